@@ -1,0 +1,17 @@
+version: v2
+clean: true
+inputs:
+  - directory: proto
+plugins:
+  - local: [node, node_modules/ts-proto/protoc-gen-ts_proto]
+    out: src/gen
+    strategy: all
+    opt:
+      - outputServices=generic-definitions
+      - outputJsonMethods=false
+      - importSuffix=.js
+      - removeEnumPrefix=true
+      - unrecognizedEnum=false
+      - useExactTypes=false
+      - exportCommonSymbols=false
+      - annotateFilesWithVersion=false

@@ -1,0 +1,29 @@
+// Installs and builds whatever is missing or stale, so that `npm start` and `npm test` work in a new clone.
+import { spawnSync } from 'node:child_process';
+import { chmodSync, cpSync, existsSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+
+process.chdir(join(import.meta.dirname, '..'));
+
+const STAMP = 'dist/.built';
+const COMPILER = 'node_modules/typescript/bin/tsc';
+const modified = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+const tree = (folder) => [folder, ...readdirSync(folder, { recursive: true }).map((name) => join(folder, name))];
+
+function run(command, args, options) {
+  const { status } = spawnSync(command, args, { stdio: ['ignore', 2, 2], ...options });
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+if (!process.argv.includes('--no-install') && !existsSync(COMPILER)) {
+  run('npm', ['ci', '--include=dev', '--ignore-scripts'], { shell: process.platform === 'win32' });
+}
+
+const sources = [...tree('src'), ...tree('gateway'), 'tsconfig.json'];
+if (process.argv.includes('--force') || sources.some((path) => modified(path) > modified(STAMP))) {
+  rmSync('dist', { recursive: true, force: true });
+  run(process.execPath, [COMPILER]);
+  cpSync('gateway', 'dist/gateway', { recursive: true, filter: (path) => !path.endsWith('.ts') });
+  chmodSync('dist/src/cli/main.js', 0o755);
+  writeFileSync(STAMP, '');
+}
