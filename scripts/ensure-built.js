@@ -5,6 +5,7 @@ import { join } from 'node:path';
 
 process.chdir(join(import.meta.dirname, '..'));
 
+const FOLDERS = ['src', 'gateway'];
 const STAMP = 'dist/.built';
 const COMPILER = 'node_modules/typescript/bin/tsc';
 const modified = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
@@ -19,11 +20,13 @@ if (!process.argv.includes('--no-install') && !existsSync(COMPILER)) {
   run('npm', ['ci', '--include=dev', '--ignore-scripts'], { shell: process.platform === 'win32' });
 }
 
-const sources = [...tree('src'), ...tree('gateway'), 'tsconfig.json'];
+const sources = [...FOLDERS.flatMap(tree), 'tsconfig.json'];
 if (process.argv.includes('--force') || sources.some((path) => modified(path) > modified(STAMP))) {
   rmSync('dist', { recursive: true, force: true });
   run(process.execPath, [COMPILER]);
-  cpSync('gateway', 'dist/gateway', { recursive: true, filter: (path) => !path.endsWith('.ts') });
+  for (const folder of FOLDERS) {
+    cpSync(folder, join('dist', folder), { recursive: true, filter: (path) => !path.endsWith('.ts') });
+  }
   chmodSync('dist/src/cli/main.js', 0o755);
   writeFileSync(STAMP, '');
 }

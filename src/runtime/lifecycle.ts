@@ -1,0 +1,32 @@
+/** A running server or gateway. */
+export interface Service {
+  /** Turns unready but goes on serving, so that balancers have time to notice. */
+  drain(): void;
+  /** Finishes the requests under way and releases everything. */
+  close(): Promise<void>;
+}
+
+type Release = () => unknown;
+
+/** Remembers what was acquired, to release it in reverse order: at shutdown, or when a later step of start-up fails. */
+export class Resources {
+  readonly #releases: Release[] = [];
+
+  defer(release: Release): void {
+    this.#releases.push(release);
+  }
+
+  async release(): Promise<void> {
+    for (const release of this.#releases.splice(0).reverse()) await release();
+  }
+
+  static async acquire<T>(start: (resources: Resources) => Promise<T>): Promise<T> {
+    const resources = new Resources();
+    try {
+      return await start(resources);
+    } catch (error) {
+      await resources.release();
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,31 @@
+import type { Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { UsageError } from '../errors.js';
+import { hostAndPort } from './addresses.js';
+import { rootMessage } from './logger.js';
+
+/** How long requests under way get to finish once a server closes. */
+export const CLOSE_TIMEOUT = 10_000;
+
+export function cannotListen(setting: string, host: string, port: number, error: unknown): UsageError {
+  const cause = rootMessage(error);
+  const problem = cause.includes('EADDRINUSE') ? `the port is in use; set ${setting} to a free one` : cause;
+  return new UsageError(`cannot listen on ${hostAndPort(host, port)}: ${problem}`);
+}
+
+/** Resolves to the port that was bound. `setting` is named if that fails. */
+export function listen(server: Server, setting: string, host: string, port: number): Promise<number> {
+  return new Promise((resolve, reject) => {
+    server.once('error', (error) => reject(cannotListen(setting, host, port, error)));
+    server.listen({ host, port, backlog: 4096 }, () => resolve((server.address() as AddressInfo).port));
+  });
+}
+
+/** Stops accepting connections and waits for the requests under way. */
+export async function closeHttp(server: Server): Promise<void> {
+  const sweep = setInterval(() => server.closeIdleConnections(), 50);
+  const limit = setTimeout(() => server.closeAllConnections(), CLOSE_TIMEOUT);
+  await new Promise((resolve) => server.close(resolve));
+  clearInterval(sweep);
+  clearTimeout(limit);
+}
