@@ -1,0 +1,51 @@
+import type { ColumnType, Generated, Kysely } from 'kysely';
+
+/** pg reads a bigint as a string, PGlite as a number. */
+type BigInteger = ColumnType<string | number, number | undefined, number>;
+type Json<T> = ColumnType<T, string, string>;
+
+export interface Tables {
+  users: {
+    id: string;
+    state: 'enabled' | 'disabled' | 'deleted';
+    username: string | null;
+    /** The `_key` columns hold the form in which a name is compared. */
+    username_key: string | null;
+    email: string | null;
+    email_key: string | null;
+    phone: string | null;
+    nickname: string;
+    avatar: string;
+    password_hash: string | null;
+    revision: BigInteger;
+    signed_out_at: BigInteger;
+    spared_session: Generated<string>;
+    created_at: Date;
+  };
+  roles: { id: Generated<number>; key: string; name: string };
+  permissions: { id: Generated<number>; name: string; description: string };
+  role_permissions: { role_id: number; permission_id: number };
+  user_roles: { user_id: string; role_id: number };
+  /** One row each: `roles` rises with every change of a role, `journal` is the last entry's number. */
+  counters: { name: 'roles' | 'journal'; value: BigInteger };
+  session_records: { user_id: string; fields: Json<Record<string, string>>; expires_at: Date };
+  journal: { number: BigInteger; at: Date; entry: string };
+  throttles: { key: string; count: number; expires_at: Date };
+  audit_log: {
+    id: Generated<string | number>;
+    at: Date;
+    kind: string;
+    reason: string;
+    user_id: string;
+    actor: string;
+    session_id: string;
+    ip: string;
+    platform: string;
+    user_agent: string;
+    request_id: string;
+    detail: string;
+  };
+}
+
+/** A connection pool or a transaction. */
+export type Sql = Kysely<Tables>;

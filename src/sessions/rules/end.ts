@@ -1,0 +1,51 @@
+import { type EndCause, liveSessions, type Profile, type SessionRecord, sessionExpiry } from '../record.js';
+
+const MAX_TRACES = 20;
+
+/** A fact that must outlive a failover. Applying one twice, late or out of order does no harm. */
+export type Change =
+  | { kind: 'ended'; userId: string; sessionIds: string[]; cause: EndCause }
+  | { kind: 'profile'; userId: string; user: Profile };
+
+// Each function returns the same record if it changes nothing.
+
+export function applyChange(record: SessionRecord, change: Change, now: number): SessionRecord {
+  return change.kind === 'ended'
+    ? endSessions(record, change.sessionIds, change.cause, now)
+    : adoptProfile(record, change.user, now);
+}
+
+export function endSessions(record: SessionRecord, ids: string[], cause: EndCause, now: number): SessionRecord {
+  const ended = record.sessions.filter(({ id }) => ids.includes(id));
+  if (ended.length === 0) return record;
+  const traces = ended.map((session) => ({
+    id: session.id,
+    cause,
+    uuidDigest: session.uuidDigest,
+    endedAt: now,
+    expiresAt: sessionExpiry(session),
+  }));
+  return {
+    user: record.user,
+    sessions: record.sessions.filter((session) => !ended.includes(session)),
+    traces: [...record.traces, ...traces].slice(-Math.max(MAX_TRACES, ended.length)),
+  };
+}
+
+/** Takes a newer profile. If the user was signed out in between, the sessions end. */
+export function adoptProfile(record: SessionRecord, user: Profile, now: number): SessionRecord {
+  if (user.revision <= record.user.revision) return record;
+  const adopted = { ...record, user };
+  if (user.signedOutAt <= record.user.signedOutAt) return adopted;
+  const others = record.sessions.map(({ id }) => id).filter((id) => id !== user.sparedSession);
+  return endSessions(adopted, others, user.sparedSession ? 'ended' : 'forced-out', now);
+}
+
+/** Drops what has expired. Always a new record. */
+export function prune(record: SessionRecord, now: number): SessionRecord {
+  return {
+    user: record.user,
+    sessions: liveSessions(record, now),
+    traces: record.traces.filter(({ expiresAt }) => now < expiresAt),
+  };
+}
