@@ -1,0 +1,116 @@
+import { type Selectable, sql } from 'kysely';
+import type { Database } from '../database/database.js';
+import type { Sql, Tables } from '../database/schema.js';
+import { hasReason } from '../errors.js';
+import { createBatcher } from '../runtime/batcher.js';
+import { withDeadline } from '../runtime/deadline.js';
+import type { Profile } from '../sessions/record.js';
+import { foldName, foldPhone, tidy } from './identifiers.js';
+
+export interface User extends Profile {
+  avatar: string;
+  passwordHash: string | null;
+  createdAt: Date;
+}
+
+export type AccountKind = 'username' | 'email' | 'phone' | 'id';
+
+/** How long a request that can do without Postgres waits for it. */
+const OPTIONAL_TIMEOUT = 500;
+
+const ROLE_KEYS = sql<string[]>`array(
+  select key from user_roles join roles on roles.id = role_id where user_id = users.id order by roles.id
+)`.as('roles');
+
+/** Every query for users starts here, deleted ones included, and ends in `toUser`. */
+export function selectUsers(db: Sql) {
+  return db.selectFrom('users').selectAll().select(ROLE_KEYS);
+}
+
+export function toUser(row: Selectable<Tables['users']> & { roles: string[] }): User {
+  return {
+    id: row.id,
+    revision: Number(row.revision),
+    signedOutAt: Number(row.signed_out_at),
+    sparedSession: row.spared_session,
+    state: row.state,
+    username: row.username ?? '',
+    email: row.email ?? '',
+    phone: row.phone ?? '',
+    nickname: row.nickname,
+    roles: row.roles,
+    avatar: row.avatar,
+    passwordHash: row.password_hash,
+    createdAt: row.created_at,
+  };
+}
+
+/** Without the password hash, which must not follow a user into the journal or a session record. */
+export function profileOf({ avatar: _avatar, passwordHash: _hash, createdAt: _createdAt, ...profile }: User): Profile {
+  return profile;
+}
+
+/** Reads users. */
+export class Users {
+  constructor(private readonly database: Database) {}
+
+  /** An id that was never given out reads as a deleted user. Concurrent calls share one query. */
+  readonly byId = createBatcher(200, async (ids: string[]) => {
+    const rows = await selectUsers(this.database.db).where('id', '=', sql<string>`any(${ids}::text[])`).execute();
+    const found = new Map(rows.map((row) => [row.id, toUser(row)]));
+    return ids.map((id) => found.get(id) ?? nobody(id));
+  });
+
+  /** As `byId`, but undefined while Postgres is down. */
+  async byIdIfReachable(id: string): Promise<User | undefined> {
+    if (!this.database.isReachable()) return undefined;
+    try {
+      return await withDeadline(this.byId(id), OPTIONAL_TIMEOUT, 'Postgres');
+    } catch (error) {
+      if (hasReason(error, 'UNAVAILABLE')) return undefined;
+      throw error;
+    }
+  }
+
+  /** Without a kind, the account is tried as user name, e-mail, phone, then id. */
+  async byAccount(account: string, kind?: AccountKind): Promise<User | undefined> {
+    const name = foldName(account);
+    const all = [
+      { kind: 'username', column: 'username_key', value: name },
+      { kind: 'email', column: 'email_key', value: name },
+      { kind: 'phone', column: 'phone', value: foldPhone(account) ?? '' },
+      { kind: 'id', column: 'id', value: tidy(account) },
+    ] as const;
+    const tries = all.filter((attempt) => !kind || attempt.kind === kind);
+    const rows = await selectUsers(this.database.db)
+      .where((where) => where.or(tries.map(({ column, value }) => where(column, '=', value))))
+      .where('state', '!=', 'deleted')
+      .execute();
+    const [row] = tries.flatMap(({ column, value }) => rows.filter((candidate) => candidate[column] === value));
+    return row && toUser(row);
+  }
+
+  /** Swaps in a stronger hash of the same password, unless the password has changed meanwhile. */
+  async upgradeHash(user: User, hash: string): Promise<void> {
+    await this.database.db
+      .updateTable('users')
+      .set({ password_hash: hash })
+      .where('id', '=', user.id)
+      .where('password_hash', '=', user.passwordHash)
+      .execute();
+  }
+}
+
+function nobody(id: string): User {
+  const blank = { sparedSession: '', username: '', email: '', phone: '', nickname: '', avatar: '' };
+  return {
+    ...blank,
+    id,
+    revision: 0,
+    signedOutAt: 0,
+    state: 'deleted',
+    roles: [],
+    passwordHash: null,
+    createdAt: new Date(0),
+  };
+}
