@@ -1,0 +1,133 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  type ChannelCredentials,
+  Client,
+  credentials,
+  Metadata,
+  type MethodDefinition,
+  type ServiceError,
+  status,
+} from '@grpc/grpc-js';
+import type { Device } from '../gen/hufu/auth/v1/types.js';
+import { fromStatus, isAnswer, setText } from './wire.js';
+
+export interface TlsOptions {
+  /** PEM. The system's authorities when unset. */
+  ca?: string | Buffer;
+  /** PEM, for mutual TLS. */
+  cert?: string | Buffer;
+  key?: string | Buffer;
+  /** The name in the server's certificate, if it is not the target's. */
+  serverName?: string;
+}
+
+export interface CallOptions {
+  /** Acts as this token's user. */
+  accessToken?: string;
+  /** The device of that token, and the end user's address. */
+  device?: Partial<Device>;
+  /** In place of the client's own. */
+  apiKey?: string;
+  /** Milliseconds for the whole call, retries included. */
+  timeout?: number;
+  /** Copied into the server's log. */
+  requestId?: string;
+  traceparent?: string;
+}
+
+const ATTEMPTS = 3;
+const RETRY_PAUSE = 40;
+
+/** Connections to every address of a target, used in turn. */
+export class Channel {
+  readonly #client: Client;
+
+  constructor(target: string, tls: boolean | TlsOptions) {
+    const serverName = typeof tls === 'object' && tls.serverName;
+    this.#client = new Client(target, channelCredentials(tls), {
+      'grpc.service_config': JSON.stringify({ loadBalancingConfig: [{ round_robin: {} }] }),
+      'grpc.service_config_disable_resolution': 1,
+      'grpc.dns_min_time_between_resolutions_ms': 1000,
+      'grpc.keepalive_time_ms': 10_000,
+      'grpc.keepalive_timeout_ms': 5000,
+      'grpc.keepalive_permit_without_calls': 1,
+      'grpc.initial_reconnect_backoff_ms': 100,
+      'grpc.max_reconnect_backoff_ms': 1000,
+      'grpc.max_receive_message_length': 64 * 1024 * 1024,
+      'grpc.use_local_subchannel_pool': 1,
+      'grpc.enable_channelz': 0,
+      ...(serverName && { 'grpc.ssl_target_name_override': serverName, 'grpc.default_authority': serverName }),
+    });
+  }
+
+  /** A `retriable` call is sent again if its connection fails. An answer from the server is never second-guessed. */
+  async call<Request, Response>(
+    method: MethodDefinition<Request, Response>,
+    request: Request,
+    options: CallOptions & { timeout: number },
+    retriable: boolean,
+  ): Promise<Response> {
+    const deadline = Date.now() + options.timeout;
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await this.#send(method, request, toMetadata(options), deadline);
+      } catch (thrown) {
+        if (!(thrown instanceof Error && 'metadata' in thrown)) throw thrown;
+        const error = thrown as ServiceError;
+        const cutOff = !isAnswer(error) && [status.UNAVAILABLE, status.CANCELLED, status.INTERNAL].includes(error.code);
+        if (!retriable || !cutOff || attempt === ATTEMPTS) throw fromStatus(error);
+        await sleep(RETRY_PAUSE * attempt);
+      }
+    }
+  }
+
+  isReady(timeout: number): Promise<boolean> {
+    return new Promise((resolve) => this.#client.waitForReady(Date.now() + timeout, (error) => resolve(!error)));
+  }
+
+  close(): void {
+    this.#client.close();
+  }
+
+  #send<Request, Response>(
+    { path, requestSerialize, responseDeserialize }: MethodDefinition<Request, Response>,
+    request: Request,
+    metadata: Metadata,
+    deadline: number,
+  ): Promise<Response> {
+    return new Promise((resolve, reject) => {
+      this.#client.makeUnaryRequest(
+        path,
+        requestSerialize,
+        responseDeserialize,
+        request,
+        metadata,
+        { deadline },
+        (error, response) => (error ? reject(error) : resolve(response as Response)),
+      );
+    });
+  }
+}
+
+function channelCredentials(tls: boolean | TlsOptions): ChannelCredentials {
+  if (!tls) return credentials.createInsecure();
+  const { ca, cert, key } = tls === true ? ({} as TlsOptions) : tls;
+  const bytes = (pem: string | Buffer | undefined) => (pem ? Buffer.from(pem) : null);
+  return credentials.createSsl(bytes(ca), bytes(key), bytes(cert));
+}
+
+/** Longer than any valid value, so that the server refuses it by name; far shorter than what breaks a connection. */
+const clip = (value: string | undefined, length = 512) => value?.slice(0, length);
+
+function toMetadata({ accessToken, device, apiKey, requestId, traceparent }: CallOptions): Metadata {
+  const metadata = new Metadata();
+  setText(metadata, 'authorization', accessToken && `Bearer ${clip(accessToken, 4200)}`);
+  setText(metadata, 'x-api-key', clip(apiKey, 4200));
+  setText(metadata, 'x-fingerprint', clip(device?.fingerprint));
+  setText(metadata, 'x-platform', clip(device?.platform));
+  setText(metadata, 'x-client-ip', clip(device?.ip));
+  setText(metadata, 'x-user-agent', clip(device?.userAgent));
+  setText(metadata, 'x-request-id', clip(requestId));
+  setText(metadata, 'traceparent', clip(traceparent));
+  return metadata;
+}

@@ -1,0 +1,84 @@
+import { AccountServiceDefinition } from '../gen/hufu/auth/v1/account.js';
+import { AdminServiceDefinition } from '../gen/hufu/auth/v1/admin.js';
+import { AuthServiceDefinition, type RefreshRequest } from '../gen/hufu/auth/v1/auth.js';
+import { KeyServiceDefinition } from '../gen/hufu/auth/v1/keys.js';
+import { Policy } from '../gen/hufu/auth/v1/types.js';
+import { batchedVerify } from './batched-verify.js';
+import { type CallOptions, Channel, type TlsOptions } from './channel.js';
+import { defineMethod, type Method, type ResponseOf, type ServiceDescription } from './wire.js';
+
+export interface ClientOptions {
+  /** A gRPC target such as `hufu:50051`. Calls are spread over every address that it resolves to. */
+  target: string;
+  /** Sent with every call that names no `accessToken`. Verify needs none. */
+  apiKey?: string;
+  tls?: boolean | TlsOptions;
+  /** Milliseconds for a call. By default 2,000 for a verification and 10,000 for the rest. */
+  timeout?: number;
+}
+
+/** A response's top-level messages are always there, although proto3 cannot say so. */
+type Complete<Response> = { [Field in keyof Response]-?: NonNullable<Response[Field]> };
+
+/** A service's RPCs as functions. Each rejects with a `HufuError`. */
+export type Methods<Service extends ServiceDescription> = {
+  [Name in keyof Service['methods']]: (
+    request?: Parameters<Service['methods'][Name]['requestType']['fromPartial']>[0],
+    options?: CallOptions,
+  ) => Promise<Complete<ResponseOf<Service['methods'][Name]>>>;
+};
+
+export interface HufuClient extends Methods<typeof AuthServiceDefinition> {
+  account: Methods<typeof AccountServiceDefinition>;
+  admin: Methods<typeof AdminServiceDefinition>;
+  keys: Methods<typeof KeyServiceDefinition>;
+  /** Whether a server can be reached within `timeout` milliseconds. */
+  isReady(timeout?: number): Promise<boolean>;
+  close(): void;
+}
+
+/** Slightly under the 2 seconds within which an outage is to be reported. */
+const VERIFY_TIMEOUT = 1900;
+/** A login may wait its turn for a password hash. */
+const DEFAULT_TIMEOUT = 10_000;
+
+/** Connects on first use. Make one per process. */
+export function createClient({ target, apiKey, tls = false, timeout }: ClientOptions): HufuClient {
+  const channel = new Channel(target, tls);
+
+  function bind<Service extends ServiceDescription>(service: Service): Methods<Service> {
+    const entries = Object.entries(service.methods).map(([name, method]) => {
+      const definition = defineMethod(service, method);
+      const usualTimeout = timeout ?? (method.name.endsWith('Verify') ? VERIFY_TIMEOUT : DEFAULT_TIMEOUT);
+      const call = async (partial: unknown = {}, options: CallOptions = {}) => {
+        const request = method.requestType.fromPartial(partial as never);
+        // A call made for a user must never fall back on the key's power, even if the token is empty.
+        const key = options.apiKey ?? ('accessToken' in options ? undefined : apiKey);
+        const settled = { ...options, apiKey: key, timeout: options.timeout ?? usualTimeout };
+        return channel.call(definition, request, settled, isSafeToRetry(method, request));
+      };
+      return [name, call];
+    });
+    return Object.fromEntries(entries);
+  }
+
+  const auth = bind(AuthServiceDefinition);
+  return {
+    ...auth,
+    verify: batchedVerify(auth) as HufuClient['verify'],
+    account: bind(AccountServiceDefinition),
+    admin: bind(AdminServiceDefinition),
+    keys: bind(KeyServiceDefinition),
+    isReady: (wait = 1000) => channel.isReady(wait),
+    close: () => channel.close(),
+  };
+}
+
+const REPEATABLE_POLICIES = [Policy.SLIDING, Policy.DEVICE, Policy.PAIR];
+
+/** The proto says which RPCs are. A refresh is too, once its policy is known to answer a repeat alike. */
+function isSafeToRetry(method: Method, request: unknown): boolean {
+  if (method === AuthServiceDefinition.methods.refresh)
+    return REPEATABLE_POLICIES.includes((request as RefreshRequest).policy);
+  return method.options.idempotencyLevel !== undefined;
+}

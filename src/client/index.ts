@@ -1,0 +1,15 @@
+export { HufuError, type ReasonName, type Violation } from '../errors.js';
+export type { AuditEntry } from '../gen/hufu/auth/v1/admin.js';
+export { AccountKind, type Claims, LogoutScope, type Principal } from '../gen/hufu/auth/v1/auth.js';
+export {
+  type Device,
+  type Permission,
+  Policy,
+  Reason,
+  type Role,
+  type Session,
+  type Tokens,
+  type User,
+} from '../gen/hufu/auth/v1/types.js';
+export type { CallOptions, TlsOptions } from './channel.js';
+export { type ClientOptions, createClient, type HufuClient } from './client.js';

@@ -1,0 +1,33 @@
+import type { handleServerStreamingCall, Server, ServerWritableStream } from '@grpc/grpc-js';
+import { HealthImplementation } from 'grpc-health-check';
+import { SERVICES } from './services.js';
+
+/** The standard health service. Its watches never end by themselves, and each would hold up a shutdown. */
+export function addHealth(server: Server) {
+  const health = new HealthImplementation();
+  const watches = new Set<ServerWritableStream<unknown, unknown>>();
+  let current: boolean | undefined;
+
+  health.addToServer({
+    addService(service, implementation) {
+      const watch: handleServerStreamingCall<unknown, unknown> = (call) => {
+        watches.add(call.once('close', () => watches.delete(call)));
+        (implementation.watch as typeof watch)(call);
+      };
+      server.addService(service, { ...implementation, watch });
+    },
+  } as Server);
+
+  return {
+    set(serving: boolean) {
+      if (serving === current) return;
+      current = serving;
+      for (const name of ['', ...SERVICES.map(({ fullName }) => fullName)]) {
+        health.setStatus(name, serving ? 'SERVING' : 'NOT_SERVING');
+      }
+    },
+    endWatches() {
+      for (const call of watches) call.end();
+    },
+  };
+}

@@ -1,0 +1,93 @@
+import type { Registry } from 'prom-client';
+import { Passwords } from '../accounts/passwords.js';
+import { RoleChanges } from '../accounts/role-changes.js';
+import { RoleCatalog } from '../accounts/roles.js';
+import { Throttle } from '../accounts/throttle.js';
+import { UserChanges } from '../accounts/user-changes.js';
+import { Users } from '../accounts/users.js';
+import { AuditQueue } from '../audit/queue.js';
+import type { Database } from '../database/database.js';
+import { createApiKeyFinder } from '../grpc/access.js';
+import type { Core } from '../grpc/core.js';
+import { createAddressMatcher } from '../runtime/addresses.js';
+import type { Clock } from '../runtime/clock.js';
+import type { Resources } from '../runtime/lifecycle.js';
+import type { Logger } from '../runtime/logger.js';
+import { LegacyKeys } from '../sessions/legacy-keys.js';
+import { termsFrom } from '../sessions/policies.js';
+import { Sessions } from '../sessions/sessions.js';
+import { createKeyring } from '../tokens/keyring.js';
+import { TokenSigner } from '../tokens/sign.js';
+import { TokenVerifier } from '../tokens/verify.js';
+import { ServerMetrics } from './metrics.js';
+import { type ServerSettings, usesRedis } from './settings.js';
+import { type LiveStores, openRedisStores, openSqlStores } from './stores.js';
+
+export interface Parts {
+  settings: ServerSettings;
+  database: Database;
+  clock: Clock;
+  logger: Logger;
+  registry: Registry;
+  resources: Resources;
+}
+
+/** Wires the server's parts together. It waits for no store. */
+export async function assemble(parts: Parts): Promise<{ core: Core; stores: LiveStores }> {
+  const { settings, database, clock, logger, registry, resources } = parts;
+  const { db } = database;
+  const metrics = new ServerMetrics(registry);
+  const terms = termsFrom(settings);
+
+  const keyring = await createKeyring({
+    secret: settings.JWT_SECRET,
+    previousSecret: settings.JWT_SECRET_PREVIOUS,
+    privateKey: settings.JWT_PRIVATE_KEY,
+    publicKeys: settings.JWT_PUBLIC_KEYS,
+  });
+  const audience = { issuer: settings.JWT_ISSUER, audience: settings.JWT_AUDIENCE };
+  const signer = new TokenSigner(keyring, audience, terms);
+
+  const legacyKeys = settings.HUFU_REDIS_LEGACY_KEYS;
+  const legacy = legacyKeys ? new LegacyKeys((user, session) => signer.access(user, session), clock) : undefined;
+  const stores = usesRedis(settings)
+    ? openRedisStores({ settings, database, legacy, clock, logger, metrics, resources })
+    : openSqlStores(database, clock);
+  const sessions = new Sessions({ store: stores.store, journal: stores.journal, terms, clock, legacyKeys });
+
+  const roles = new RoleCatalog(db);
+  const passwords = new Passwords();
+  const audit = new AuditQueue(database.bulk);
+  metrics.watch('postgres_up', database.isReachable);
+  metrics.watch('password_checks_queued', () => passwords.waiting);
+  metrics.watch('audit_queued', () => audit.length);
+  metrics.watchDroppedAudit(() => audit.dropped);
+
+  const limits = {
+    userAddress: settings.HUFU_THROTTLE_USER_ADDRESS,
+    address: settings.HUFU_THROTTLE_ADDRESS,
+    user: settings.HUFU_THROTTLE_USER,
+    registration: settings.HUFU_THROTTLE_REGISTRATION,
+  };
+  const core: Core = {
+    clock,
+    logger,
+    metrics,
+    database,
+    sessions,
+    keyring,
+    signer,
+    verifier: new TokenVerifier(keyring, audience, clock),
+    users: new Users(database),
+    userChanges: new UserChanges(db, roles, sessions, clock),
+    roles,
+    roleChanges: new RoleChanges(db, roles, clock),
+    passwords,
+    throttle: new Throttle(stores.counters, limits, clock),
+    audit,
+    registrationOpen: settings.HUFU_REGISTRATION === 'open',
+    findApiKey: createApiKeyFinder(settings.HUFU_API_KEYS),
+    isTrustedPeer: createAddressMatcher(settings.HUFU_TRUSTED_PEERS),
+  };
+  return { core, stores };
+}

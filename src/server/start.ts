@@ -1,0 +1,113 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Registry } from 'prom-client';
+import type { Database } from '../database/database.js';
+import { requireSchema } from '../database/migrate.js';
+import { connectPostgres } from '../database/postgres.js';
+import { pruneDatabase } from '../database/prune.js';
+import { hasReason, UsageError } from '../errors.js';
+import type { Core } from '../grpc/core.js';
+import { startGrpcServer } from '../grpc/server.js';
+import { type Clock, MINUTE } from '../runtime/clock.js';
+import { withDeadline } from '../runtime/deadline.js';
+import { Resources, type Service } from '../runtime/lifecycle.js';
+import { type Logger, rootMessage } from '../runtime/logger.js';
+import { createRegistry } from '../runtime/metrics.js';
+import { startOpsServer } from '../runtime/ops-server.js';
+import { repeat } from '../runtime/repeat.js';
+import { assemble } from './assemble.js';
+import type { ServerSettings } from './settings.js';
+
+export interface ServerOptions {
+  settings: ServerSettings;
+  logger: Logger;
+  clock?: Clock;
+  /** In place of a connection to DATABASE_URL. Whoever passes it closes it. */
+  database?: Database;
+  registry?: Registry;
+}
+
+export interface RunningServer extends Service {
+  port: number;
+  opsPort: number;
+  core: Core;
+}
+
+const OPS_PORT = 9464;
+const FINAL_FLUSH_TIMEOUT = 5000;
+
+/** Resolves once the server is ready. Until then its probes answer, and say that it is not. */
+export function startServer(options: ServerOptions): Promise<RunningServer> {
+  const { settings, logger, clock = Date.now, registry = createRegistry() } = options;
+
+  return Resources.acquire(async (resources) => {
+    let isReady = () => false;
+    const ops = await startOpsServer({
+      host: settings.HOST,
+      port: settings.OPS_PORT ?? OPS_PORT,
+      registry,
+      isReady: () => isReady(),
+    });
+    resources.defer(ops.close);
+
+    const database = options.database ?? connectPostgres(settings.DATABASE_URL ?? '', settings.DATABASE_POOL_SIZE);
+    if (!options.database) resources.defer(database.close);
+    const { core, stores } = await assemble({ settings, database, clock, logger, registry, resources });
+    await waitForStores(settings.HUFU_STARTUP_TIMEOUT, async () => {
+      await requireSchema(database.db);
+      await core.roles.refresh();
+      await stores.catchUp();
+    });
+    stores.start();
+    startHousekeeping(core, settings, resources);
+
+    const grpc = await startGrpcServer(core, settings);
+    resources.defer(grpc.close);
+    isReady = stores.isUp;
+    const report = async () => grpc.setServing(isReady());
+    await report();
+    resources.defer(repeat('reporting health', 250, logger, report).stop);
+
+    return {
+      port: grpc.port,
+      opsPort: ops.port,
+      core,
+      drain() {
+        isReady = () => false;
+        grpc.setServing(false);
+      },
+      close: () => resources.release(),
+    };
+  });
+}
+
+async function waitForStores(timeout: number, attempt: () => Promise<void>): Promise<void> {
+  const deadline = performance.now() + timeout;
+  for (let pause = 10; ; pause = Math.min(pause * 2, 250)) {
+    try {
+      return await attempt();
+    } catch (error) {
+      const unreachable = hasReason(error, 'UNAVAILABLE');
+      if (!unreachable && !(error instanceof UsageError)) throw error;
+      if (performance.now() >= deadline)
+        throw unreachable ? new UsageError(`${error.message}: ${rootMessage(error)}`) : error;
+      await sleep(pause);
+    }
+  }
+}
+
+function startHousekeeping(core: Core, settings: ServerSettings, resources: Resources): void {
+  const { logger, audit, roles, database, clock } = core;
+  const retention = { audit: settings.HUFU_AUDIT_RETENTION, sessionMaxAge: settings.HUFU_SESSION_MAX_AGE };
+  const tasks = [
+    repeat('writing the audit log', 200, logger, () => audit.flush()),
+    // This is also how a server learns that Postgres is back.
+    repeat('reloading roles', 500, logger, async () => void (await roles.refresh())),
+    repeat('pruning', MINUTE, logger, (signal) => pruneDatabase(database.bulk, retention, clock(), signal)),
+  ];
+  resources.defer(async () => {
+    const finished = Promise.all(tasks.map(({ stop }) => stop())).then(() => audit.flush());
+    await withDeadline(finished, FINAL_FLUSH_TIMEOUT, 'Postgres').catch((error) =>
+      logger.error({ error, entries: audit.length }, 'audit entries were lost at shutdown'),
+    );
+  });
+}
