@@ -1,0 +1,47 @@
+import express, { type ErrorRequestHandler, type Express, type Request, type Response } from 'express';
+import { DEFAULT_DIALECT, DIALECTS } from './dialects/index.js';
+import { Exchange, type Gateway } from './exchange.js';
+import { Refusal } from './failure.js';
+import { mountInfrastructure } from './infrastructure.js';
+import { text } from './messages.js';
+import { allowOrigins } from './origins.js';
+import { respond, serveRoutes, type Target } from './respond.js';
+
+export function createApp(gateway: Gateway): Express {
+  const { settings } = gateway;
+  const app = express();
+  app.disable('x-powered-by');
+  app.set('trust proxy', settings.HUFU_TRUST_PROXY);
+  mountInfrastructure(app, gateway);
+  app.use(allowOrigins(settings.HUFU_CORS_ORIGINS));
+
+  const targets = DIALECTS.flatMap((dialect) => dialect.routes.map((route): Required<Target> => ({ dialect, route })));
+  for (const target of targets.filter(({ route }) => !route.when)) {
+    const { path, methods } = target.route;
+    const guests = targets.filter(({ route }) => route.when && route.path === path);
+    for (const method of methods) app[method](path, serveRoutes(gateway, [target, ...guests]));
+  }
+
+  function refuse(request: Request, response: Response, error: unknown): Promise<void> {
+    const path = `${request.path.toLowerCase()}/`;
+    const dialect = DIALECTS.find(({ prefix }) => prefix && path.startsWith(`${prefix}/`)) ?? DEFAULT_DIALECT;
+    return respond(new Exchange(gateway, request, response), 'unknown', { dialect }, () => Promise.reject(error));
+  }
+
+  app.use((request, response) => {
+    return refuse(
+      request,
+      response,
+      new Refusal('NOT_FOUND', { text: text('接口不存在或请求方法错误', 'No such path, or not with this method') }),
+    );
+  });
+  // Express itself throws for a path that does not decode, and would answer in HTML.
+  app.use(((error, request, response, _next) => {
+    const badPath =
+      error instanceof URIError &&
+      new Refusal('INVALID_ARGUMENT', { text: text('路径编码错误', 'The path does not decode') });
+    return refuse(request, response, badPath || error);
+  }) satisfies ErrorRequestHandler);
+
+  return app;
+}

@@ -1,0 +1,74 @@
+import express, { type Request, type Response } from 'express';
+import type { z } from 'zod';
+import type { Violation } from '../src/errors.js';
+import { LIMITS } from '../src/limits.js';
+import { Refusal } from './failure.js';
+import { text } from './messages.js';
+
+export type Body = Record<string, unknown>;
+
+const readRaw = express.raw({ type: () => true, limit: LIMITS.bodyBytes });
+
+const refusal = (zh: string, en: string, status = 400) =>
+  new Refusal('INVALID_ARGUMENT', { status, text: text(zh, en) });
+
+/** Reads JSON or a form. The bytes decide which, since clients often send one under the other's content type. */
+export async function readBody(request: Request, response: Response): Promise<Body> {
+  const failure = await new Promise<{ status?: number } | undefined>((resolve) => readRaw(request, response, resolve));
+  if (failure?.status === 413) throw refusal('请求体超过64KB', 'The body is over 64 KB', 413);
+  if (failure) throw refusal('无法读取请求体', 'The body could not be read');
+
+  const type = request.headers['content-type'] ?? '';
+  const source = Buffer.isBuffer(request.body) ? decode(request.body, type).trim() : '';
+  if (!source) return {};
+  return /x-www-form-urlencoded/i.test(type) && !/^[{[]/.test(source) ? parseForm(source) : parseJson(source);
+}
+
+/** Bytes that do not decode are refused: replacing them would make different passwords equal. */
+function decode(bytes: Buffer, type: string): string {
+  const marked = bytes[0] === 0xff ? 'utf-16le' : bytes[0] === 0xfe ? 'utf-16be' : bytes[0] === 0xef && 'utf-8';
+  const declared = /charset="?([\w-]+)/i.exec(type)?.[1];
+  try {
+    return new TextDecoder(marked || declared || 'utf-8', { fatal: true }).decode(bytes);
+  } catch {
+    throw refusal('请求体编码错误，请使用UTF-8', 'The body is not in UTF-8 or in its declared charset');
+  }
+}
+
+function parseJson(source: string): Body {
+  let value: unknown;
+  try {
+    value = JSON.parse(source);
+  } catch {
+    throw refusal('请求体不是有效的JSON', 'The body is not valid JSON');
+  }
+  if (typeof value === 'object' && value !== null && !Array.isArray(value)) return value as Body;
+  throw refusal('请求体必须是JSON对象', 'The body must be a JSON object');
+}
+
+function parseForm(source: string): Body {
+  try {
+    decodeURIComponent(source.replace(/%(?![\da-f]{2})/gi, '%25'));
+  } catch {
+    throw refusal('表单编码错误，请使用UTF-8', 'The form is not in UTF-8');
+  }
+  const form = new URLSearchParams(source);
+  const nested = form.get('data[token]');
+  return { ...Object.fromEntries(form), ...(nested && { data: { token: nested } }) };
+}
+
+/** Refuses a body that does not fit, naming every field that is wrong. */
+export function parseBody<T>(schema: z.ZodType<T>, body: Body): T {
+  const result = schema.safeParse(body);
+  if (result.success) return result.data;
+  const violations = result.error.issues.map(({ path, code }): Violation => {
+    const field = String(path[0]);
+    const given = body[field];
+    const missing = given === undefined || given === null || (typeof given === 'string' && !given.trim());
+    return {
+      field,
+      rule: missing ? 'required' : code === 'too_big' && typeof given === 'string' ? 'too_long' : 'malformed',
+    };
+  });
+  throw new Refusal('INVALID_ARGUMENT', { violations });
+}

@@ -1,0 +1,221 @@
+import { z } from 'zod';
+import { LogoutScope, Policy, type Tokens, type User } from '../../src/client/index.js';
+import { hasReason, type ReasonName } from '../../src/errors.js';
+import { formatDuration } from '../../src/runtime/clock.js';
+import type { Exchange } from '../exchange.js';
+import { Refusal, reasonSchema } from '../failure.js';
+import * as field from '../fields.js';
+import { text } from '../messages.js';
+import { clearRefreshCookie, readRefreshCookie, writeRefreshCookie } from '../refresh-cookie.js';
+import { type Dialect, route } from '../route.js';
+
+const ok = <Data extends z.ZodType>(data: Data) => z.object({ success: z.literal(true), code: z.literal(0), data });
+const succeed = <Data>(data: Data) => ({ success: true as const, code: 0 as const, data });
+
+const userSchema = z.object({
+  id: z.string(),
+  email: z.string(),
+  userName: z.string(),
+  nickName: z.string(),
+  roles: z.array(z.string()),
+});
+const signedIn = ok(
+  z.object({
+    user: userSchema,
+    token: z.object({
+      accessToken: z.string(),
+      refreshToken: z.string().optional().describe('Left out when it is in the cookie'),
+      expiresIn: z.string().describe("The access token's lifetime, such as `15m`"),
+    }),
+  }),
+);
+const ended = ok(z.object({ message: z.string(), endedCount: z.int() }));
+
+function userData({ id, email, account, nickname, roles }: User) {
+  return { id, email, userName: account, nickName: nickname, roles: roles.map(({ key }) => key) };
+}
+
+function issue(exchange: Exchange, { user, tokens }: { user: User; tokens: Tokens }, inCookie: boolean) {
+  if (inCookie) writeRefreshCookie(exchange, tokens.refreshToken, tokens.refreshExpiresIn);
+  const token = {
+    accessToken: tokens.accessToken,
+    refreshToken: inCookie ? undefined : tokens.refreshToken,
+    expiresIn: formatDuration(Number(tokens.accessExpiresAt) - Number(tokens.issuedAt)),
+  };
+  return succeed({ user: userData(user), token });
+}
+
+const login = route({
+  methods: ['post'],
+  path: '/api/auth/login',
+  summary: 'Sign in',
+  body: z.object({
+    userName: field.account.describe('A user name or an e-mail address'),
+    password: field.password,
+    rememberMe: field.flag,
+    cookie: field.flag.describe('Put the refresh token in an HttpOnly cookie'),
+  }),
+  reply: signedIn,
+  async handle(exchange, { userName, password, rememberMe, cookie }) {
+    const request = { account: userName, password, rememberMe, policy: Policy.PAIR, device: exchange.device };
+    return issue(exchange, await exchange.hufu.login(request, exchange.trace), cookie);
+  },
+});
+
+const refresh = route({
+  methods: ['post'],
+  path: '/api/auth/refresh',
+  summary: 'Get a new pair',
+  credentials: ['none', 'cookie'],
+  body: z.object({ refreshToken: field.optionalToken }),
+  reply: signedIn,
+  texts: { TOKEN_EXPIRED: text('Refresh Token 已过期,请重新登录', 'The refresh token has expired; sign in again') },
+  async handle(exchange, { refreshToken }) {
+    const token = refreshToken || readRefreshCookie(exchange);
+    if (!token) throw new Refusal('INVALID_ARGUMENT', { violations: [{ field: 'refreshToken', rule: 'required' }] });
+    const request = { token, policy: Policy.PAIR, device: exchange.device };
+    return issue(exchange, await exchange.hufu.refresh(request, exchange.trace), !refreshToken);
+  },
+});
+
+const logout = route({
+  methods: ['post'],
+  path: '/api/auth/logout',
+  summary: 'Sign out',
+  credentials: ['bearer', 'cookie'],
+  reply: ok(z.object({ message: z.string() })).extend({ message: z.string() }),
+  async handle(exchange) {
+    // The cookie's session is ended too: it may be another than the bearer's, and nobody could end it afterwards.
+    const tokens = [exchange.bearer, readRefreshCookie(exchange)].filter(Boolean);
+    const end = (token: string) =>
+      exchange.hufu.logout({ token, device: exchange.device }, exchange.trace).then(
+        () => true,
+        (error) => (hasReason(error, 'TOKEN_INVALID') ? false : Promise.reject(error)),
+      );
+    let recognised = false;
+    for (const token of tokens) recognised = (await end(token)) || recognised;
+    clearRefreshCookie(exchange);
+    if (!recognised) throw new Refusal('TOKEN_INVALID');
+    const message = exchange.say(text('退出登录成功', 'Signed out'));
+    return { ...succeed({ message }), message };
+  },
+});
+
+const profile = route({
+  methods: ['get'],
+  path: '/api/auth/profile',
+  summary: 'Read the signed-in user, with a token of any dialect',
+  credentials: ['bearer'],
+  reply: ok(userSchema),
+  handle: async (exchange) => succeed(userData((await exchange.hufu.account.getProfile({}, exchange.asUser)).user)),
+});
+
+const listSessions = route({
+  methods: ['get'],
+  path: '/api/auth/sessions',
+  summary: "List the caller's devices",
+  credentials: ['bearer'],
+  reply: ok(
+    z.array(
+      z.object({
+        id: z.string(),
+        platform: z.string(),
+        ip: z.string(),
+        userAgent: z.string(),
+        createdAt: z.iso.datetime(),
+        refreshedAt: z.iso.datetime(),
+        expiresAt: z.iso.datetime(),
+        current: z.boolean(),
+      }),
+    ),
+  ),
+  async handle(exchange) {
+    const { sessions } = await exchange.hufu.account.listOwnSessions({}, exchange.asUser);
+    const iso = (date: Date | undefined) => date?.toISOString() ?? '';
+    return succeed(
+      sessions.map(({ id, platform, ip, userAgent, current, createdAt, refreshedAt, expiresAt }) => {
+        const times = { createdAt: iso(createdAt), refreshedAt: iso(refreshedAt), expiresAt: iso(expiresAt) };
+        return { id, platform, ip, userAgent, ...times, current };
+      }),
+    );
+  },
+});
+
+const endSession = route({
+  methods: ['delete'],
+  path: '/api/auth/sessions/:id',
+  summary: "Sign out one of the caller's devices",
+  credentials: ['bearer'],
+  reply: ended,
+  texts: { NOT_FOUND: text('会话不存在', 'No such session') },
+  async handle(exchange) {
+    await exchange.hufu.account.endOwnSession({ sessionId: String(exchange.request.params.id) }, exchange.asUser);
+    return succeed({ message: exchange.say(text('设备已下线', 'The device is signed out')), endedCount: 1 });
+  },
+});
+
+const endOtherSessions = route({
+  methods: ['delete'],
+  path: '/api/auth/sessions',
+  summary: "Sign out all the caller's other devices",
+  credentials: ['bearer'],
+  reply: ended,
+  async handle(exchange) {
+    if (!exchange.bearer) throw new Refusal('TOKEN_INVALID');
+    // A client that meant one device, and left its id empty, must not lose them all.
+    if (exchange.request.path.endsWith('/'))
+      throw new Refusal('NOT_FOUND', { text: text('会话不存在', 'No such session') });
+    const request = { token: exchange.bearer, scope: LogoutScope.OTHERS, device: exchange.device };
+    const { endedCount } = await exchange.hufu.logout(request, exchange.trace);
+    return succeed({ message: exchange.say(text('其他设备已下线', 'The other devices are signed out')), endedCount });
+  },
+});
+
+const changePassword = route({
+  methods: ['post'],
+  path: '/api/auth/change-password',
+  summary: "Change the password, and sign out the caller's other devices",
+  credentials: ['bearer'],
+  body: z.object({ oldPassword: field.password, newPassword: field.password }),
+  reply: ended,
+  texts: { CREDENTIALS_INVALID: text('原密码错误', 'The old password is wrong') },
+  async handle(exchange, body) {
+    const { endedCount } = await exchange.hufu.account.changePassword(body, exchange.asUser);
+    return succeed({ message: exchange.say(text('密码修改成功', 'The password is changed')), endedCount });
+  },
+});
+
+const CODES: Partial<Record<ReasonName, number>> = {
+  CREDENTIALS_INVALID: 1101,
+  USER_NOT_FOUND: 1104,
+  USER_DISABLED: 1105,
+  TOKEN_EXPIRED: 1107,
+};
+const INVALID_OR_ENDED = 1108;
+
+export const pair: Dialect = {
+  name: 'pair',
+  summary: 'An access token and a refresh token, rotated together with a grace period.',
+  routes: [login, refresh, logout, profile, listSessions, endSession, endOtherSessions, changePassword],
+  failure: z.object({
+    success: z.literal(false),
+    message: z.string(),
+    code: z
+      .int()
+      .describe('1101 credentials, 1104 no user, 1105 disabled, 1107 expired, 1108 invalid or ended; else the status'),
+    statusCode: z.int(),
+    timestamp: z.iso.datetime(),
+    reason: reasonSchema,
+  }),
+  failureStatuses: [400, 401, 403, 404, 413, 429, 500, 503],
+
+  fail({ reason, status: plain, text: message }, exchange) {
+    const code = CODES[reason] ?? (plain === 401 ? INVALID_OR_ENDED : plain);
+    const status = code === plain ? plain : 401;
+    const timestamp = new Date().toISOString();
+    return {
+      status,
+      body: { success: false, message: exchange.say(message), code, statusCode: status, timestamp, reason },
+    };
+  },
+};

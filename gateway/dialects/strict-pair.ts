@@ -1,0 +1,109 @@
+import { z } from 'zod';
+import { AccountKind, Policy, type Tokens, type User } from '../../src/client/index.js';
+import { displayId } from '../../src/limits.js';
+import { reasonSchema } from '../failure.js';
+import * as field from '../fields.js';
+import { SIGNED_IN, text } from '../messages.js';
+import { type Dialect, route } from '../route.js';
+
+const pairSchema = z.object({ accessToken: z.string(), refreshToken: z.string() });
+const ok = z.object({ success: z.literal(true), message: z.string() });
+const signedIn = ok.extend({
+  data: pairSchema.extend({
+    user: z.object({ id: field.shownId, phone: z.string(), nickname: z.string(), avatar: z.string() }),
+  }),
+});
+
+function signedInData({ user, tokens }: { user: User; tokens: Tokens }) {
+  const { phone, nickname, avatar } = user;
+  return {
+    user: { id: displayId(user.id), phone, nickname, avatar },
+    accessToken: tokens.accessToken,
+    refreshToken: tokens.refreshToken,
+  };
+}
+
+const login = route({
+  methods: ['post'],
+  path: '/api/auth/login',
+  summary: 'Sign in by phone',
+  when: (body) => 'phone' in body && (Boolean(body.phone) || !body.userName),
+  body: z.object({ phone: field.account, password: field.password }),
+  reply: signedIn,
+  texts: { CREDENTIALS_INVALID: text('手机号或密码错误', 'Wrong phone or password') },
+  async handle(exchange, { phone, password }) {
+    const request = {
+      account: phone,
+      accountKind: AccountKind.PHONE,
+      password,
+      policy: Policy.STRICT_PAIR,
+      device: exchange.device,
+    };
+    const data = signedInData(await exchange.hufu.login(request, exchange.trace));
+    return { success: true as const, message: exchange.say(SIGNED_IN), data };
+  },
+});
+
+const register = route({
+  methods: ['post'],
+  path: '/api/auth/register',
+  summary: 'Register with a phone, an e-mail address or a user name, and sign in',
+  credentials: ['none', 'apiKey'],
+  body: z.object({
+    phone: field.optionalText,
+    email: field.optionalText,
+    userName: field.optionalText,
+    password: field.password.describe('8 characters to 1,024 bytes, and not a common password'),
+    nickname: field.optionalText,
+  }),
+  status: 201,
+  reply: signedIn,
+  texts: { PERMISSION_DENIED: text('注册已关闭', 'Registration is closed') },
+  async handle(exchange, { userName, ...rest }) {
+    const request = { ...rest, username: userName, policy: Policy.STRICT_PAIR, device: exchange.device };
+    const data = signedInData(await exchange.hufu.account.register(request, exchange.withKey));
+    return { success: true as const, message: exchange.say(text('注册成功', 'Registered')), data };
+  },
+});
+
+const refresh = route({
+  methods: ['post'],
+  path: '/api/auth/refresh-token',
+  summary: 'Get a new pair, and kill the old one',
+  body: z.object({ refreshToken: field.token }),
+  reply: ok.extend({ data: pairSchema }),
+  async handle(exchange, body) {
+    const request = { token: body.refreshToken, policy: Policy.STRICT_PAIR, device: exchange.device };
+    const { accessToken, refreshToken } = (await exchange.hufu.refresh(request, exchange.trace)).tokens;
+    return {
+      success: true as const,
+      message: exchange.say(text('令牌刷新成功', 'Refreshed')),
+      data: { accessToken, refreshToken },
+    };
+  },
+});
+
+const TRY_LATER = text('令牌刷新失败，请稍后重试', 'The refresh failed; try again later');
+
+/** The refresh route has one message a status. */
+const REFRESH_TEXTS = new Map([
+  [400, text('请提供刷新令牌', 'The refresh token is required')],
+  [401, text('刷新令牌无效或已过期', 'The refresh token is invalid or has expired')],
+  [500, TRY_LATER],
+  [503, TRY_LATER],
+]);
+
+export const strictPair: Dialect = {
+  name: 'strict pair',
+  summary: 'An access token and a refresh token, which a refresh kills at once.',
+  routes: [login, register, refresh],
+  failure: z.object({ success: z.literal(false), message: z.string(), reason: reasonSchema }),
+  failureStatuses: [400, 401, 403, 409, 413, 429, 500, 503],
+
+  fail(failure, exchange, route) {
+    const refreshing = route === refresh;
+    const status = refreshing && failure.reason.startsWith('USER_') ? 401 : failure.status;
+    const message = (refreshing && REFRESH_TEXTS.get(status)) || failure.text;
+    return { status, body: { success: false, message: exchange.say(message), reason: failure.reason } };
+  },
+};

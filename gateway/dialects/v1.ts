@@ -1,0 +1,174 @@
+import { z } from 'zod';
+import { AccountKind, Policy, type Tokens } from '../../src/client/index.js';
+import { HufuError } from '../../src/errors.js';
+import { displayId } from '../../src/limits.js';
+import { toSeconds } from '../../src/runtime/clock.js';
+import type { Exchange } from '../exchange.js';
+import { Refusal, reasonSchema } from '../failure.js';
+import * as field from '../fields.js';
+import { REASON_TEXTS, SIGNED_IN, SIGNED_OUT, text, violationText } from '../messages.js';
+import { type Dialect, route, transportStatus } from '../route.js';
+
+const ACCOUNT_KINDS = { username: AccountKind.USERNAME, email: AccountKind.EMAIL, phone: AccountKind.PHONE };
+const NO_TOKEN = text('Token不能为空', 'The token is required');
+
+const ok = z.object({ code: z.literal(200), msg: z.string() });
+const issued = ok.extend({ token: z.string(), expireTime: z.int().describe('Unix seconds') });
+
+const withToken = z.object({ token: field.optionalToken, data: z.object({ token: field.optionalToken }).nullish() });
+
+function tokenOf(exchange: Exchange, body: z.output<typeof withToken>): string {
+  return body.token || body.data?.token || exchange.bearer;
+}
+
+function issue({ accessToken, accessExpiresAt }: Tokens) {
+  return { token: accessToken, expireTime: toSeconds(Number(accessExpiresAt)) };
+}
+
+const login = route({
+  methods: ['post'],
+  path: '/api/v1/user/login',
+  summary: 'Sign in',
+  issuesTokens: true,
+  body: z.object({
+    action: z
+      .enum(['username', 'email', 'phone', 'pwd', ''])
+      .nullish()
+      .describe('What `account` is; `pwd` or none for any'),
+    account: field.account,
+    password: field.password,
+  }),
+  reply: issued.extend({
+    data: z.object({
+      id: field.shownId,
+      username: z.string(),
+      nickname: z.string(),
+      avatar: z.string(),
+      email: z.string(),
+      roles: z.array(
+        z.object({
+          id: z.int(),
+          name: z.string(),
+          iden: z.string(),
+          permissions: z.array(z.object({ id: z.int(), name: z.string(), description: z.string() })),
+        }),
+      ),
+    }),
+  }),
+  async handle(exchange, { action, account, password }) {
+    const accountKind = action && action !== 'pwd' ? ACCOUNT_KINDS[action] : AccountKind.UNSPECIFIED;
+    const { user, tokens } = await exchange.hufu.login(
+      { account, password, accountKind, policy: Policy.SLIDING, device: exchange.device },
+      exchange.trace,
+    );
+    const { nickname, avatar, email } = user;
+    const roles = user.roles.map(({ id, name, key, permissions }) => ({ id, name, iden: key, permissions }));
+    const data = { id: displayId(user.id), username: user.account, nickname, avatar, email, roles };
+    return { code: 200 as const, msg: exchange.say(SIGNED_IN), ...issue(tokens), data };
+  },
+});
+
+const refresh = route({
+  methods: ['post'],
+  path: '/api/v1/auth/refresh',
+  summary: 'Renew the token',
+  credentials: ['none', 'bearer'],
+  issuesTokens: true,
+  body: withToken,
+  reply: issued,
+  texts: { TOKEN_EXPIRED: text('Token已过期太久，请重新登录', 'The token expired too long ago; sign in again') },
+  async handle(exchange, body) {
+    const token = tokenOf(exchange, body);
+    if (!token) throw new Refusal('INVALID_ARGUMENT', { text: NO_TOKEN });
+    const { tokens } = await exchange.hufu.refresh(
+      { token, policy: Policy.SLIDING, device: exchange.device },
+      exchange.trace,
+    );
+    return { code: 200 as const, msg: exchange.say(text('续签成功', 'Renewed')), ...issue(tokens) };
+  },
+});
+
+const verify = route({
+  methods: ['get', 'post'],
+  path: '/api/v1/auth/verify',
+  summary: 'Check a token of any dialect, and read its claims',
+  credentials: ['bearer', 'none'],
+  body: withToken,
+  reply: ok.extend({
+    data: z.object({
+      iat: z.int(),
+      nbf: z.int(),
+      exp: z.int(),
+      iss: z.string(),
+      aud: z.string(),
+      data: z.object({
+        id: field.shownId,
+        loginTime: z.int(),
+        account: z.string(),
+        platform: z.string(),
+        fingerprint: z.string(),
+      }),
+    }),
+  }),
+  async handle(exchange, body) {
+    const { claims } = await exchange.hufu.verify(
+      { token: tokenOf(exchange, body), device: exchange.device },
+      exchange.trace,
+    );
+    const { iat, nbf, exp, iss, aud, data } = claims;
+    if (!data) throw new HufuError('INTERNAL');
+    return {
+      code: 200 as const,
+      msg: exchange.say(text('解析成功', 'Verified')),
+      data: { iat, nbf, exp, iss, aud, data: { ...data, id: displayId(data.id) } },
+    };
+  },
+});
+
+const logout = route({
+  methods: ['post'],
+  path: '/api/v1/user/logout',
+  summary: 'Sign out',
+  credentials: ['bearer', 'none'],
+  body: withToken,
+  reply: ok,
+  async handle(exchange, body) {
+    const token = tokenOf(exchange, body);
+    if (!token) throw new Refusal('TOKEN_INVALID', { text: NO_TOKEN });
+    await exchange.hufu.logout({ token, device: exchange.device }, exchange.trace);
+    return { code: 200 as const, msg: exchange.say(SIGNED_OUT) };
+  },
+});
+
+export const v1: Dialect = {
+  name: 'v1',
+  summary: 'One sliding token, which renews itself.',
+  prefix: '/api/v1',
+  routes: [verify, refresh, login, logout],
+  failure: z.object({
+    code: z.int(),
+    msg: z.string(),
+    reason: reasonSchema,
+    info: z.record(z.string(), z.string()).optional().describe('With 501: what is wrong, by field'),
+  }),
+  failureStatuses: [400, 401, 403, 404, 413, 429, 500, 501, 503],
+
+  fail(failure, exchange, route) {
+    const { reason, violations } = failure;
+    const answer = (code: number, body: object) => ({
+      status: transportStatus(code, failure, exchange, route),
+      body: { code, ...body, reason },
+    });
+    // An unknown path is a 501 too: to these clients a 404 means that the user is gone, and they sign out.
+    const malformed = reason === 'NOT_FOUND' || (failure.status === 400 && failure.text !== NO_TOKEN);
+    if (!malformed) return answer(failure.status, { msg: exchange.say(failure.text) });
+
+    const mustPass = text('必须传递', 'is required');
+    const problems = violations.map((each) => [
+      each.field,
+      exchange.say(violationText(each, each.rule === 'required' ? mustPass : undefined)),
+    ]);
+    const info = problems.length > 0 ? Object.fromEntries(problems) : { request: exchange.say(failure.text) };
+    return answer(501, { msg: exchange.say(REASON_TEXTS.INVALID_ARGUMENT), info });
+  },
+};

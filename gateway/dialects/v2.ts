@@ -1,0 +1,183 @@
+import { z } from 'zod';
+import { AccountKind, Policy, type Tokens } from '../../src/client/index.js';
+import { hasReason, type ReasonName } from '../../src/errors.js';
+import { displayId } from '../../src/limits.js';
+import { Refusal, reasonSchema } from '../failure.js';
+import * as field from '../fields.js';
+import { SIGNED_IN, SIGNED_OUT, text } from '../messages.js';
+import { type Dialect, route, transportStatus } from '../route.js';
+
+const DEVICE_HEADERS = ['X-Fingerprint', 'X-Platform'] as const;
+
+const ok = z.object({ code: z.literal(200), msg: z.string() });
+const access = z.object({ access_token: z.string(), token_type: z.literal('Bearer'), expires_in: z.int() });
+
+function accessData(tokens: Tokens) {
+  return { access_token: tokens.accessToken, token_type: 'Bearer' as const, expires_in: tokens.accessExpiresIn };
+}
+
+const login = route({
+  methods: ['post'],
+  path: '/api/v2/user/login',
+  summary: "Sign in, with a password or a trusted back end's API key",
+  credentials: ['none', 'apiKey'],
+  deviceHeaders: [...DEVICE_HEADERS],
+  issuesTokens: true,
+  body: z.object({ user_id: field.userId, password: field.optionalText }),
+  reply: ok.extend({ data: access.extend({ refresh_token: z.uuid(), refresh_expires_in: z.int() }) }),
+  async handle(exchange, { user_id: userId, password }) {
+    if (!password && !exchange.header('x-api-key')) {
+      throw new Refusal('CREDENTIALS_INVALID', {
+        text: text(
+          '请在请求体中提供 password，或由可信后端提供 X-Api-Key 请求头',
+          'Send password in the body, or the X-Api-Key header of a trusted back end',
+        ),
+      });
+    }
+    const who = password ? { account: userId, accountKind: AccountKind.ID, password } : { trustedUserId: userId };
+    const { tokens } = await exchange.hufu.login(
+      { ...who, policy: Policy.DEVICE, device: exchange.device },
+      exchange.withKey,
+    );
+    const data = {
+      ...accessData(tokens),
+      refresh_token: tokens.refreshToken,
+      refresh_expires_in: tokens.refreshExpiresIn,
+    };
+    return { code: 200 as const, msg: exchange.say(SIGNED_IN), data };
+  },
+});
+
+const refresh = route({
+  methods: ['post'],
+  path: '/api/v2/user/refreshToken',
+  summary: 'Get a new access token',
+  deviceHeaders: [...DEVICE_HEADERS],
+  issuesTokens: true,
+  body: z.object({ refresh_token: field.token, user_id: field.userId }),
+  reply: ok.extend({ data: access }),
+  async handle(exchange, body) {
+    const { tokens } = await exchange.hufu.refresh(
+      { token: body.refresh_token, userId: body.user_id, policy: Policy.DEVICE, device: exchange.device },
+      exchange.trace,
+    );
+    return { code: 200 as const, msg: exchange.say(text('刷新token成功', 'Refreshed')), data: accessData(tokens) };
+  },
+});
+
+const logout = route({
+  methods: ['post'],
+  path: '/api/v2/user/logout',
+  summary: 'Sign out',
+  deviceHeaders: ['X-Platform'],
+  body: z.object({
+    user_id: field.userId,
+    refresh_token: field.optionalToken.describe('Or the `refreshToken` header'),
+  }),
+  reply: ok,
+  async handle(exchange, body) {
+    const token = body.refresh_token || exchange.header('refreshtoken');
+    if (!token) throw new Refusal('INVALID_ARGUMENT', { violations: [{ field: 'refresh_token', rule: 'required' }] });
+    await exchange.hufu
+      .logout({ token, userId: body.user_id, device: exchange.device }, exchange.trace)
+      .catch((error) => {
+        // Whatever the token is, it signs nobody in.
+        if (!hasReason(error, 'TOKEN_INVALID')) throw error;
+      });
+    return { code: 200 as const, msg: exchange.say(SIGNED_OUT) };
+  },
+});
+
+const forceLogout = route({
+  methods: ['post'],
+  path: '/api/v2/user/forceLogoutUser',
+  summary: "End a user's sessions, on one platform or all",
+  credentials: ['bearer', 'apiKey'],
+  body: z.object({ target_user_id: field.userId, platform: field.optionalText }),
+  reply: ok.extend({ data: z.object({ ended_count: z.int() }) }),
+  texts: {
+    CREDENTIALS_INVALID: text(
+      '需要管理员的 Bearer Token 或有效的 X-Api-Key',
+      "This needs an administrator's Bearer token or a valid X-Api-Key",
+    ),
+  },
+  async handle(exchange, { target_user_id: userId, platform: asked }) {
+    const credentials = { ...exchange.asUser, ...exchange.withKey };
+    const { endedCount, platform } = await exchange.hufu.forceLogout({ userId, platform: asked }, credentials);
+    const message = platform
+      ? text(
+          `用户 ${userId} 在 ${platform} 平台的Token已失效`,
+          `The tokens of user ${userId} on ${platform} are revoked`,
+        )
+      : text(`用户 ${userId} 的所有Token已失效`, `All tokens of user ${userId} are revoked`);
+    return { code: 200 as const, msg: exchange.say(message), data: { ended_count: endedCount } };
+  },
+});
+
+const userInfo = route({
+  methods: ['get'],
+  path: '/api/v2/protected/userInfo',
+  summary: 'Read the signed-in user',
+  credentials: ['bearer'],
+  deviceHeaders: [...DEVICE_HEADERS],
+  reply: ok.extend({
+    data: z.object({
+      id: field.shownId,
+      user_id: z.string(),
+      username: z.string(),
+      nickname: z.string(),
+      avatar: z.string(),
+      email: z.string(),
+      phone: z.string(),
+      roles: z.array(z.string()),
+    }),
+  }),
+  async handle(exchange) {
+    const { user } = await exchange.hufu.account.getProfile({}, exchange.asUser);
+    const { nickname, avatar, email, phone } = user;
+    const roles = user.roles.map(({ key }) => key);
+    const data = {
+      id: displayId(user.id),
+      user_id: user.id,
+      username: user.account,
+      nickname,
+      avatar,
+      email,
+      phone,
+      roles,
+    };
+    return { code: 200 as const, msg: exchange.say(text('获取成功', 'OK')), data };
+  },
+});
+
+function statusName(reason: ReasonName, code: number): string | undefined {
+  if (code === 403) return 'PERMISSION_DENIED';
+  if (code === 401) return /^(TOKEN|SESSION)_/.test(reason) ? 'TOKEN_ERROR' : 'AUTH_ERROR';
+  return undefined;
+}
+
+export const v2: Dialect = {
+  name: 'v2',
+  summary: 'An access token and a UUID, both bound to a device.',
+  prefix: '/api/v2',
+  routes: [login, refresh, logout, forceLogout, userInfo],
+  failure: z.object({
+    code: z.int().describe('The HTTP status, or 501 for parameters and 502 for device headers'),
+    msg: z.string(),
+    status: z.enum(['TOKEN_ERROR', 'AUTH_ERROR', 'PERMISSION_DENIED']).optional(),
+    reason: reasonSchema,
+  }),
+  failureStatuses: [400, 401, 403, 413, 429, 500, 503],
+
+  fail(failure, exchange, route) {
+    const { reason } = failure;
+    const own: Partial<Record<ReasonName, number>> = { DEVICE_REQUIRED: 502, USER_NOT_FOUND: 401 };
+    const code = own[reason] ?? (failure.status === 400 ? 501 : failure.status);
+    // A proxy would take an HTTP 502 for a dead upstream.
+    const status = code === 501 || code === 502 ? 400 : code;
+    return {
+      status: transportStatus(status, failure, exchange, route),
+      body: { code, msg: exchange.say(failure.text), status: statusName(reason, code), reason },
+    };
+  },
+};

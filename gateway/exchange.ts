@@ -1,0 +1,58 @@
+import type { Request, Response } from 'express';
+import { deviceFromHeaders, headerText } from '../src/client/http.js';
+import type { CallOptions, Device, HufuClient } from '../src/client/index.js';
+import { bearerToken } from '../src/client/wire.js';
+import type { Logger } from '../src/runtime/logger.js';
+import { continueTrace, type Trace } from '../src/runtime/trace.js';
+import type { Text } from './messages.js';
+import type { GatewayMetrics } from './metrics.js';
+import type { GatewaySettings } from './settings.js';
+
+/** What all requests share. */
+export interface Gateway {
+  settings: GatewaySettings;
+  hufu: HufuClient;
+  logger: Logger;
+  metrics: GatewayMetrics;
+  addressOf(request: Request): string;
+  inFlight: number;
+  draining: boolean;
+}
+
+/** One request and its answer. */
+export class Exchange {
+  readonly hufu: HufuClient;
+  readonly trace: Trace;
+  readonly device: Device;
+  /** The token of the Authorization header, or ''. */
+  readonly bearer: string;
+
+  constructor(
+    readonly gateway: Gateway,
+    readonly request: Request,
+    readonly response: Response,
+  ) {
+    this.hufu = gateway.hufu;
+    this.trace = continueTrace(this.header('x-request-id'), this.header('traceparent'));
+    this.device = deviceFromHeaders(request.headers, gateway.addressOf(request));
+    this.bearer = bearerToken(request.headers.authorization);
+  }
+
+  /** For a call that acts as the caller. The gateway has no credential of its own. */
+  get asUser(): CallOptions {
+    return { ...this.trace, accessToken: this.bearer, device: this.device };
+  }
+
+  /** For a call that a back end may make with its API key. */
+  get withKey(): CallOptions {
+    return { ...this.trace, apiKey: this.header('x-api-key') };
+  }
+
+  header(name: string): string {
+    return headerText(this.request.headers, name);
+  }
+
+  say(text: Text): string {
+    return text[this.gateway.settings.HUFU_LANG];
+  }
+}

@@ -1,0 +1,38 @@
+import { z } from 'zod';
+import { httpStatus } from '../src/client/http.js';
+import { asHufuError, HufuError, type ReasonName, type Violation } from '../src/errors.js';
+import { Reason } from '../src/gen/hufu/auth/v1/types.js';
+import { REASON_TEXTS, type Text, violationText } from './messages.js';
+
+/** A failure, ready for a dialect to put in its envelope. */
+export interface Failure {
+  reason: ReasonName;
+  /** What plain HTTP would say. */
+  status: number;
+  text: Text;
+  violations: Violation[];
+  retryAfter?: number;
+}
+
+/** A request that the gateway cannot even translate. */
+export class Refusal extends HufuError {
+  constructor(
+    reason: ReasonName,
+    readonly details: Partial<Failure> = {},
+  ) {
+    super(reason);
+  }
+}
+
+export function toFailure(thrown: unknown): Failure {
+  const error = asHufuError(thrown);
+  const { reason, violation, retryAfter } = error;
+  const details = error instanceof Refusal ? error.details : {};
+  const violations = details.violations ?? (violation ? [violation] : []);
+  const text = violations[0] ? violationText(violations[0]) : REASON_TEXTS[reason];
+  return { reason, status: httpStatus(reason), text, violations, retryAfter, ...details };
+}
+
+export const reasonSchema = z
+  .enum(Object.keys(Reason).filter((name) => name in REASON_TEXTS))
+  .describe('Why it failed, as the gRPC API names it');

@@ -1,0 +1,33 @@
+import { z } from 'zod';
+import { LIMITS } from '../src/limits.js';
+
+// The fields that dialects share. They check type and size; what a value means is for the server to say.
+
+// biome-ignore lint/suspicious/noControlCharactersInRegex: NUL is exactly what is refused
+const string = z.string().regex(/^[^\x00]*$/);
+
+export const account = string.trim().min(1).max(LIMITS.accountCharacters);
+export const password = string.min(1).max(LIMITS.passwordBytes).describe('At most 1,024 bytes');
+export const token = z.string().trim().min(1);
+
+/** Clients leave a field out, or send null or ''. */
+export const optionalText = string.nullish().transform((value) => value ?? '');
+export const optionalToken = z
+  .string()
+  .trim()
+  .nullish()
+  .transform((value) => value ?? '');
+
+/** A number too large to be exact has already lost digits, and would name another user. */
+export const userId = z
+  .union([string.trim().min(1), z.int().nonnegative()])
+  .transform(String)
+  .describe('A string, or a number that is exact');
+
+/** A form has no booleans. */
+export const flag = z
+  .union([z.boolean(), z.literal([0, 1, '', '0', '1', 'false', 'true', 'off', 'on'])])
+  .nullish()
+  .transform((value) => ['true', '1', 'on'].includes(String(value)));
+
+export const shownId = z.union([z.int(), z.string()]).describe('A number where that is exact, else a string');

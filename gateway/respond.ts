@@ -1,0 +1,98 @@
+import type { Request, RequestHandler, Response } from 'express';
+import { asHufuError, HufuError } from '../src/errors.js';
+import { parseBody, readBody } from './body.js';
+import { Exchange, type Gateway } from './exchange.js';
+import { toFailure } from './failure.js';
+import type { Answer, Dialect, Route } from './route.js';
+
+export interface Target {
+  dialect: Dialect;
+  route?: Route;
+}
+
+/**
+ * Takes every request through the same steps: admit, do the work, put a failure in the target's envelope, then
+ * record. `label` names the request in logs and metrics; its URL, which may hold anything, never does.
+ */
+export async function respond(
+  exchange: Exchange,
+  label: string,
+  target: Target,
+  work: () => Promise<Answer>,
+): Promise<void> {
+  const { gateway, request, trace } = exchange;
+  const started = performance.now();
+  let answer: Answer;
+  let error: HufuError | undefined;
+  try {
+    if (++gateway.inFlight > gateway.settings.HUFU_MAX_IN_FLIGHT) throw new HufuError('UNAVAILABLE');
+    answer = await work();
+  } catch (thrown) {
+    error = asHufuError(thrown);
+    answer = failureAnswer(error, exchange, target);
+  }
+  gateway.inFlight--;
+  send(exchange, answer);
+
+  const elapsed = performance.now() - started;
+  const { status } = answer;
+  gateway.metrics.observe(label, status, elapsed);
+  const isCheck = label.endsWith('/verify') || label === '/auth/check';
+  const level = error?.reason === 'INTERNAL' ? 'error' : isCheck ? 'debug' : 'info';
+  if (gateway.logger.isLevelEnabled(level)) {
+    const outcome = { status, reason: error?.reason, ms: Math.round(elapsed), error: error?.cause };
+    gateway.logger[level](
+      { ...trace, method: request.method, route: label, ip: exchange.device.ip, ...outcome },
+      'request',
+    );
+  }
+}
+
+/** Serves the routes that share a method and a path. The first takes whatever no other recognises. */
+export function serveRoutes(gateway: Gateway, targets: [Required<Target>, ...Required<Target>[]]): RequestHandler {
+  return (request: Request, response: Response) => {
+    const exchange = new Exchange(gateway, request, response);
+    const target = { ...targets[0] };
+    return respond(exchange, target.route.path, target, async () => {
+      if (target.route.deviceHeaders?.some((name) => !exchange.header(name.toLowerCase()))) {
+        throw new HufuError('DEVICE_REQUIRED');
+      }
+      const body = target.route.body && request.method === 'POST' ? await readBody(request, response) : {};
+      Object.assign(
+        target,
+        targets.find(({ route }) => route.when?.(body)),
+      );
+      const { route } = target;
+      return {
+        status: route.status ?? 200,
+        body: await route.handle(exchange, route.body && parseBody(route.body, body)),
+      };
+    });
+  };
+}
+
+function failureAnswer(error: HufuError, exchange: Exchange, { dialect, route }: Target): Answer {
+  const failure = toFailure(error);
+  // The gateway's own refusals already say more than a route's general words would.
+  const own = 'details' in error ? undefined : route?.texts?.[failure.reason];
+  const answer = dialect.fail({ ...failure, text: own ?? failure.text }, exchange, route);
+  const headers = { ...answer.headers };
+  if (failure.retryAfter) headers['Retry-After'] = String(failure.retryAfter);
+  if (answer.status === 401) headers['WWW-Authenticate'] = 'Bearer';
+  return { ...answer, headers };
+}
+
+function send({ gateway, response, trace }: Exchange, { status, body, headers }: Answer): void {
+  const json = JSON.stringify(body);
+  // So that a balancer stops reusing the connection before it is closed under a request.
+  if (gateway.draining) response.setHeader('Connection', 'close');
+  response.writeHead(status, {
+    'Content-Type': 'application/json; charset=utf-8',
+    'Content-Length': Buffer.byteLength(json),
+    'Cache-Control': 'no-store',
+    'X-Content-Type-Options': 'nosniff',
+    'X-Request-Id': trace.requestId,
+    ...headers,
+  });
+  response.end(json);
+}

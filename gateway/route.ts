@@ -1,0 +1,57 @@
+import type { z } from 'zod';
+import type { ReasonName } from '../src/errors.js';
+import type { Body } from './body.js';
+import type { Exchange } from './exchange.js';
+import type { Failure } from './failure.js';
+import type { Text } from './messages.js';
+
+/** One operation. Its schemas both check requests and describe the API. */
+export interface Route<Input = unknown, Reply = unknown> {
+  methods: ('get' | 'post' | 'delete')[];
+  path: string;
+  summary: string;
+  /** The credentials that it takes, any one of which will do. `none` makes the others optional. */
+  credentials?: ('bearer' | 'apiKey' | 'cookie' | 'none')[];
+  /** Device headers that it refuses to go without. They are checked before the body is. */
+  deviceHeaders?: ('X-Fingerprint' | 'X-Platform')[];
+  /** Lets a route take over the path of an earlier one, for the bodies that it recognises. */
+  when?(body: Body): boolean;
+  body?: z.ZodType<Input>;
+  /** Of a success; 200 unless set. */
+  status?: number;
+  reply: z.ZodType<Reply>;
+  /** A login or a refresh, whose failures HUFU_HTTP_STATUS may send on HTTP 200. */
+  issuesTokens?: true;
+  /** Its own words for some failures. */
+  texts?: Partial<Record<ReasonName, Text>>;
+  handle(exchange: Exchange, body: Input): Promise<NoInfer<Reply>>;
+}
+
+export function route<Input, Reply>(definition: Route<Input, Reply>): Route {
+  return definition;
+}
+
+export interface Answer {
+  status: number;
+  body: unknown;
+  headers?: Record<string, string>;
+}
+
+/** A family of routes with one envelope. */
+export interface Dialect {
+  name: string;
+  summary: string;
+  /** Unknown paths under it are refused in this dialect's envelope. */
+  prefix?: string;
+  routes: Route[];
+  failure: z.ZodType;
+  /** The HTTP statuses that its failures can have. */
+  failureStatuses: number[];
+  fail(failure: Failure, exchange: Exchange, route?: Route): Answer;
+}
+
+/** The status of a failure in a dialect whose envelope has a code of its own. */
+export function transportStatus(status: number, failure: Failure, exchange: Exchange, route?: Route): number {
+  const masked = exchange.gateway.settings.HUFU_HTTP_STATUS === 'always-200' && route?.issuesTokens;
+  return masked && failure.reason !== 'UNAVAILABLE' ? 200 : status;
+}

@@ -1,0 +1,40 @@
+import { CONNECTION_SETTINGS, checkConnection } from '../src/settings/connection.js';
+import * as is from '../src/settings/parsers.js';
+import { PROCESS_SETTINGS } from '../src/settings/process.js';
+import { type Environment, readSettings, type Table, type Values } from '../src/settings/read.js';
+
+const origin: is.Parser<string> = (value) => {
+  if (value === '*' || value === 'loopback') return value;
+  // Not URL's own `origin`, which is "null" for the schemes of app shells, such as capacitor://localhost.
+  const url = /^[a-z][\w+.-]*:\/\/[^/*]+\/?$/i.test(value) && URL.canParse(value) && new URL(value);
+  return url ? `${url.protocol}//${url.host}` : is.refuse('must list origins such as https://app.example.com');
+};
+
+export const HTTP_SETTINGS = {
+  PORT: { about: 'The REST port.', parse: is.port, default: '3000' },
+  HUFU_CORS_ORIGINS: {
+    about: 'Origins whose pages may call. `loopback` (as in `hufu dev`) means any local one; `*` any, without cookies.',
+    parse: is.list(origin),
+    default: '',
+  },
+  HUFU_TRUST_PROXY: {
+    about: 'Proxies whose `X-Forwarded-*` headers are believed: addresses, CIDR ranges, `loopback` or `uniquelocal`.',
+    parse: is.addressRanges,
+    default: 'none',
+  },
+  HUFU_LANG: { about: 'The language of messages: `zh` or `en`.', parse: is.oneOf('zh', 'en'), default: 'zh' },
+  HUFU_HTTP_STATUS: {
+    about: '`always-200` sends the login and refresh failures of v1 and v2 on HTTP 200; outages keep their status.',
+    parse: is.oneOf('standard', 'always-200'),
+    default: 'standard',
+  },
+  HUFU_TEST_PAGE: { about: 'Serve `/dual-token-test`. `hufu dev` uses `true`.', parse: is.flag, default: 'false' },
+} satisfies Table;
+
+const GATEWAY_SETTINGS = { ...PROCESS_SETTINGS, ...CONNECTION_SETTINGS, ...HTTP_SETTINGS };
+
+export type GatewaySettings = Values<typeof GATEWAY_SETTINGS>;
+
+export function readGatewaySettings(environment: Environment): GatewaySettings {
+  return readSettings(GATEWAY_SETTINGS, environment, checkConnection);
+}

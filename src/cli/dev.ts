@@ -1,0 +1,116 @@
+import { join } from 'node:path';
+import { readGatewaySettings } from '../../gateway/settings.js';
+import { startGateway } from '../../gateway/start.js';
+import { openEmbedded } from '../database/embedded.js';
+import { migrate } from '../database/migrate.js';
+import { UsageError } from '../errors.js';
+import { hostAndPort } from '../runtime/addresses.js';
+import { Resources } from '../runtime/lifecycle.js';
+import { createLogger } from '../runtime/logger.js';
+import { createRegistry } from '../runtime/metrics.js';
+import { readServerSettings, usesRedis } from '../server/settings.js';
+import { startServer } from '../server/start.js';
+import { type Environment, readSettings } from '../settings/read.js';
+import { DATA_FOLDER_SETTINGS, type FolderState, openDataFolder, writeFolderState } from './data-folder.js';
+import { DEMO_USERS, seedDemoUsers } from './demo-users.js';
+import { migratePostgres } from './migrate.js';
+import { serveUntilSignal } from './signals.js';
+
+const DEV_DEFAULTS = {
+  HOST: '127.0.0.1',
+  HUFU_REGISTRATION: 'open',
+  HUFU_CORS_ORIGINS: 'loopback',
+  HUFU_TEST_PAGE: 'true',
+  HUFU_SHUTDOWN_DELAY: '0',
+};
+
+export function dev(given: Environment): Promise<void> {
+  const environment: Environment = {
+    ...DEV_DEFAULTS,
+    ...Object.fromEntries(Object.entries(given).filter(([, value]) => value)),
+  };
+  const embedded = !environment.DATABASE_URL && !environment.DATABASE_URL_FILE;
+  const { HUFU_DATA_DIR: folder } = readSettings(DATA_FOLDER_SETTINGS, environment);
+
+  return Resources.acquire(async (resources) => {
+    const data = embedded ? await openDataFolder(folder) : undefined;
+    resources.defer(() => data?.release());
+    const settings = readBothSettings(environment, data?.state);
+    const logger = createLogger(settings.server.LOG_LEVEL);
+    const registry = createRegistry();
+
+    const database = embedded ? await openEmbedded(join(folder, 'postgres')) : undefined;
+    resources.defer(() => database?.close());
+    await (database ? migrate(database.db) : migratePostgres(settings.server.DATABASE_URL ?? ''));
+
+    const server = await startServer({ settings: settings.server, logger, database, registry });
+    resources.defer(server.close);
+    if (embedded) await seedDemoUsers(server.core);
+
+    const host = ['0.0.0.0', '::'].includes(settings.server.HOST) ? '127.0.0.1' : settings.server.HOST;
+    const grpcTarget = hostAndPort(host, server.port);
+    if (data) writeFolderState(folder, { ...data.state, grpcTarget });
+    const gateway = await startGateway({
+      settings: { ...settings.gateway, HUFU_GRPC_TARGET: grpcTarget },
+      logger,
+      registry,
+    });
+    resources.defer(gateway.close);
+
+    function drain(): void {
+      gateway.drain();
+      server.drain();
+    }
+    serveUntilSignal({ drain, close: () => resources.release() }, settings.server.HUFU_SHUTDOWN_DELAY, logger);
+    const store = embedded ? `embedded, in ${folder}` : `Postgres${usesRedis(settings.server) ? ' and Redis' : ''}`;
+    console.log(
+      banner(
+        `http://${hostAndPort(host, gateway.port)}`,
+        grpcTarget,
+        `http://${hostAndPort(host, server.opsPort)}`,
+        store,
+        embedded,
+      ),
+    );
+  });
+}
+
+/** The data folder's secret stands in for a missing one, and its API key joins those that are set. */
+function readBothSettings(environment: Environment, state: FolderState | undefined) {
+  const secret = state && !environment.JWT_SECRET_FILE ? { JWT_SECRET: state.jwtSecret } : {};
+  const problems = new Set<string>();
+  function attempt<T>(read: () => T): T | undefined {
+    try {
+      return read();
+    } catch (error) {
+      if (!(error instanceof UsageError)) throw error;
+      for (const problem of error.problems) problems.add(problem);
+      return undefined;
+    }
+  }
+  const server = attempt(() => readServerSettings({ ...secret, ...environment }, { embedded: state !== undefined }));
+  const gateway = attempt(() => readGatewaySettings(environment));
+  if (!server || !gateway) throw new UsageError(...problems);
+  if (state) server.HUFU_API_KEYS.push(state.apiKey);
+  return { server, gateway };
+}
+
+function banner(url: string, grpcTarget: string, opsUrl: string, store: string, demo: boolean): string {
+  const login = JSON.stringify({ userName: demo ? 'admin' : 'NAME', password: demo ? 'admin123' : 'PASSWORD' });
+  const users = demo
+    ? DEMO_USERS.map(({ username, password }) => `${username} / ${password}`).join(', ')
+    : 'create one with `hufu users create`';
+  return `
+Hufu is running.
+
+  REST       ${url}
+  gRPC       ${grpcTarget}
+  Test page  ${url}/dual-token-test
+  API docs   ${url}/docs
+  Metrics    ${opsUrl}/metrics
+  Store      ${store}
+  Users      ${users}
+
+  curl ${url}/api/auth/login -H 'Content-Type: application/json' -d '${login}'
+`;
+}

@@ -1,0 +1,49 @@
+#!/usr/bin/env node
+import { createRequire } from 'node:module';
+import { Command } from 'commander';
+import { HufuError, UsageError } from '../errors.js';
+import { rootMessage } from '../runtime/logger.js';
+import { loadEnvironment } from '../settings/read.js';
+import { addAdminCommands } from './admin/index.js';
+
+const { version } = createRequire(import.meta.url)('hufu/package.json');
+
+const program = new Command('hufu')
+  .description('An auth microservice. Settings come from the environment and from .env.')
+  .version(version)
+  .showHelpAfterError('(add --help for usage)');
+
+// Each is loaded when it is run, so that a gateway never loads the server, nor an admin command either of them.
+program
+  .command('dev')
+  .description('run server and gateway in one process, on an embedded store unless DATABASE_URL is set')
+  .action(async () => (await import('./dev.js')).dev(loadEnvironment()));
+program
+  .command('serve')
+  .description('run the gRPC server')
+  .action(async () => (await import('./serve.js')).serve(loadEnvironment()));
+program
+  .command('gateway')
+  .description('run the REST gateway')
+  .action(async () => (await import('./gateway.js')).gateway(loadEnvironment()));
+program
+  .command('migrate')
+  .description("bring DATABASE_URL's schema up to date; safe to run twice at once")
+  .action(async () => (await import('./migrate.js')).migrateCommand(loadEnvironment()));
+addAdminCommands(program);
+
+// As when the output is piped into `head`.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.code === 'EPIPE' ? 0 : 1));
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  console.error(`hufu: ${explain(error)}`);
+  process.exit(1);
+}
+
+function explain(error: unknown): string {
+  if (error instanceof UsageError) return error.message;
+  if (!(error instanceof HufuError)) return rootMessage(error);
+  return `${error.message}${error.cause ? `: ${rootMessage(error.cause)}` : ''} (${error.reason})`;
+}

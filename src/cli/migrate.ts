@@ -1,0 +1,22 @@
+import { migrate } from '../database/migrate.js';
+import { connectPostgres } from '../database/postgres.js';
+import { HOUR } from '../runtime/clock.js';
+import { STORE_SETTINGS } from '../server/settings.js';
+import { type Environment, readSettings } from '../settings/read.js';
+
+export async function migrateCommand(environment: Environment): Promise<void> {
+  const { DATABASE_URL } = readSettings({ DATABASE_URL: STORE_SETTINGS.DATABASE_URL }, environment, (set) => [
+    !set.DATABASE_URL && 'DATABASE_URL is required',
+  ]);
+  const applied = await migratePostgres(DATABASE_URL ?? '');
+  console.log(applied.length > 0 ? `Applied ${applied.join(', ')}.` : 'The schema is up to date.');
+}
+
+export async function migratePostgres(url: string): Promise<string[]> {
+  const database = connectPostgres(url, 1, HOUR);
+  try {
+    return await migrate(database.bulk);
+  } finally {
+    await database.close();
+  }
+}
