@@ -1,0 +1,37 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync, readdirSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+
+const DEBIAN_POSTGRES = '/usr/lib/postgresql';
+
+/** The path of an installed program, or undefined. */
+export function findProgram(name) {
+  const versions = existsSync(DEBIAN_POSTGRES) ? readdirSync(DEBIAN_POSTGRES).sort((a, b) => b - a) : [];
+  const folders = [
+    ...(process.env.PATH ?? '').split(delimiter),
+    '/usr/sbin',
+    ...versions.map((version) => join(DEBIAN_POSTGRES, version, 'bin')),
+  ];
+  return folders.map((folder) => join(folder, name)).find((path) => existsSync(path));
+}
+
+function findPython() {
+  const canImport = (path) => path && spawnSync(path, ['-c', 'import grpc, jwt, google.protobuf']).status === 0;
+  return ['/usr/bin/python3', findProgram('python3')].find(canImport);
+}
+
+/** What tests need beside Node, by name. Each gives a program's path if it is installed. */
+export const PROGRAMS = {
+  postgres: () => findProgram('initdb') && findProgram('postgres'),
+  redis: () => findProgram('redis-server'),
+  python: () => findProgram('protoc') && findProgram('grpc_python_plugin') && findPython(),
+  chromium: () => findProgram('chromium') ?? findProgram('chromium-browser') ?? findProgram('google-chrome'),
+  nginx: () => findProgram('nginx'),
+  openssl: () => findProgram('openssl'),
+  promtool: () => findProgram('promtool'),
+};
+
+/** For `describe.skipIf(lacks('postgres', 'redis'))`. The global setup names what is missing, and fails in CI. */
+export function lacks(...names) {
+  return names.some((name) => !PROGRAMS[name]());
+}
