@@ -1,4 +1,4 @@
-import { HufuError, isReasonName } from '../errors.js';
+import { HufuError, invalid, isReasonName } from '../errors.js';
 import {
   type BatchVerifyResponse,
   VerifyRequest,
@@ -31,17 +31,19 @@ export function batchedVerify(direct: Direct): (request?: Input, options?: CallO
 
   return async (input = {}, options) => {
     const request = VerifyRequest.fromPartial(input);
-    if (options?.timeout !== undefined || length(request) > MAX_BATCHED_CHARACTERS)
-      return direct.verify(request, options);
-    return unwrap(await enqueue([request, options]));
+    const alone = length(request) > MAX_BATCHED_CHARACTERS || options?.timeout !== undefined;
+    return alone ? direct.verify(request, options) : unwrap(await enqueue([request, options]));
   };
 }
 
+/** Refuses what is not text, as a field of a JSON body may be: it could stop a whole batch from being encoded. */
 function length({ token, requiredPermission, device }: VerifyRequest): number {
-  const deviceLength = device
-    ? device.fingerprint.length + device.platform.length + device.ip.length + device.userAgent.length
-    : 0;
-  return token.length + requiredPermission.length + deviceLength;
+  let total = 0;
+  for (const [field, value] of Object.entries({ token, requiredPermission, ...device })) {
+    if (typeof value !== 'string') throw invalid(field, 'malformed', 'is not a string');
+    total += value.length;
+  }
+  return total;
 }
 
 function unwrap(result: VerifyResult | undefined): VerifyResponse {

@@ -13,3 +13,6 @@ export {
 } from '../gen/hufu/auth/v1/types.js';
 export type { CallOptions, TlsOptions } from './channel.js';
 export { type ClientOptions, createClient, type HufuClient } from './client.js';
+export { principalOf } from './guard.js';
+export { type AuthInterceptorOptions, authInterceptor, type MethodAccess } from './interceptor.js';
+export { type RequireAuthOptions, requireAuth } from './middleware.js';

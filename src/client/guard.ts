@@ -1,0 +1,49 @@
+import { HufuError } from '../errors.js';
+import type { Principal } from '../gen/hufu/auth/v1/auth.js';
+import { httpStatus } from './http.js';
+
+// What the middleware, the interceptor and forward auth have in common.
+
+export type RefusalStatus = 401 | 403 | 503;
+
+/** Anything short of a verdict on the token counts as an outage, since a 401 would sign the user out. */
+export function refusalStatus({ reason }: Pick<HufuError, 'reason'>): RefusalStatus {
+  const status = httpStatus(reason);
+  if (status === 403) return 403;
+  return status >= 500 || status === 429 ? 503 : 401;
+}
+
+/** Tells the caller of a protected service that it may try again, whatever it was that went wrong. */
+export function asRefusal(thrown: unknown): HufuError {
+  const known = thrown instanceof HufuError && (thrown.reason === 'UNAVAILABLE' || refusalStatus(thrown) !== 503);
+  return known ? thrown : new HufuError('UNAVAILABLE', undefined, { cause: thrown });
+}
+
+/** In the envelope of the v2 dialect. */
+export function refusalBody({ reason }: Pick<HufuError, 'reason'>, msg: string) {
+  const code = refusalStatus({ reason });
+  const unauthenticated = /^(TOKEN|SESSION)_/.test(reason) ? 'TOKEN_ERROR' : 'AUTH_ERROR';
+  return { code, msg, status: { 401: unauthenticated, 403: 'PERMISSION_DENIED', 503: undefined }[code], reason };
+}
+
+/** A slip in a guard's options would leave a route open to every user, so it stops the program instead. */
+export function checkOptions(options: unknown, known: string[]): void {
+  if (typeof options !== 'object' || options === null || Object.keys(options).some((key) => !known.includes(key))) {
+    throw new TypeError(`the options must be an object with no keys but ${known.join(', ')}`);
+  }
+  const { permission } = options as { permission?: unknown };
+  if (permission !== undefined && (typeof permission !== 'string' || !permission.trim())) {
+    throw new TypeError('permission must be the name of one permission');
+  }
+}
+
+/** By a call's metadata object. No header leads here, so a caller has nothing to forge. */
+export const callPrincipals = new WeakMap<object, Principal>();
+
+/** The user behind an Express request or a gRPC call. Throws if no guard has checked it. */
+export function principalOf(checked: { principal?: Principal } | { metadata: object }): Principal {
+  const { principal, metadata } = checked as { principal?: Principal; metadata?: object };
+  const found = principal ?? (metadata && callPrincipals.get(metadata));
+  if (!found) throw new Error('no principal: neither requireAuth nor authInterceptor has checked this request');
+  return found;
+}

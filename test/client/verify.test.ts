@@ -1,0 +1,86 @@
+import { describe, expect, it } from 'vitest';
+import { HufuError } from '../../src/client/index.js';
+import { connectToNothing } from '../support/grpc.js';
+import { outcome, useHufu } from '../support/hufu.js';
+
+const hufu = useHufu();
+
+async function signIn() {
+  const user = await hufu.createUser({ password: '' });
+  return { userId: user.id, token: (await hufu.signIn(user)).tokens.accessToken };
+}
+
+/** Makes verifications all at once, and gives their outcomes and the RPCs that the server saw. */
+async function verifyTogether(requests) {
+  const from = hufu.logs.length;
+  const outcomes = await Promise.all(requests.map((request) => outcome(hufu.client.verify(request))));
+  const rpcs = hufu.logs.slice(from).flatMap(({ msg, method }) => (msg === 'rpc' ? [method] : []));
+  return { outcomes, rpcs: rpcs.sort() };
+}
+
+describe('an error', () => {
+  it('carries the reason and the field that was refused', async () => {
+    const error = await hufu.createUser({ email: 'no-at-sign' }).catch((thrown) => thrown);
+    expect(error).toBeInstanceOf(HufuError);
+    expect(error).toMatchObject({ reason: 'INVALID_ARGUMENT', violation: { field: 'email', rule: 'malformed' } });
+  });
+
+  it('is the same from a batch as from a lone call', async () => {
+    const request = { token: (await signIn()).token, device: { platform: 'p'.repeat(33) } };
+    const fail = () =>
+      hufu.client.verify(request).catch(({ reason, message, violation }) => ({ reason, message, violation }));
+    const alone = await fail();
+    expect(alone.violation).toEqual({ field: 'platform', rule: 'too_long' });
+    expect(await Promise.all([fail(), fail()])).toEqual([alone, alone]);
+  });
+});
+
+describe('verifications', () => {
+  it('go as Verify when alone', async () => {
+    expect(await verifyTogether([await signIn()])).toEqual({ outcomes: ['OK'], rpcs: ['Verify'] });
+  });
+
+  it('each get their own answer from a batch', async () => {
+    const users = [await signIn(), await signIn(), await signIn()];
+    const answers = await Promise.all(users.map(({ token }) => hufu.client.verify({ token })));
+    expect(answers.map(({ principal }) => principal.userId)).toEqual(users.map(({ userId }) => userId));
+  });
+
+  it('fail alone within a batch', async () => {
+    const { token } = await signIn();
+    expect(await verifyTogether([{ token }, { token: 'x' }, { token, requiredPermission: 'a' }, { token }])).toEqual({
+      outcomes: ['OK', 'TOKEN_INVALID', 'PERMISSION_DENIED', 'OK'],
+      rpcs: ['BatchVerify'],
+    });
+  });
+
+  it('are split into batches that the server accepts, however long each may be', async () => {
+    const { token } = await signIn();
+    const { outcomes, rpcs } = await verifyTogether([...Array(300).fill({ token: '虎'.repeat(5000) }), { token }]);
+    expect(outcomes).toEqual([...Array(300).fill('TOKEN_INVALID'), 'OK']);
+    expect(rpcs).toEqual(['BatchVerify', 'BatchVerify']);
+  });
+
+  it.each([
+    ['larger than a message', 'x'.repeat(20_000_000)],
+    ['a list that holds such a string', ['x'.repeat(20_000_000)]],
+    ['an object that cannot be made a string', { toString: 1 }],
+  ])('survive a neighbour whose token is %s', async (_, bad) => {
+    const { token } = await signIn();
+    const { outcomes } = await verifyTogether([{ token }, { token: bad }, { token }]);
+    expect(outcomes).toEqual(['OK', 'INVALID_ARGUMENT', 'OK']);
+  });
+
+  it('are never answered from a cache', async () => {
+    const { token } = await signIn();
+    expect((await verifyTogether([{ token }, { token }])).outcomes).toEqual(['OK', 'OK']);
+    await hufu.client.logout({ token });
+    expect((await verifyTogether([{ token }, { token }])).outcomes).toEqual(['SESSION_ENDED', 'SESSION_ENDED']);
+  });
+
+  it('are all UNAVAILABLE when their batch gets no answer', async () => {
+    const client = await connectToNothing();
+    const outcomes = await Promise.all([outcome(client.verify()), outcome(client.verify())]);
+    expect(outcomes).toEqual(['UNAVAILABLE', 'UNAVAILABLE']);
+  });
+});
