@@ -1,0 +1,100 @@
+import { createRequire } from 'node:module';
+import { z } from 'zod';
+import { DEFAULT_DIALECT, DIALECTS } from '../dialects/index.js';
+import { checkReply, forwardAuth } from '../forward-auth.js';
+import type { Target } from '../respond.js';
+import type { GatewaySettings } from '../settings.js';
+import {
+  describeOperation,
+  deviceParameters,
+  failureName,
+  failureResponses,
+  json,
+  jsonSchema,
+  operationId,
+  SECURITY_SCHEMES,
+} from './operations.js';
+
+const { version } = createRequire(import.meta.url)('hufu/package.json');
+
+const INTRODUCTION = `Sign users in and out, and renew and check their tokens. The four dialects share their users and \
+sessions; a new client is best served by **pair**.
+
+A body is JSON or a form. Every failure has a \`reason\`, which is the same in all dialects and languages. A later \
+release may add fields and reasons.`;
+
+const header = (description: string) => ({ description, required: true, schema: { type: 'string' } });
+
+const CHECK = {
+  operationId: operationId('get', '/auth/check'),
+  tags: [forwardAuth.name],
+  summary: 'Check a request on behalf of a proxy',
+  description: 'Every method and every path below this one get the same answer. No body is read.',
+  security: [{ bearer: [] }],
+  parameters: [
+    {
+      name: 'permission',
+      in: 'query',
+      description: 'The user must hold each one.',
+      schema: { type: 'array', items: { type: 'string' } },
+    },
+    ...deviceParameters(),
+  ],
+  responses: {
+    200: {
+      description: 'The request may pass',
+      headers: {
+        'X-User-Id': header("The user's id"),
+        'X-User-Account': header('Percent-encoded'),
+        'X-User-Roles': header('Role keys, each percent-encoded, joined by commas'),
+      },
+      content: json(jsonSchema(checkReply)),
+    },
+    ...failureResponses([forwardAuth], { 'X-Hufu-Reason': header('As `reason` in the body') }),
+  },
+};
+
+const JWKS = {
+  operationId: operationId('get', '/.well-known/jwks.json'),
+  tags: ['keys'],
+  summary: 'Read the public keys that sign access tokens',
+  security: [],
+  responses: {
+    200: {
+      description: 'A key set (RFC 7517), which is empty while tokens are signed with a secret',
+      content: json(jsonSchema(z.object({ keys: z.array(z.looseObject({ kty: z.string() })) }))),
+    },
+    ...failureResponses([{ ...DEFAULT_DIALECT, failureStatuses: [500, 503] }]),
+  },
+};
+
+/** The OpenAPI document of a gateway with these settings. */
+export function describeApi(settings: Pick<GatewaySettings, 'HUFU_HTTP_STATUS'>): object {
+  const targets = DIALECTS.flatMap((dialect) => dialect.routes.map((route): Required<Target> => ({ dialect, route })));
+  const paths: Record<string, Record<string, object>> = {};
+  for (const target of targets.filter(({ route }) => !route.when)) {
+    const { path, methods } = target.route;
+    const guests = targets.filter(({ route }) => route.when && route.path === path);
+    const template = path.replace(/:(\w+)/g, '{$1}');
+    for (const method of methods) {
+      const operation = describeOperation(method, [target, ...guests], settings.HUFU_HTTP_STATUS === 'always-200');
+      paths[template] = { ...paths[template], [method]: operation };
+    }
+  }
+
+  const families = [...new Set([DEFAULT_DIALECT, ...DIALECTS, forwardAuth])];
+  return {
+    openapi: '3.1.0',
+    info: { title: 'Hufu', version, description: INTRODUCTION, license: { name: 'MIT', identifier: 'MIT' } },
+    servers: [{ url: '/' }],
+    tags: [
+      ...families.map(({ name, summary }) => ({ name, description: summary })),
+      { name: 'keys', description: 'For services that check signatures themselves.' },
+    ],
+    paths: { ...paths, '/auth/check': { get: CHECK }, '/.well-known/jwks.json': { get: JWKS } },
+    components: {
+      securitySchemes: SECURITY_SCHEMES,
+      schemas: Object.fromEntries(families.map((dialect) => [failureName(dialect), jsonSchema(dialect.failure)])),
+    },
+  };
+}

@@ -1,0 +1,109 @@
+import { z } from 'zod';
+import { REFRESH_COOKIE } from '../refresh-cookie.js';
+import type { Target } from '../respond.js';
+import type { Dialect, Route } from '../route.js';
+
+export const SECURITY_SCHEMES = {
+  bearer: { type: 'http', scheme: 'bearer', bearerFormat: 'JWT', description: 'An access token.' },
+  apiKey: { type: 'apiKey', in: 'header', name: 'X-Api-Key', description: 'One of `HUFU_API_KEYS`, for back ends.' },
+  cookie: { type: 'apiKey', in: 'cookie', name: REFRESH_COOKIE, description: 'Set by a login with `cookie: true`.' },
+};
+
+const DEVICE_HEADERS = {
+  'X-Fingerprint': 'Identifies the device. A token of the v2 dialect is refused without its own.',
+  'X-Platform': '`Web`, `iOS`, `Android` or another name. A token of the v2 dialect is refused without its own.',
+};
+
+const FAILURES: Record<number, string> = {
+  400: 'The request is malformed',
+  401: 'The credentials or the token are refused',
+  403: 'Not allowed',
+  404: 'Not found',
+  409: 'The name is taken',
+  413: 'The body is over 64 KB',
+  429: 'Too many attempts',
+  500: 'A fault in Hufu',
+  501: 'A parameter is wrong',
+  503: 'An outage, which says nothing about the token: try again, and sign nobody out',
+};
+
+const RETRY_AFTER = { 'Retry-After': { description: 'Seconds to wait', schema: { type: 'integer' } } };
+
+/** As input, for answers too: that leaves objects open, and a later release may add fields. */
+export function jsonSchema(schema: z.ZodType): object {
+  const { $schema: _, ...rest } = z.toJSONSchema(schema, { io: 'input' });
+  return rest;
+}
+
+export function json(...schemas: object[]) {
+  return { 'application/json': { schema: schemas.length === 1 ? schemas[0] : { anyOf: schemas } } };
+}
+
+const pascalCase = (text: string) =>
+  text.replace(/(?:^|\W+)(\w)/g, (_, initial: string) => initial.toUpperCase()).replace(/\W/g, '');
+
+export const operationId = (method: string, path: string) => method + pascalCase(path);
+export const failureName = ({ name }: Dialect) => `${pascalCase(name)}Failure`;
+const failureRef = (dialect: Dialect) => ({ $ref: `#/components/schemas/${failureName(dialect)}` });
+
+export function failureResponses(dialects: Dialect[], headers: object = {}): Record<number, object> {
+  const statuses = new Set(dialects.flatMap(({ failureStatuses }) => failureStatuses));
+  const describe = (status: number) => ({
+    description: FAILURES[status],
+    headers: { ...headers, ...([429, 503].includes(status) && RETRY_AFTER) },
+    content: json(...dialects.filter(({ failureStatuses }) => failureStatuses.includes(status)).map(failureRef)),
+  });
+  return Object.fromEntries([...statuses].map((status) => [status, describe(status)]));
+}
+
+export function deviceParameters(required: string[] = []): object[] {
+  return Object.entries(DEVICE_HEADERS).map(([name, description]) => {
+    return { name, in: 'header', description, required: required.includes(name), schema: { type: 'string' } };
+  });
+}
+
+function pathParameters({ path }: Route): object[] {
+  return [...path.matchAll(/:(\w+)/g)].map(([, name]) => {
+    return { name, in: 'path', required: true, schema: { type: 'string' } };
+  });
+}
+
+/** OpenAPI has one operation for a method and a path, so routes that share them become its alternatives. */
+export function describeOperation(
+  method: string,
+  targets: [Required<Target>, ...Required<Target>[]],
+  always200: boolean,
+): object {
+  const [{ route, dialect }] = targets;
+  const alternatives = (pick: (route: Route) => z.ZodType | undefined) =>
+    targets.flatMap((target) => {
+      const schema = pick(target.route);
+      return schema ? [{ ...(targets.length > 1 && { title: target.dialect.name }), ...jsonSchema(schema) }] : [];
+    });
+
+  const bodies = method === 'post' ? alternatives(({ body }) => body) : [];
+  const failures = failureResponses(targets.map((target) => target.dialect));
+  if (bodies.length === 0) delete failures[413];
+  const masked = always200 && route.issuesTokens ? [failureRef(dialect)] : [];
+  const success = {
+    description: masked.length > 0 ? 'Success, or a failure other than an outage: `code` tells which' : 'Success',
+    content: json(...alternatives(({ reply }) => reply), ...masked),
+  };
+
+  return {
+    operationId: operationId(method, route.path),
+    tags: targets.map((target) => target.dialect.name),
+    summary: route.summary,
+    ...(targets.length > 1 && {
+      description: `The body decides the dialect.\n\n${targets.map(bullet).join('\n')}`,
+    }),
+    security: (route.credentials ?? []).map((name) => (name === 'none' ? {} : { [name]: [] })),
+    parameters: [...pathParameters(route), ...deviceParameters(route.deviceHeaders)],
+    ...(bodies.length > 0 && {
+      requestBody: { required: !route.body?.safeParse({}).success, content: json(...bodies) },
+    }),
+    responses: { [route.status ?? 200]: success, ...failures },
+  };
+}
+
+const bullet = ({ dialect, route }: Required<Target>) => `- ${dialect.name}: ${route.summary}`;

@@ -1,0 +1,121 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { chmodSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { bearer, createHttp } from '../support/http.js';
+import { useHufu } from '../support/hufu.js';
+import { ROOT } from '../support/processes.js';
+import { findProgram, lacks } from '../support/programs.js';
+import { accepts, eventually, freePort, stopChild } from '../support/waiting.js';
+
+const MADE_UP = { 'X-User-Id': '1', 'x-user-account': 'admin', 'X-USER-ROLES': 'super_admin', X_User_Id: '1' };
+
+async function serve(handler) {
+  const server = createServer(handler).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  onTestFinished(() => void server.close().closeAllConnections());
+  return server.address().port;
+}
+
+/** Runs the example as it is but for its ports, in front of an application that notes what reaches it. */
+async function startNginx(gatewayPort) {
+  const reached = [];
+  const appPort = await serve(async (request, response) => {
+    const user = Object.fromEntries(Object.entries(request.headers).filter(([name]) => /^x.user/.test(name)));
+    reached.push({ url: request.url, user, body: Buffer.concat(await request.toArray()).toString() });
+    response.writeHead(request.url === '/broken' ? 500 : 200).end();
+  });
+  const ports = { 3000: gatewayPort, 4000: appPort, 8080: await freePort() };
+  const example = readFileSync(join(ROOT, 'examples/nginx/hufu.conf'), 'utf8');
+  const site = example.replace(/(?<=127\.0\.0\.1:)\d+/g, (port) => ports[port]);
+
+  const folder = mkdtempSync(join(tmpdir(), 'hufu-nginx-'));
+  chmodSync(folder, 0o755);
+  const paths = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((name) => `${name}_temp_path ${name};`);
+  const config = `daemon off; master_process off; pid pid; error_log stderr emerg; events {}
+    http { access_log off; ${paths.join(' ')}\n${site} }`;
+  writeFileSync(join(folder, 'nginx.conf'), config);
+  const nginx = spawn(findProgram('nginx'), ['-p', folder, '-c', 'nginx.conf'], { stdio: ['ignore', 2, 2] });
+  onTestFinished(async () => {
+    await stopChild(nginx);
+    rmSync(folder, { recursive: true });
+  });
+  await eventually(() => accepts(ports[8080]), 'nginx to start');
+  return { ...createHttp(`http://127.0.0.1:${ports[8080]}`), reached };
+}
+
+describe.skipIf(lacks('nginx'))('the nginx example', () => {
+  const hufu = useHufu();
+
+  async function signIn(fields = {}) {
+    const user = await hufu.createUser({ password: '', ...fields });
+    const token = (await hufu.signIn(user)).tokens.accessToken;
+    return { user, token, headers: bearer(token) };
+  }
+
+  it("passes a request on with Hufu's word on the user, never the client's", async () => {
+    const nginx = await startNginx(hufu.gateway.port);
+    const { user, headers } = await signIn();
+    await nginx.post('/orders?permission=own-parameter', 'two teas', { ...headers, ...MADE_UP });
+    await nginx.post('/chunked', undefined, { ...headers, 'Transfer-Encoding': 'chunked' });
+    const named = { 'x-user-id': user.id, 'x-user-account': user.account };
+    expect(nginx.reached).toEqual([
+      { url: '/orders?permission=own-parameter', user: named, body: 'two teas' },
+      { url: '/chunked', user: named, body: '' },
+    ]);
+  });
+
+  it('stops strangers, preflights and ended sessions, and says why', async () => {
+    const nginx = await startNginx(hufu.gateway.port);
+    const { token, headers } = await signIn();
+    const preflight = { Origin: 'https://app.example.com', 'Access-Control-Request-Method': 'GET' };
+    expect((await nginx.get('/', MADE_UP)).status).toBe(401);
+    expect((await nginx.send('OPTIONS', '/', undefined, preflight)).status).toBe(401);
+    expect((await nginx.get('/_hufu/', headers)).status).toBe(404);
+    await hufu.client.logout({ token });
+    expect(await nginx.get('/', headers)).toMatchObject({
+      status: 401,
+      headers: { 'www-authenticate': 'Bearer', 'x-hufu-reason': 'SESSION_ENDED' },
+    });
+    expect(nginx.reached).toEqual([]);
+  });
+
+  it('asks for the permission of the location, whatever the query says', async () => {
+    const nginx = await startNginx(hufu.gateway.port);
+    await hufu.root.admin.createRole({ key: 'analyst', permissions: [{ name: 'reports:read' }] });
+    const [user, analyst] = [await signIn(), await signIn({ roles: ['analyst'] })];
+    for (const path of ['/reports/may', '/reports/may?permission=', '/x/../reports/may', '/%72eports/may']) {
+      expect((await nginx.get(path, user.headers)).status, path).toBe(403);
+    }
+    expect((await nginx.get('/reports/may?year=1', analyst.headers)).status).toBe(200);
+    expect(nginx.reached).toMatchObject([{ user: { 'x-user-roles': 'analyst' } }]);
+  });
+
+  it("answers 503 when the server or the gateway is down, but leaves the application's own 500 alone", async () => {
+    const replica = await hufu.replica();
+    onTestFinished(replica.stop);
+    const nginx = await startNginx(replica.gateway.port);
+    const { headers } = await signIn();
+    expect((await nginx.get('/broken', headers)).status).toBe(500);
+    for (const part of [replica.server, replica.gateway]) {
+      await part.close();
+      expect(await nginx.post('/', 'body', headers)).toMatchObject({ status: 503, headers: { 'retry-after': '1' } });
+    }
+    expect(nginx.reached).toHaveLength(1);
+  });
+
+  it('keeps its connection to the gateway open', async () => {
+    const sockets = new Set();
+    const nginx = await startNginx(
+      await serve((request, response) => {
+        sockets.add(request.socket);
+        response.writeHead(200, { 'Content-Length': 2 }).end('{}');
+      }),
+    );
+    for (let count = 0; count < 3; count++) await nginx.get('/');
+    expect([nginx.reached.length, sockets.size]).toEqual([3, 1]);
+  });
+});
