@@ -35,30 +35,53 @@ export async function requireFreeNames(transaction: Sql, names: Record<string, s
   }
 }
 
-/**
- * One more than the highest id, since a gap may be a user whom an earlier system deleted and other tables still name.
- * Ids of over 15 digits are not counted, so that new ones stay exact as JSON numbers.
- */
+/** Ids of over 15 digits are not counted, so that new ones stay exact as JSON numbers. An index has this condition. */
+const COUNTED_ID = /^[1-9][0-9]{0,14}$/;
+const MAX_CANDIDATES = 1000;
+
+/** The number that an id counts as when the next is chosen. */
+export function idNumber(id: string): number {
+  return COUNTED_ID.test(id) ? Number(id) : 0;
+}
+
 export async function nextFreeId(transaction: Sql): Promise<string> {
+  const [id] = await freeIds(transaction, 1);
+  return id as string;
+}
+
+/** Ids above the highest, since a gap may be a user whom an earlier system deleted and other tables still name. */
+export async function freeIds(transaction: Sql, count: number, lowest = 1): Promise<string[]> {
   const { rows } = await sql<{ highest: string | number | null }>`
-    select max(id::bigint) as highest from users where id ~ '^[1-9][0-9]{0,14}$'`.execute(transaction);
-  let id = Number(rows[0]?.highest ?? 0) + 1;
-  while (await isTaken(transaction, String(id), '')) id++;
-  return String(id);
+    select max(id::bigint) as highest from users where id ~ ${sql.lit(COUNTED_ID.source)}`.execute(transaction);
+  let next = Math.max(Number(rows[0]?.highest ?? 0) + 1, lowest);
+  const free: string[] = [];
+  // Imported user names can be a long run of numbers, which must not cost a query each.
+  for (let size = count; free.length < count; size = Math.min(size * 4, MAX_CANDIDATES)) {
+    const candidates = Array.from({ length: size }, () => String(next++));
+    const holders = await sql<Record<string, string | null>>`
+      select id, username_key, phone from users
+      where id = any(${candidates}::text[]) or username_key = any(${candidates}::text[])
+        or phone = any(${candidates}::text[])`.execute(transaction);
+    const taken = new Set(holders.rows.flatMap(Object.values));
+    free.push(...candidates.filter((id) => !taken.has(id)));
+  }
+  return free.slice(0, count);
 }
 
 async function isTaken(transaction: Sql, name: string, ownerId: string): Promise<boolean> {
   const forms = [foldName(name), ...phoneSpellings(foldPhone(name))];
+  // With a LIMIT, Postgres would scan a table that it has not analysed yet, in the hope of an early match.
   const { rows } = await sql`
     select 1 from users
     where id <> ${ownerId} and (
       username_key = any(${forms}::text[]) or email_key = any(${forms}::text[])
       or phone = any(${forms}::text[]) or lower(id) = any(${forms}::text[])
-    ) limit 1`.execute(transaction);
+    )`.execute(transaction);
   return rows.length > 0;
 }
 
-function phoneSpellings(phone: string | undefined): string[] {
+/** The user names that would be typed for this phone. */
+export function phoneSpellings(phone: string | undefined): string[] {
   if (phone === undefined) return [];
   return /^1\d{10}$/.test(phone) ? [phone, `+86${phone}`, `86${phone}`] : [phone];
 }

@@ -23,6 +23,8 @@ function threadsForHashing(): number {
 
 export class Passwords {
   readonly #limit = pLimit(threadsForHashing());
+  /** An import takes its turns in the queue a few at a time, and leaves a thread to logins wherever there are two. */
+  readonly #importLimit = pLimit(Math.max(1, threadsForHashing() - 1));
   /** A hash that no password matches, at the usual cost. */
   readonly #decoy = `${CURRENT}${unpadded(randomBytes(16))}$${unpadded(randomBytes(32))}`;
 
@@ -35,8 +37,11 @@ export class Passwords {
   }
 
   /** Makes a SHA-256 of password and suffix fit to store, without knowing the password. */
-  async wrapSha256(hex: string, suffix: string): Promise<string> {
-    return `$sha256$${Buffer.from(suffix).toString('base64url')}${await this.hash(hex.toLowerCase())}`;
+  wrapSha256(hex: string, suffix: string, isWanted = () => true): Promise<string> {
+    return this.#importLimit(async () => {
+      if (!isWanted()) throw new HufuError('UNAVAILABLE', 'the import was given up');
+      return `$sha256$${Buffer.from(suffix).toString('base64url')}${await this.hash(hex.toLowerCase())}`;
+    });
   }
 
   /** Without a hash it takes the usual time and says `wrong`. A hash that is `outdated` matched, and wants replacing. */

@@ -37,6 +37,8 @@ export const ACCESS: Record<string, Access | undefined> = {
   'AdminService/ListUsers': { needs: 'users:list' },
   'AdminService/UpdateUser': { needs: 'users:write', audit: 'user_update' },
   'AdminService/DeleteUser': { needs: 'users:write', audit: 'user_delete' },
+  'AdminService/ImportUsers': { needs: 'users:write', audit: 'user_import' },
+  'AdminService/ExportUsers': { needs: 'everything', audit: 'user_export' },
   'AdminService/CreateRole': { needs: 'roles:write', audit: 'role_create' },
   'AdminService/ListRoles': { needs: 'roles:list' },
   'AdminService/UpdateRole': { needs: 'roles:write', audit: 'role_update' },

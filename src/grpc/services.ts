@@ -9,6 +9,7 @@ import { register } from './account/register.js';
 import * as audit from './admin/audit.js';
 import * as roles from './admin/roles.js';
 import * as sessions from './admin/sessions.js';
+import * as transfer from './admin/transfer.js';
 import * as users from './admin/users.js';
 import { login } from './auth/login.js';
 import { forceLogout, logout } from './auth/logout.js';
@@ -21,7 +22,7 @@ export const SERVICES = [AuthServiceDefinition, AccountServiceDefinition, AdminS
 export function addServices(server: Server, dispatcher: Dispatcher): void {
   dispatcher.serve(server, AuthServiceDefinition, { login, refresh, logout, forceLogout, verify, batchVerify });
   dispatcher.serve(server, AccountServiceDefinition, { register, ...profile, ...ownSessions });
-  dispatcher.serve(server, AdminServiceDefinition, { ...users, ...roles, ...sessions, ...audit });
+  dispatcher.serve(server, AdminServiceDefinition, { ...users, ...transfer, ...roles, ...sessions, ...audit });
   dispatcher.serve(server, KeyServiceDefinition, {
     getJwks: async (_request, call) => ({ jwks: JSON.stringify(call.core.keyring.jwks) }),
   });

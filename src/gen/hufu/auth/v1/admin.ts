@@ -83,6 +83,64 @@ export interface DeleteUserRequest {
 export interface DeleteUserResponse {
 }
 
+/** A user as they move between systems. It needs a username, an email or a phone; failing those, an id and created_at. */
+export interface UserRecord {
+  /** Kept exactly. A free integer is given when it is empty. */
+  id: string;
+  username: string;
+  email: string;
+  phone: string;
+  nickname: string;
+  avatar: string;
+  /** bcrypt, argon2, SHA-256 in hex, or what ExportUsers gave. Empty for a user without a password. */
+  passwordHash: string;
+  disabled: boolean;
+  /** Role keys. */
+  roles: string[];
+  /** The time of the import when unset. */
+  createdAt: Date | undefined;
+}
+
+export interface ImportUsersRequest {
+  /** At most 1,000, and unless it is a dry run, at most 100 of them with a SHA-256 digest. */
+  users: UserRecord[];
+  /** Gives the same answer, and changes nothing. */
+  dryRun: boolean;
+  /** What the old system appended to each password before taking its SHA-256. At most 256 bytes. */
+  sha256Suffix: string;
+  /** The lowest id for a record without one. Set it above the ids that later batches will bring. */
+  minNewId: number;
+}
+
+/** With problems, as in a dry run, the other fields tell what the good records would do. */
+export interface ImportUsersResponse {
+  importedCount: number;
+  /** Records whose users were there already. */
+  skippedCount: number;
+  /** Role keys. */
+  createdRoles: string[];
+  problems: ImportProblem[];
+}
+
+export interface ImportProblem {
+  /** The record's place in the request, from 0. */
+  index: number;
+  /** A field of UserRecord. */
+  field: string;
+  /** What is wrong with it, in words that follow the field's name: "is not a phone number". */
+  message: string;
+}
+
+export interface ExportUsersRequest {
+  pageSize: number;
+  pageToken: string;
+}
+
+export interface ExportUsersResponse {
+  users: UserRecord[];
+  nextPageToken: string;
+}
+
 export interface CreateRoleRequest {
   /** Up to 64 letters, digits and "_.:-". Letter case matters. */
   key: string;
@@ -1047,6 +1105,575 @@ export const DeleteUserResponse: MessageFns<DeleteUserResponse> = {
   },
   fromPartial(_: DeepPartial<DeleteUserResponse>): DeleteUserResponse {
     const message = createBaseDeleteUserResponse();
+    return message;
+  },
+};
+
+function createBaseUserRecord(): UserRecord {
+  return {
+    id: "",
+    username: "",
+    email: "",
+    phone: "",
+    nickname: "",
+    avatar: "",
+    passwordHash: "",
+    disabled: false,
+    roles: [],
+    createdAt: undefined,
+  };
+}
+
+export const UserRecord: MessageFns<UserRecord> = {
+  encode(message: UserRecord, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== "") {
+      writer.uint32(10).string(message.id);
+    }
+    if (message.username !== "") {
+      writer.uint32(18).string(message.username);
+    }
+    if (message.email !== "") {
+      writer.uint32(26).string(message.email);
+    }
+    if (message.phone !== "") {
+      writer.uint32(34).string(message.phone);
+    }
+    if (message.nickname !== "") {
+      writer.uint32(42).string(message.nickname);
+    }
+    if (message.avatar !== "") {
+      writer.uint32(50).string(message.avatar);
+    }
+    if (message.passwordHash !== "") {
+      writer.uint32(58).string(message.passwordHash);
+    }
+    if (message.disabled !== false) {
+      writer.uint32(64).bool(message.disabled);
+    }
+    for (const v of message.roles) {
+      writer.uint32(74).string(v!);
+    }
+    if (message.createdAt !== undefined) {
+      Timestamp.encode(toTimestamp(message.createdAt), writer.uint32(82).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): UserRecord {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUserRecord();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.username = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.email = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.phone = reader.string();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.nickname = reader.string();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.avatar = reader.string();
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.passwordHash = reader.string();
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.disabled = reader.bool();
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.roles.push(reader.string());
+            continue;
+          }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.createdAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<UserRecord>): UserRecord {
+    return UserRecord.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<UserRecord>): UserRecord {
+    const message = createBaseUserRecord();
+    message.id = object.id ?? "";
+    message.username = object.username ?? "";
+    message.email = object.email ?? "";
+    message.phone = object.phone ?? "";
+    message.nickname = object.nickname ?? "";
+    message.avatar = object.avatar ?? "";
+    message.passwordHash = object.passwordHash ?? "";
+    message.disabled = object.disabled ?? false;
+    message.roles = object.roles?.map((e) => e) || [];
+    message.createdAt = object.createdAt ?? undefined;
+    return message;
+  },
+};
+
+function createBaseImportUsersRequest(): ImportUsersRequest {
+  return { users: [], dryRun: false, sha256Suffix: "", minNewId: 0 };
+}
+
+export const ImportUsersRequest: MessageFns<ImportUsersRequest> = {
+  encode(message: ImportUsersRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.users) {
+      UserRecord.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.dryRun !== false) {
+      writer.uint32(16).bool(message.dryRun);
+    }
+    if (message.sha256Suffix !== "") {
+      writer.uint32(26).string(message.sha256Suffix);
+    }
+    if (message.minNewId !== 0) {
+      writer.uint32(32).int64(message.minNewId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ImportUsersRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseImportUsersRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.users.push(UserRecord.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.dryRun = reader.bool();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.sha256Suffix = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.minNewId = longToNumber(reader.int64());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ImportUsersRequest>): ImportUsersRequest {
+    return ImportUsersRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ImportUsersRequest>): ImportUsersRequest {
+    const message = createBaseImportUsersRequest();
+    message.users = object.users?.map((e) => UserRecord.fromPartial(e)) || [];
+    message.dryRun = object.dryRun ?? false;
+    message.sha256Suffix = object.sha256Suffix ?? "";
+    message.minNewId = object.minNewId ?? 0;
+    return message;
+  },
+};
+
+function createBaseImportUsersResponse(): ImportUsersResponse {
+  return { importedCount: 0, skippedCount: 0, createdRoles: [], problems: [] };
+}
+
+export const ImportUsersResponse: MessageFns<ImportUsersResponse> = {
+  encode(message: ImportUsersResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.importedCount !== 0) {
+      writer.uint32(8).int32(message.importedCount);
+    }
+    if (message.skippedCount !== 0) {
+      writer.uint32(16).int32(message.skippedCount);
+    }
+    for (const v of message.createdRoles) {
+      writer.uint32(26).string(v!);
+    }
+    for (const v of message.problems) {
+      ImportProblem.encode(v!, writer.uint32(34).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ImportUsersResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseImportUsersResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.importedCount = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.skippedCount = reader.int32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.createdRoles.push(reader.string());
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.problems.push(ImportProblem.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ImportUsersResponse>): ImportUsersResponse {
+    return ImportUsersResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ImportUsersResponse>): ImportUsersResponse {
+    const message = createBaseImportUsersResponse();
+    message.importedCount = object.importedCount ?? 0;
+    message.skippedCount = object.skippedCount ?? 0;
+    message.createdRoles = object.createdRoles?.map((e) => e) || [];
+    message.problems = object.problems?.map((e) => ImportProblem.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseImportProblem(): ImportProblem {
+  return { index: 0, field: "", message: "" };
+}
+
+export const ImportProblem: MessageFns<ImportProblem> = {
+  encode(message: ImportProblem, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.index !== 0) {
+      writer.uint32(8).int32(message.index);
+    }
+    if (message.field !== "") {
+      writer.uint32(18).string(message.field);
+    }
+    if (message.message !== "") {
+      writer.uint32(26).string(message.message);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ImportProblem {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseImportProblem();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.index = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.field = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.message = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ImportProblem>): ImportProblem {
+    return ImportProblem.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ImportProblem>): ImportProblem {
+    const message = createBaseImportProblem();
+    message.index = object.index ?? 0;
+    message.field = object.field ?? "";
+    message.message = object.message ?? "";
+    return message;
+  },
+};
+
+function createBaseExportUsersRequest(): ExportUsersRequest {
+  return { pageSize: 0, pageToken: "" };
+}
+
+export const ExportUsersRequest: MessageFns<ExportUsersRequest> = {
+  encode(message: ExportUsersRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.pageSize !== 0) {
+      writer.uint32(8).int32(message.pageSize);
+    }
+    if (message.pageToken !== "") {
+      writer.uint32(18).string(message.pageToken);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ExportUsersRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseExportUsersRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.pageSize = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.pageToken = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ExportUsersRequest>): ExportUsersRequest {
+    return ExportUsersRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ExportUsersRequest>): ExportUsersRequest {
+    const message = createBaseExportUsersRequest();
+    message.pageSize = object.pageSize ?? 0;
+    message.pageToken = object.pageToken ?? "";
+    return message;
+  },
+};
+
+function createBaseExportUsersResponse(): ExportUsersResponse {
+  return { users: [], nextPageToken: "" };
+}
+
+export const ExportUsersResponse: MessageFns<ExportUsersResponse> = {
+  encode(message: ExportUsersResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.users) {
+      UserRecord.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.nextPageToken !== "") {
+      writer.uint32(18).string(message.nextPageToken);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ExportUsersResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseExportUsersResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.users.push(UserRecord.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.nextPageToken = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ExportUsersResponse>): ExportUsersResponse {
+    return ExportUsersResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ExportUsersResponse>): ExportUsersResponse {
+    const message = createBaseExportUsersResponse();
+    message.users = object.users?.map((e) => UserRecord.fromPartial(e)) || [];
+    message.nextPageToken = object.nextPageToken ?? "";
     return message;
   },
 };
@@ -2545,6 +3172,36 @@ export const AdminServiceDefinition = {
       responseType: DeleteUserResponse as typeof DeleteUserResponse,
       responseStream: false,
       options: {},
+    },
+    /**
+     * Adds a batch of users with their existing password hashes, all or none: if the answer has problems, nothing has
+     * changed. It never changes an existing user. A record is skipped if a user has its username, email and phone, and
+     * its id where it gives one. Wrapping SHA-256 digests is slow: set a long deadline.
+     *
+     * Needs "users:write", and "roles:write" if a role is missing, which is then created without permissions. Safe to
+     * retry.
+     */
+    importUsers: {
+      name: "ImportUsers",
+      requestType: ImportUsersRequest as typeof ImportUsersRequest,
+      requestStream: false,
+      responseType: ImportUsersResponse as typeof ImportUsersResponse,
+      responseStream: false,
+      options: { idempotencyLevel: "IDEMPOTENT" },
+    },
+    /**
+     * Lists users as ImportUsers takes them, password hashes included, in the order of ListUsers. Each page is audited
+     * before it is sent. The pages are no snapshot.
+     *
+     * Needs the API key or super_admin. Safe to retry.
+     */
+    exportUsers: {
+      name: "ExportUsers",
+      requestType: ExportUsersRequest as typeof ExportUsersRequest,
+      requestStream: false,
+      responseType: ExportUsersResponse as typeof ExportUsersResponse,
+      responseStream: false,
+      options: { idempotencyLevel: "NO_SIDE_EFFECTS" },
     },
     /** Needs "roles:write". Fails with ALREADY_EXISTS, as a retry does. */
     createRole: {
