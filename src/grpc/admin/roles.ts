@@ -1,5 +1,6 @@
 import { parseKey, plainText } from '../../accounts/identifiers.js';
 import type { NewPermission } from '../../accounts/role-changes.js';
+import { HufuError } from '../../errors.js';
 import type * as wire from '../../gen/hufu/auth/v1/admin.js';
 import type { Call } from '../call.js';
 
@@ -18,6 +19,10 @@ export async function listRoles(_request: unknown, call: Call): Promise<wire.Lis
 export async function updateRole(request: wire.UpdateRoleRequest, call: Call): Promise<wire.UpdateRoleResponse> {
   const key = roleKey(request, call);
   const revoke = request.revokePermissions.map((name) => parseKey('revoke_permissions', name));
+  const known = (await call.core.roles.refresh()).permissions;
+  // A misspelt permission must not look as if it had been taken away.
+  const unknown = revoke.find((name) => !known.some((permission) => permission.name === name));
+  if (unknown) throw new HufuError('NOT_FOUND', `no such permission: ${unknown}`);
   await call.core.roleChanges.update(call.actor, key, roleName(request), permissions(request.grantPermissions), revoke);
   call.audit.skip = true;
   return { role: call.core.roles.current.get(key) };

@@ -1,3 +1,4 @@
+import pLimit from 'p-limit';
 import { parseUserId } from '../../accounts/identifiers.js';
 import { HufuError, invalid } from '../../errors.js';
 import type * as wire from '../../gen/hufu/auth/v1/admin.js';
@@ -10,6 +11,8 @@ import { pageSize, readPageToken, writePageToken } from './paging.js';
 /** How many pages of the store one call of ListSessions walks before it answers with what it has. */
 const MAX_STEPS = 100;
 const MAX_PLATFORMS = 1000;
+/** How many users one call of EndSessions signs out at once, so that other calls do not queue behind a whole page. */
+const ENDING_AT_ONCE = 16;
 
 interface Filter {
   userId: string;
@@ -21,6 +24,9 @@ function parseFilter(given: wire.SessionFilter | undefined): Filter {
   const userId = given?.userId ? parseUserId('user_id', given.userId) : '';
   const platform = parsePlatform(given?.platform ?? '');
   const sessionId = given?.sessionId.trim();
+  // Taken as unset, a blank would widen the filter to sessions that the caller never meant.
+  if (given?.platform && !platform) throw invalid('platform', 'malformed', 'is blank');
+  if (given?.sessionId && !sessionId) throw invalid('session_id', 'malformed', 'is blank');
   return {
     userId,
     isEmpty: !userId && !platform && !sessionId,
@@ -102,7 +108,12 @@ export async function endSessions(request: wire.EndSessionsRequest, call: Call):
     if (ended.length > 0)
       audit.add({ ...call.origin, at: clock(), kind: 'force_logout', userId, detail: describeEnded(ended) });
   }
-  for await (const { found } of walk(filter, call)) await Promise.all(found.map(({ user }) => endFor(user.id)));
+  const limit = pLimit(ENDING_AT_ONCE);
+  try {
+    for await (const { found } of walk(filter, call)) await limit.map(found, ({ user }) => endFor(user.id));
+  } finally {
+    limit.clearQueue();
+  }
   call.audit.skip = response.endedCount > 0;
   return response;
 }
