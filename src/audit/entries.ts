@@ -1,24 +1,7 @@
 import { sql } from 'kysely';
 import type { Sql } from '../database/schema.js';
 import type { ReasonName } from '../errors.js';
-
-export const AUDIT_KINDS = [
-  'login',
-  'refresh',
-  'replay',
-  'logout',
-  'force_logout',
-  'register',
-  'password_change',
-  'user_create',
-  'user_update',
-  'user_delete',
-  'user_import',
-  'user_export',
-  'role_create',
-  'role_update',
-  'role_delete',
-] as const;
+import type { AUDIT_KINDS } from './kinds.js';
 
 /** Where a request came from. */
 export interface Origin {

@@ -1,11 +1,29 @@
-import { createPrivateKey, createPublicKey, type KeyObject } from 'node:crypto';
+import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject } from 'node:crypto';
 
-export type PairAlgorithm = 'ES256' | 'EdDSA' | 'RS256';
+export const PAIR_ALGORITHMS = ['ES256', 'EdDSA', 'RS256'] as const;
+
+export type PairAlgorithm = (typeof PAIR_ALGORITHMS)[number];
 
 /** A key, and the one algorithm that it may be used with. */
 export interface PinnedKey {
   key: KeyObject;
   algorithm: PairAlgorithm;
+}
+
+const GENERATORS = {
+  ES256: () => generateKeyPairSync('ec', { namedCurve: 'prime256v1' }),
+  EdDSA: () => generateKeyPairSync('ed25519'),
+  // A longer key would lengthen every access token by its signature.
+  RS256: () => generateKeyPairSync('rsa', { modulusLength: 2048 }),
+};
+
+/** A new pair, as PEM. */
+export function generatePair(algorithm: PairAlgorithm): { privateKey: string; publicKey: string } {
+  const { privateKey, publicKey } = GENERATORS[algorithm]();
+  return {
+    privateKey: String(privateKey.export({ type: 'pkcs8', format: 'pem' })),
+    publicKey: String(publicKey.export({ type: 'spki', format: 'pem' })),
+  };
 }
 
 export function parsePrivateKey(pem: string): PinnedKey {

@@ -1,5 +1,6 @@
-import { createClient, type HufuClient } from '../../client/index.js';
-import { UsageError } from '../../errors.js';
+import type { HufuClient } from '../../client/index.js';
+import { hasReason, UsageError } from '../../errors.js';
+import { rootMessage } from '../../runtime/logger.js';
 import { CONNECTION_SETTINGS, checkConnection, clientOptions } from '../../settings/connection.js';
 import { text } from '../../settings/parsers.js';
 import { loadEnvironment, readSettings, type Table } from '../../settings/read.js';
@@ -24,10 +25,25 @@ export async function withClient<T>(work: (hufu: HufuClient) => Promise<T>): Pro
     throw new UsageError("set HUFU_API_KEY to one of the server's HUFU_API_KEYS, or run this beside `hufu dev`");
 
   const target = (!environment.HUFU_GRPC_TARGET && dev?.grpcTarget) || settings.HUFU_GRPC_TARGET;
+  // Loaded here, since every start of `hufu` declares these commands.
+  const { createClient } = await import('../../client/index.js');
   const hufu = createClient({ ...clientOptions(settings), target, apiKey });
   try {
+    await reach(hufu, target);
     return await work(hufu);
   } finally {
     hufu.close();
+  }
+}
+
+/** A call that changes nothing goes first, so that a command with a long deadline never spends it on a dead address. */
+async function reach(hufu: HufuClient, target: string): Promise<void> {
+  try {
+    await hufu.keys.getJwks();
+  } catch (error) {
+    if (!hasReason(error, 'UNAVAILABLE')) throw error;
+    const detail = rootMessage(error);
+    const cause = /ECONN\w+|E\w+UNREACH|Name resolution failed|Deadline exceeded/.exec(detail)?.[0] ?? detail;
+    throw new UsageError(`cannot reach the server at ${target} (${cause}); start it, or set HUFU_GRPC_TARGET`);
   }
 }

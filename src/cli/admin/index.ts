@@ -1,6 +1,15 @@
 import type { Command } from 'commander';
+import { addAuditCommands } from './audit.js';
+import { addKeyCommands } from './keys.js';
+import { addRoleCommands } from './roles.js';
+import { addSessionCommands } from './sessions.js';
 import { addUserCommands } from './users.js';
 
+/** Every start of `hufu` runs this, so these files import a library only once a command needs it. */
 export function addAdminCommands(program: Command): void {
   addUserCommands(program);
+  addRoleCommands(program);
+  addSessionCommands(program);
+  addAuditCommands(program);
+  addKeyCommands(program);
 }

@@ -1,33 +1,108 @@
-import { text } from 'node:stream/consumers';
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
+import type { User } from '../../client/index.js';
 import { withClient } from './client.js';
+import { declare, notBlank, splitCommas } from './declare.js';
+import { ACCOUNT_FORMS, findUser } from './find-user.js';
+import { type Columns, type OutputOptions, printFields, report, toJson } from './output.js';
+import { type PagingOptions, printList, withPaging } from './paging.js';
+import { readPassword } from './password-input.js';
+import { formatTime } from './times.js';
+import { addUserChanges, label, PASSWORD_STDIN, roleKeys } from './user-changes.js';
 
-interface CreateOptions {
+interface CreateOptions extends OutputOptions {
   username: string;
   email?: string;
   phone?: string;
+  nickname?: string;
   id?: string;
   role?: string[];
-  passwordStdin?: true;
-  json?: true;
 }
 
-export function addUserCommands(program: Command): void {
-  const users = program.command('users').description('manage users');
+interface ListOptions extends PagingOptions {
+  role?: string;
+  prefix?: string;
+  state?: 'enabled' | 'disabled';
+}
 
-  users
-    .command('create')
-    .description('create a user')
+const stateOf = ({ enabled }: User) => (enabled ? 'enabled' : 'disabled');
+
+const COLUMNS: Columns<User> = {
+  ID: (user) => user.id,
+  USERNAME: (user) => user.username,
+  EMAIL: (user) => user.email,
+  PHONE: (user) => user.phone,
+  NICKNAME: (user) => user.nickname,
+  STATE: stateOf,
+  ROLES: roleKeys,
+};
+
+export function addUserCommands(program: Command): void {
+  const users = program
+    .command('users')
+    .description('manage users')
+    .addHelpText('after', `\nA <user> is ${ACCOUNT_FORMS}.`);
+
+  declare(
+    users,
+    'create',
+    'create a user',
+    'hufu users create --username admin --role super_admin --password-stdin',
+    'hufu users create --username li --email li@example.com --password-stdin < password.txt',
+  )
     .requiredOption('--username <name>', 'the name to sign in with')
-    .option('--email <address>')
-    .option('--phone <number>')
+    .option('--email <address>', 'also signs the user in')
+    .option('--phone <number>', 'also signs the user in')
+    .option('--nickname <name>', 'the name to show')
     .option('--id <id>', 'instead of the next free integer')
     .option('--role <key...>', 'roles to grant')
-    .requiredOption('--password-stdin', 'read the password from standard input')
-    .option('--json', 'print JSON')
-    .action(async ({ role, json, passwordStdin: _, ...details }: CreateOptions) => {
-      const password = (await text(process.stdin)).replace(/\r?\n$/, '');
-      const { user } = await withClient((hufu) => hufu.admin.createUser({ ...details, password, roles: role }));
-      console.log(json ? JSON.stringify(user) : `Created ${user.account} with id ${user.id}.`);
-    });
+    .requiredOption(...PASSWORD_STDIN)
+    .action(create);
+
+  withPaging(
+    declare(users, 'list', 'list users by id', 'hufu users list --role super_admin', 'hufu users list --all --json'),
+  )
+    .option('--role <key>', 'only those who hold this role', notBlank)
+    .option('--prefix <text>', 'only those whose user name, e-mail address or phone starts with this', notBlank)
+    .addOption(new Option('--state <state>', 'only those in this state').choices(['enabled', 'disabled']))
+    .action(list);
+
+  declare(users, 'show <user>', 'show a user and their permissions', 'hufu users show li@example.com').action(show);
+
+  addUserChanges(users);
+}
+
+async function create(options: CreateOptions): Promise<void> {
+  const request = { ...options, roles: splitCommas(options.role), password: await readPassword() };
+  const { user } = await withClient((hufu) => hufu.admin.createUser(request));
+  report(options, user, `Created ${label(user)}.`);
+}
+
+function list(options: ListOptions): Promise<void> {
+  const { role, prefix, state } = options;
+  const filter = { role, prefix, enabled: state && state === 'enabled' };
+  return withClient((hufu) =>
+    printList(options, {
+      name: 'users',
+      columns: COLUMNS,
+      fetch: (page) => hufu.admin.listUsers({ ...filter, ...page }),
+    }),
+  );
+}
+
+async function show(account: string, { json }: OutputOptions): Promise<void> {
+  const user = await withClient((hufu) => findUser(hufu, account));
+  if (json) return console.log(toJson(user));
+  const permissions = new Set(user.roles.flatMap((role) => role.permissions.map(({ name }) => name)));
+  await printFields({
+    Id: user.id,
+    Username: user.username,
+    Email: user.email,
+    Phone: user.phone,
+    Nickname: user.nickname,
+    Avatar: user.avatar,
+    State: stateOf(user),
+    Roles: roleKeys(user),
+    Permissions: [...permissions].join(','),
+    Created: formatTime(user.createdAt),
+  });
 }

@@ -1,5 +1,6 @@
 import { parseUserId } from '../../accounts/identifiers.js';
-import { AUDIT_KINDS, searchAuditEntries } from '../../audit/entries.js';
+import { searchAuditEntries } from '../../audit/entries.js';
+import { AUDIT_KINDS } from '../../audit/kinds.js';
 import { invalid } from '../../errors.js';
 import type { ListAuditEntriesRequest, ListAuditEntriesResponse } from '../../gen/hufu/auth/v1/admin.js';
 import { withDeadline } from '../../runtime/deadline.js';

@@ -1,0 +1,17 @@
+export const AUDIT_KINDS = [
+  'login',
+  'refresh',
+  'replay',
+  'logout',
+  'force_logout',
+  'register',
+  'password_change',
+  'user_create',
+  'user_update',
+  'user_delete',
+  'user_import',
+  'user_export',
+  'role_create',
+  'role_update',
+  'role_delete',
+] as const;

@@ -1,0 +1,22 @@
+import { type Command, InvalidArgumentError } from 'commander';
+
+/** A command that takes `--json`, and whose help ends with examples. `usage` is its name and its arguments. */
+export function declare(group: Command, usage: string, description: string, ...examples: string[]): Command {
+  const lines = examples.map((example) => `  ${example}`).join('\n');
+  return group
+    .command(usage)
+    .description(description)
+    .option('--json', 'print JSON')
+    .addHelpText('after', `\nExample${examples.length > 1 ? 's' : ''}:\n${lines}`);
+}
+
+/** For a filter. An unset shell variable must not widen it to everything. */
+export function notBlank(text: string): string {
+  if (!text.trim()) throw new InvalidArgumentError('It is empty.');
+  return text;
+}
+
+/** Several values may be given as words, or separated by commas. */
+export function splitCommas(words: string[] = []): string[] {
+  return words.flatMap((word) => word.split(/[,，]/)).filter((word, _, all) => word.trim() || all.length === 1);
+}

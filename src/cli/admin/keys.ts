@@ -1,0 +1,68 @@
+import { randomBytes } from 'node:crypto';
+import { existsSync, writeFileSync } from 'node:fs';
+import { type Command, InvalidArgumentError } from 'commander';
+import { UsageError } from '../../errors.js';
+import { generatePair, PAIR_ALGORITHMS, type PairAlgorithm } from '../../tokens/key-pairs.js';
+import { declare, notBlank } from './declare.js';
+import { type OutputOptions, report, toJson } from './output.js';
+
+interface GenerateOptions extends OutputOptions {
+  algorithm: 'HS256' | PairAlgorithm;
+  out?: string;
+}
+
+const ALGORITHMS = ['HS256', ...PAIR_ALGORITHMS];
+
+export function addKeyCommands(program: Command): void {
+  const keys = program.command('keys').description('make secrets and signing keys');
+
+  declare(
+    keys,
+    'generate',
+    'print a random secret, fit for JWT_SECRET or an API key, or else a key pair; needs no server',
+    'echo "JWT_SECRET=$(hufu keys generate)" >> .env',
+    'hufu keys generate --algorithm EdDSA --out signing.pem',
+  )
+    .option(
+      '--algorithm <name>',
+      `HS256 for a secret; for a pair, ${PAIR_ALGORITHMS.join(', ')}`,
+      parseAlgorithm,
+      'HS256',
+    )
+    .option('--out <file>', 'write a new file that only you can read; a public key goes to <file>.pub', notBlank)
+    .action(generate);
+}
+
+function parseAlgorithm(text: string): string {
+  const algorithm = ALGORITHMS.find((name) => name.toLowerCase() === text.trim().toLowerCase());
+  if (!algorithm) throw new InvalidArgumentError(`Choose one of ${ALGORITHMS.join(', ')}.`);
+  return algorithm;
+}
+
+function generate(options: GenerateOptions): void {
+  const { algorithm, out, json } = options;
+  if (algorithm === 'HS256') {
+    const secret = randomBytes(32).toString('base64url');
+    if (out) save(out, `${secret}\n`);
+    report(options, out ? { secretFile: out } : { secret }, out ? `Wrote a secret to ${out}.` : secret);
+    return;
+  }
+
+  const { privateKey, publicKey } = generatePair(algorithm);
+  if (out) {
+    const files = { privateKeyFile: out, publicKeyFile: `${out}.pub` };
+    save(out, privateKey, publicKey);
+    const sentence = `Wrote ${out} for JWT_PRIVATE_KEY_FILE, and ${files.publicKeyFile} for JWT_PUBLIC_KEYS_FILE.`;
+    report(options, { algorithm, ...files }, sentence);
+  } else {
+    console.log(json ? toJson({ algorithm, privateKey, publicKey }) : (privateKey + publicKey).trimEnd());
+  }
+}
+
+/** Overwrites nothing: the file may hold the only copy of a key that is in use. */
+function save(path: string, secret: string, publicKey?: string): void {
+  const taken = [path, ...(publicKey ? [`${path}.pub`] : [])].find((file) => existsSync(file));
+  if (taken) throw new UsageError(`${taken} exists already; choose another --out`);
+  writeFileSync(path, secret, { flag: 'wx', mode: 0o600 });
+  if (publicKey) writeFileSync(`${path}.pub`, publicKey, { flag: 'wx' });
+}

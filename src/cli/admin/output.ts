@@ -1,0 +1,70 @@
+/** What a terminal would obey rather than show: control codes, line separators and changes of writing direction. */
+const UNSAFE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
+
+const GAP = '  ';
+
+export interface OutputOptions {
+  json?: true;
+}
+
+/** By heading, how to get each cell from a row. */
+export type Columns<Row> = Record<string, (row: Row) => string | number>;
+
+/** The escapes are JSON's, so JSON text keeps its meaning. */
+export function printable(text: string): string {
+  return text.replace(UNSAFE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
+export function toJson(value: unknown): string {
+  return printable(JSON.stringify(value));
+}
+
+/** Tells the outcome of a change: as a value to a program, as a sentence to a person. */
+export function report({ json }: OutputOptions, value: unknown, sentence: string): void {
+  console.log(json ? toJson(value) : printable(sentence));
+}
+
+/** Returns a function that prints rows a batch at a time. A column widens for a later batch, and never narrows. */
+export async function createTable<Row>(columns: Columns<Row>): Promise<(rows: Row[]) => void> {
+  const align = await createAligner();
+  let heading = [Object.keys(columns)];
+  return (rows) => {
+    if (rows.length === 0) return;
+    const cells = rows.map((row) => Object.values(columns).map((cell) => String(cell(row))));
+    console.log(align([...heading, ...cells]));
+    heading = [];
+  };
+}
+
+export async function printTable<Row>(columns: Columns<Row>, rows: Row[]): Promise<void> {
+  (await createTable(columns))(rows);
+}
+
+/** One thing, a field on each line. */
+export async function printFields(fields: Record<string, string>): Promise<void> {
+  console.log((await createAligner())(Object.entries(fields)));
+}
+
+/** Pads by the cells that text takes on a terminal, which for Chinese is two a character. */
+async function createAligner(): Promise<(rows: string[][]) => string> {
+  const { default: widthOf } = await import('string-width');
+  const widths: number[] = [];
+  return (rows) => {
+    const measured = rows.map((row) =>
+      row.map((cell, column) => {
+        const text = printable(cell) || '-';
+        const width = /^[ -~]*$/.test(text) ? text.length : widthOf(text);
+        widths[column] = Math.max(widths[column] ?? 0, width);
+        return { text, width };
+      }),
+    );
+    const lines = measured.map((row) =>
+      row.map(({ text, width }, column) => text + ' '.repeat((widths[column] ?? 0) - width)).join(GAP),
+    );
+    return lines.map((line) => line.trimEnd()).join('\n');
+  };
+}
+
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}

@@ -1,0 +1,106 @@
+import type { Command } from 'commander';
+import type { User } from '../../client/index.js';
+import { hasReason, UsageError } from '../../errors.js';
+import type { UpdateUserRequest } from '../../gen/hufu/auth/v1/admin.js';
+import { withClient } from './client.js';
+import { declare, splitCommas } from './declare.js';
+import { findUser } from './find-user.js';
+import { type OutputOptions, report } from './output.js';
+import { readPassword } from './password-input.js';
+
+interface ChangeOptions extends OutputOptions {
+  force?: true;
+}
+
+type Details = Pick<UpdateUserRequest, 'username' | 'email' | 'phone' | 'nickname' | 'avatar'>;
+
+export const PASSWORD_STDIN = [
+  '--password-stdin',
+  'read the password from standard input; a terminal asks for it',
+] as const;
+const FORCE = ['--force', 'go ahead even if no enabled super_admin remains'] as const;
+
+export const label = ({ account, id }: User) => `${account} (id ${id})`;
+export const roleKeys = ({ roles }: User) => roles.map(({ key }) => key).join(',');
+
+const rolesNow = (user: User) => `${label(user)} now holds ${roleKeys(user) || 'no role'}.`;
+
+export function addUserChanges(users: Command): void {
+  declare(
+    users,
+    'update <user>',
+    "change a user's details; an empty value clears one",
+    'hufu users update li --email li@example.org --phone ""',
+  )
+    .option('--username <name>', 'the name to sign in with')
+    .option('--email <address>', 'also signs the user in')
+    .option('--phone <number>', 'also signs the user in')
+    .option('--nickname <name>', 'the name to show')
+    .option('--avatar <url>', 'the picture to show')
+    .action((account: string, { json, ...details }: Details & OutputOptions) => {
+      if (Object.keys(details).length === 0) throw new UsageError('name something to change; --help lists the options');
+      return update(account, details, { json }, (user) => `Updated ${label(user)}.`);
+    });
+
+  declare(
+    users,
+    'set-password <user>',
+    "set a user's password and end their sessions",
+    'hufu users set-password li --password-stdin',
+  )
+    .requiredOption(...PASSWORD_STDIN)
+    .action(async (account: string, options: OutputOptions) => {
+      const change = { password: await readPassword() };
+      await update(account, change, options, (user) => `Set the password of ${label(user)} and ended their sessions.`);
+    });
+
+  declare(users, 'grant <user> <role...>', 'give a user roles', 'hufu users grant li editor support').action(
+    (account: string, roles: string[], options: OutputOptions) =>
+      update(account, { grantRoles: splitCommas(roles) }, options, rolesNow),
+  );
+
+  declare(users, 'revoke <user> <role...>', 'take roles from a user', 'hufu users revoke li editor')
+    .option(...FORCE)
+    .action((account: string, roles: string[], options: ChangeOptions) =>
+      update(account, { revokeRoles: splitCommas(roles) }, options, rolesNow),
+    );
+
+  declare(users, 'disable <user>', "end a user's sessions and refuse their logins", 'hufu users disable 13800000002')
+    .option(...FORCE)
+    .action((account: string, options: ChangeOptions) =>
+      update(account, { enabled: false }, options, (user) => `Disabled ${label(user)} and ended their sessions.`),
+    );
+
+  declare(users, 'enable <user>', 'let a disabled user sign in again', 'hufu users enable li').action(
+    (account: string, options: OutputOptions) =>
+      update(account, { enabled: true }, options, (user) => `Enabled ${label(user)}.`),
+  );
+
+  declare(users, 'delete <user>', 'erase a user for good and end their sessions', 'hufu users delete 12345')
+    .option(...FORCE)
+    .action((account: string, options: ChangeOptions) =>
+      withClient(async (hufu) => {
+        const user = await findUser(hufu, account);
+        await hufu.admin.deleteUser({ userId: user.id, force: options.force }).catch(suggestForce);
+        report(options, user, `Deleted ${label(user)}.`);
+      }),
+    );
+}
+
+function update(
+  account: string,
+  change: Partial<UpdateUserRequest>,
+  options: ChangeOptions,
+  sentence: (user: User) => string,
+): Promise<void> {
+  return withClient(async (hufu) => {
+    const { id } = await findUser(hufu, account);
+    const { user } = await hufu.admin.updateUser({ ...change, userId: id, force: options.force }).catch(suggestForce);
+    report(options, user, sentence(user));
+  });
+}
+
+function suggestForce(error: unknown): never {
+  if (!hasReason(error, 'FAILED_PRECONDITION')) throw error;
+  throw new UsageError('this is the last super_admin; grant the role to another user first, or add --force');
+}
