@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import {
   type ChannelCredentials,
   Client,
+  connectivityState,
   credentials,
   Metadata,
   type MethodDefinition,
@@ -37,6 +38,8 @@ export interface CallOptions {
 
 const ATTEMPTS = 3;
 const RETRY_PAUSE = 40;
+/** How long a call waits for a connection. grpc-js would fail it at once in the gap between two replicas. */
+const CONNECT_PATIENCE = 500;
 
 /** Connections to every address of a target, used in turn. */
 export class Channel {
@@ -68,6 +71,9 @@ export class Channel {
     retriable: boolean,
   ): Promise<Response> {
     const deadline = Date.now() + options.timeout;
+    if (this.#client.getChannel().getConnectivityState(false) !== connectivityState.READY) {
+      await this.isReady(Math.min(CONNECT_PATIENCE, options.timeout));
+    }
     for (let attempt = 1; ; attempt++) {
       try {
         return await this.#send(method, request, toMetadata(options), deadline);

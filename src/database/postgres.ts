@@ -5,7 +5,8 @@ import { withDeadline } from '../runtime/deadline.js';
 import type { Database } from './database.js';
 import type { Sql } from './schema.js';
 
-const REQUEST_TIMEOUT = 1500;
+/** Leaves room, within the 2 seconds that a caller is promised, for a shorter wait earlier in the same request. */
+const REQUEST_TIMEOUT = 1300;
 const BULK_TIMEOUT = 30_000;
 
 /** SQLSTATEs that are no fault of the query: connection, read-only, deadlock, resources, locks, shutdown, I/O. */
@@ -28,15 +29,18 @@ export function connectPostgres(url: string, poolSize: number, bulkTimeout = BUL
     pool.on('connect', (client) => client.on('error', () => {}));
 
     async function connect(): Promise<PostgresPoolClient> {
+      const asked = performance.now();
       const client = await pool.connect().catch((error) => {
         reachable = false;
         throw unavailable('Postgres', error);
       });
+      // The wait for a connection counts against its first query.
+      let waited = performance.now() - asked;
       let failure: Error | undefined;
       async function query(text: string, parameters: unknown[]) {
         if (failure) throw failure;
         try {
-          const result = await withDeadline(client.query(text, parameters), timeout, 'Postgres');
+          const result = await withDeadline(client.query(text, parameters), Math.max(1, timeout - waited), 'Postgres');
           reachable = true;
           return result;
         } catch (error) {
@@ -44,6 +48,8 @@ export function connectPostgres(url: string, poolSize: number, bulkTimeout = BUL
           reachable = false;
           failure = hasReason(error, 'UNAVAILABLE') ? error : unavailable('Postgres', error);
           throw failure;
+        } finally {
+          waited = 0;
         }
       }
       // A connection that failed may still have a query running, so it is destroyed rather than reused.

@@ -13,7 +13,7 @@ import { encodeEntry, insertEntries } from './entries.js';
 import { enqueue } from './redis-state.js';
 
 /** How long a logout waits for Postgres before it queues its entry in Redis instead. */
-const APPEND_TIMEOUT = 700;
+const APPEND_TIMEOUT = 600;
 
 /** For sessions in Redis, which can lose writes that it has acknowledged. */
 export function createRedisJournal(db: Sql, topology: Topology, clock: Clock, logger: Logger): Journal {
@@ -30,7 +30,7 @@ export function createRedisJournal(db: Sql, topology: Topology, clock: Clock, lo
       } catch (error) {
         if (!hasReason(error, 'UNAVAILABLE')) throw error;
         const primary = topology.primaryFor(recordKey(change.userId));
-        if (!primary) throw unavailable('Redis', topology.lastError());
+        if (!primary?.trusted) throw unavailable('Redis', topology.lastError());
         // Better to end the session without a journal than to leave the user signed in.
         if (!(await enqueue(primary, entry)))
           logger.error('the journal queue is full: a failover could undo this ending');

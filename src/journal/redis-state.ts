@@ -4,7 +4,12 @@ import type { Primary } from '../redis/primary.js';
 
 const MAX_QUEUED = 100_000;
 
-const SET_APPLIED = `redis.call('DEL', KEYS[1]) return redis.call('SET', KEYS[1], ARGV[1])`;
+const MOVE_APPLIED = `
+local applied = redis.call('GET', KEYS[1])
+if applied and applied ~= ARGV[1] then return applied end
+redis.call('DEL', KEYS[1])
+redis.call('SET', KEYS[1], ARGV[2])
+return ARGV[2]`;
 const ENQUEUE = `
 redis.call('SREM', KEYS[1], ARGV[1])
 if redis.call('SCARD', KEYS[1]) >= ${MAX_QUEUED} then return 0 end
@@ -20,9 +25,10 @@ export async function readApplied(primary: Primary): Promise<number | undefined>
   return value === null ? undefined : Number(value);
 }
 
-export async function writeApplied(primary: Primary, number: number): Promise<void> {
+/** Moves that number unless another server has, and returns it as it is now. So servers never undo each other's work. */
+export async function moveApplied(primary: Primary, from: number | undefined, to: number): Promise<number> {
   const key = appliedKey(primary);
-  await primary.run(key, (client) => client.eval(SET_APPLIED, 1, key, number));
+  return Number(await primary.run(key, (client) => client.eval(MOVE_APPLIED, 1, key, from ?? '', to)));
 }
 
 /** Keeps an entry until Postgres is back. False if the queue is full. */
@@ -36,11 +42,14 @@ export function queueLength(primary: Primary): Promise<number> {
   return primary.run(key, (client) => client.scard(key));
 }
 
-/** Hands some queued entries to `deliver`, and drops them only once it has succeeded. */
-export async function dequeue(primary: Primary, limit: number, deliver: (entries: string[]) => Promise<void>) {
+/** Hands the queued entries to `deliver`, a page at a time, and drops each page only once that has succeeded. */
+export async function dequeue(primary: Primary, page: number, deliver: (entries: string[]) => Promise<void>) {
   const key = queueKey(primary);
-  const entries = await primary.run(key, (client) => client.srandmember(key, limit));
-  if (entries.length === 0) return;
-  await deliver(entries);
-  await primary.run(key, (client) => client.srem(key, entries));
+  for (let more = true; more; ) {
+    const entries = await primary.run(key, (client) => client.srandmember(key, page));
+    if (entries.length === 0) return;
+    await deliver(entries);
+    await primary.run(key, (client) => client.srem(key, entries));
+    more = entries.length === page;
+  }
 }

@@ -1,9 +1,10 @@
 import slotOf from 'cluster-key-slot';
 import { Cluster, type ClusterNode, type Redis } from 'ioredis';
+import { withDeadline } from '../runtime/deadline.js';
 import type { ClientOptions } from './connect.js';
-import { type Command, Primary, type Topology } from './primary.js';
+import { COMMAND_TIMEOUT, type Command, Primary, type Topology } from './primary.js';
 
-const SLOTS = 16384;
+const REFRESH_INTERVAL = 500;
 
 /**
  * ioredis keeps the map of slots and the connections, but commands go straight to a node. Left to itself it would
@@ -14,8 +15,6 @@ export function connectCluster(seeds: ClusterNode[], redisOptions: ClientOptions
     redisOptions,
     enableOfflineQueue: false,
     enableReadyCheck: false,
-    maxRedirections: 3,
-    slotsRefreshInterval: 500,
     slotsRefreshTimeout: 500,
     clusterRetryStrategy: (attempt) => Math.min(attempt * 50, 500),
     // Names are left for the socket to resolve, so that certificates are checked against them.
@@ -23,14 +22,16 @@ export function connectCluster(seeds: ClusterNode[], redisOptions: ClientOptions
   });
   /** By node address. */
   const connected = new Map<string, { client: Redis; primary: Primary }>();
+  /** By slot. A copy, since one redirection makes ioredis reassign a whole range of slots until its next refresh. */
+  let owners: (string | undefined)[] = [];
   let tags = new Map<string, string>();
   let lastError: unknown;
 
-  const ownerOf = (key: string) => cluster.slots[slotOf(key)]?.[0] ?? '';
+  const ownerOf = (key: string) => owners[slotOf(key)] ?? '';
 
   async function redirect<T>(error: Error, command: Command<T>): Promise<T> {
     // While a slot moves between two live primaries, ioredis knows the way.
-    if (error.message.startsWith('ASK')) return command(cluster);
+    if (error.message.startsWith('ASK')) return withDeadline(command(cluster), COMMAND_TIMEOUT, 'Redis');
     if (!error.message.startsWith('MOVED')) throw error;
     cluster.refreshSlotsCache();
     throw error;
@@ -38,11 +39,9 @@ export function connectCluster(seeds: ClusterNode[], redisOptions: ClientOptions
 
   /** The smallest number that hashes to each primary, so that all servers choose alike. */
   function chooseTags(): Map<string, string> {
-    const owners = new Set<string | undefined>();
-    for (let slot = 0; slot < SLOTS; slot++) owners.add(cluster.slots[slot]?.[0]);
-    owners.delete(undefined);
+    const shards = new Set(owners.filter(Boolean)).size;
     const chosen = new Map<string, string>();
-    for (let tag = 0; chosen.size < owners.size; tag++) {
+    for (let tag = 0; chosen.size < shards; tag++) {
       const owner = ownerOf(String(tag));
       if (owner && !chosen.has(owner)) chosen.set(owner, String(tag));
     }
@@ -50,7 +49,6 @@ export function connectCluster(seeds: ClusterNode[], redisOptions: ClientOptions
   }
 
   function reconcile(): void {
-    tags = chooseTags();
     const clients = new Map(cluster.nodes('master').map((node) => [`${node.options.host}:${node.options.port}`, node]));
     for (const [address, { client, primary }] of connected) {
       if (tags.has(address) && clients.get(address) === client) continue;
@@ -68,16 +66,31 @@ export function connectCluster(seeds: ClusterNode[], redisOptions: ClientOptions
     }
   }
 
+  function adoptSlots(): void {
+    owners = cluster.slots.map(([owner]) => owner);
+    tags = chooseTags();
+    reconcile();
+  }
+
+  // When every node has changed its address, ioredis would go on asking the old ones and never the seeds.
+  const restartIfLost = (error?: Error | null) => error && cluster.status === 'ready' && cluster.disconnect(true);
+  const refreshing = setInterval(() => {
+    if (cluster.status === 'ready') cluster.refreshSlotsCache(restartIfLost);
+  }, REFRESH_INTERVAL);
+
   const remember = (error: unknown) => {
     lastError = error;
   };
-  cluster.on('error', remember).on('node error', remember).on('refresh', reconcile).on('-node', reconcile);
+  cluster.on('error', remember).on('node error', remember).on('refresh', adoptSlots).on('-node', reconcile);
 
   return {
     primaries: () => [...connected.values()].map(({ primary }) => primary),
     primaryFor: (key) => connected.get(ownerOf(key))?.primary,
     tags: () => [...tags.values()],
     lastError: () => lastError,
-    close: () => cluster.disconnect(),
+    close() {
+      clearInterval(refreshing);
+      cluster.disconnect();
+    },
   };
 }

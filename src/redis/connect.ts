@@ -2,11 +2,11 @@ import type { RedisOptions } from 'ioredis';
 import type { STORE_SETTINGS } from '../server/settings.js';
 import type { Values } from '../settings/read.js';
 import { connectCluster } from './cluster.js';
-import type { Topology } from './primary.js';
+import { COMMAND_TIMEOUT, type Topology } from './primary.js';
 import { connectSingle } from './single.js';
 
-/** A connection that is silent for this long with a command under way is dropped, and its commands fail. */
-const TIMEOUT = 1000;
+/** No request waits for a connection that is being made, so this may be longer than a command gets. */
+const CONNECT_TIMEOUT = 2000;
 
 export type ClientOptions = Omit<RedisOptions, 'replyMapping'>;
 
@@ -21,8 +21,10 @@ export function connectRedis(settings: Values<typeof STORE_SETTINGS>, onChange: 
     tls,
     protocol: 2,
     connectionName: 'hufu',
-    connectTimeout: TIMEOUT,
-    socketTimeout: TIMEOUT,
+    connectTimeout: CONNECT_TIMEOUT,
+    // The kernel accepts connections for a frozen Redis, so the handshake needs a limit too.
+    socketTimeout: CONNECT_TIMEOUT,
+    maxLoadingRetryTime: 250,
     disconnectTimeout: 100,
     // A command must not run after its caller has been told that it failed.
     autoResendUnfulfilledCommands: false,
@@ -37,7 +39,7 @@ export function connectRedis(settings: Values<typeof STORE_SETTINGS>, onChange: 
         sentinelPassword: settings.REDIS_SENTINEL_PASSWORD,
         sentinelTLS: tls,
         enableTLSForSentinelMode: tls !== undefined,
-        sentinelCommandTimeout: TIMEOUT,
+        sentinelCommandTimeout: COMMAND_TIMEOUT,
         sentinelRetryStrategy: () => 100,
         sentinelReconnectStrategy: () => 1000,
         // Without it, a primary that is frozen or cut off hides the failover.

@@ -1,5 +1,9 @@
 import type { Cluster, Redis } from 'ioredis';
 import { unavailable } from '../errors.js';
+import { withDeadline } from '../runtime/deadline.js';
+
+/** A connection that takes longer than this over a command is dropped, and all its commands fail. */
+export const COMMAND_TIMEOUT = 1000;
 
 export type Command<T> = (client: Redis | Cluster) => Promise<T>;
 
@@ -28,7 +32,10 @@ export interface Topology {
  */
 export class Primary implements RedisAccess {
   #state: 'new' | 'trusted' | 'lost' = 'new';
-  #corked = false;
+  /** Why it was dropped. ioredis would tell the commands only that their retries are used up. */
+  #cause: Error | undefined;
+  /** The last command of this turn of the event loop. */
+  #latest: Promise<unknown> | undefined;
 
   constructor(
     private readonly client: Redis,
@@ -51,13 +58,20 @@ export class Primary implements RedisAccess {
     this.#state = 'lost';
   }
 
+  /** Closes the connection. The next one looks for the primary anew. */
+  drop(cause: Error): void {
+    if (this.#state === 'lost') return;
+    this.lose();
+    this.#cause = cause;
+    this.client.stream.destroy(cause);
+  }
+
   async run<T>(_key: string, command: Command<T>): Promise<T> {
     try {
       if (this.#state === 'lost') throw new Error('the connection was lost');
-      this.#cork();
-      return await command(this.client);
+      return await this.#send(command);
     } catch (error) {
-      if (!this.redirect) throw unavailable('Redis', error);
+      if (this.#cause || !this.redirect) throw unavailable('Redis', this.#cause ?? error);
       return this.redirect(error as Error, command).catch((cause) => Promise.reject(unavailable('Redis', cause)));
     }
   }
@@ -67,14 +81,25 @@ export class Primary implements RedisAccess {
   }
 
   /** Sends all commands of this turn of the event loop in one write: pipelining, with no queue to outlive the socket. */
-  #cork(): void {
+  #send<T>(command: Command<T>): Promise<T> {
     const { stream, status } = this.client;
-    if (this.#corked || status !== 'ready') return;
-    this.#corked = true;
-    stream.cork();
-    setImmediate(() => {
-      this.#corked = false;
-      stream.uncork();
-    });
+    if (status !== 'ready') return command(this.client);
+    if (!this.#latest) {
+      stream.cork();
+      setImmediate(() => {
+        stream.uncork();
+        this.#awaitLatest();
+      });
+    }
+    const answer = command(this.client);
+    this.#latest = answer;
+    return answer;
+  }
+
+  /** Answers come in order, so one timer on the last command of a write covers all of them. */
+  #awaitLatest(): void {
+    const settled = Promise.allSettled([this.#latest]);
+    this.#latest = undefined;
+    withDeadline(settled, COMMAND_TIMEOUT, 'Redis').catch((error) => this.drop(error));
   }
 }

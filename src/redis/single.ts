@@ -11,7 +11,7 @@ export function connectSingle(options: ClientOptions, onChange: () => void): Top
     enableOfflineQueue: false,
     maintNotifications: 'disabled',
     retryStrategy: (attempt) => Math.min(attempt * 50, 500),
-    // A demoted primary goes on answering reads, with stale data.
+    // A demoted primary goes on answering reads, with stale data. A write may find out before the follower does.
     reconnectOnError: (error) => error.message.includes('READONLY'),
   });
   let primary: Primary | undefined;

@@ -3,8 +3,8 @@ import { hasReason, unavailable } from '../errors.js';
 import { rootMessage } from '../runtime/logger.js';
 import type { Command, RedisAccess, Topology } from './primary.js';
 
-/** How long a request waits for a reconnect or a catch-up. With the socket's timeout, it stays under 2 seconds. */
-const PATIENCE = 500;
+/** How long a request waits for a reconnect or a catch-up. With a command's timeout, it stays under 2 seconds. */
+const PATIENCE = 400;
 
 /** The way that requests reach Redis: only through a primary that has caught up with the journal. */
 export function trustedAccess(topology: Topology): RedisAccess {

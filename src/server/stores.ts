@@ -57,10 +57,10 @@ export interface RedisStoresOptions {
 export function openRedisStores(options: RedisStoresOptions): LiveStores {
   const { settings, database, legacy, clock, logger, metrics, resources } = options;
   const { db } = database;
-  // A new primary is not left to wait for the next round. If this attempt fails, that round reports it.
-  const topology = connectRedis(settings, () => void follower.follow().catch(() => {}));
+  // A new primary is not left to wait for the next round.
+  const topology = connectRedis(settings, () => void follower.follow());
   resources.defer(() => topology.close());
-  const follower: JournalFollower = new JournalFollower({ db, topology, legacy, clock, logger });
+  const follower: JournalFollower = new JournalFollower({ database, topology, legacy, clock, logger });
   const redis = trustedAccess(topology);
 
   const trusted = () => topology.primaries().filter((primary) => primary.trusted);
@@ -71,17 +71,23 @@ export function openRedisStores(options: RedisStoresOptions): LiveStores {
     return lengths.reduce((sum, length) => sum + length, 0);
   });
 
-  async function catchUp(): Promise<void> {
-    await follower.follow();
+  function requireCaughtUp(): void {
+    if (follower.failure) throw follower.failure;
     if (!allTrusted()) throw unavailable('Redis', topology.lastError());
+  }
+
+  /** Waits for no pass, so that a shard that hangs or has much to replay does not hold up the others. */
+  async function round(): Promise<void> {
+    void follower.follow();
+    requireCaughtUp();
   }
 
   return {
     store: createRedisStore(redis, legacy),
     journal: createRedisJournal(db, topology, clock, logger),
     counters: createRedisCounters(redis),
-    catchUp,
-    start: () => resources.defer(repeat('following the journal', FOLLOW_INTERVAL, logger, catchUp).stop),
+    catchUp: () => follower.follow().then(requireCaughtUp),
+    start: () => resources.defer(repeat('following the journal', FOLLOW_INTERVAL, logger, round).stop),
     // With one shard of a Cluster gone, most users can still be served.
     isUp: () => trusted().length > 0,
   };

@@ -24,8 +24,8 @@ export interface SessionStore {
   scan(cursor: string): Promise<{ records: SessionRecord[]; cursor: string }>;
 }
 
-/** Under 2 seconds, within which a caller is promised an answer. */
-export const UPDATE_TIMEOUT = 1800;
+/** A refresh may have waited half a second for Postgres before, and its caller is promised an answer within 2. */
+export const UPDATE_TIMEOUT = 1400;
 
 export type Rule<T> = (record: SessionRecord | undefined, now: number) => T;
 
