@@ -1,5 +1,5 @@
 import { parseUserId } from '../../accounts/identifiers.js';
-import { invalid } from '../../errors.js';
+import { HufuError, invalid } from '../../errors.js';
 import { digest, type Token } from '../../sessions/rules/find.js';
 import type { Call } from '../call.js';
 
@@ -10,6 +10,7 @@ export async function presentedToken(request: { token: string; userId: string },
   const text = request.token.trim();
   if (!text) throw invalid('token', 'required', 'is required');
   if (UUID.test(text)) {
+    if (!request.userId) throw new HufuError('TOKEN_INVALID', 'a UUID token needs user_id');
     return { kind: 'uuid', userId: parseUserId('user_id', request.userId), digest: digest(text.toLowerCase()) };
   }
   const token = await call.core.verifier.signed(text);

@@ -1,0 +1,215 @@
+import fc from 'fast-check';
+import { beforeAll, describe, expect, it } from 'vitest';
+import { DIALECTS } from '../gateway/dialects/index.js';
+import { Policy } from '../src/client/index.js';
+import { SERVICES } from '../src/grpc/services.js';
+import { API_KEY, PASSWORD } from './support/credentials.js';
+import { outcome, useHufu } from './support/hufu.js';
+
+const UNLIMITED = '1000000';
+const hufu = useHufu({
+  env: {
+    HUFU_REGISTRATION: 'open',
+    HUFU_TRUST_PROXY: 'loopback',
+    HUFU_CORS_ORIGINS: 'loopback',
+    ...Object.fromEntries(
+      ['USER_ADDRESS', 'ADDRESS', 'USER', 'REGISTRATION'].map((name) => [`HUFU_THROTTLE_${name}`, UNLIMITED]),
+    ),
+  },
+});
+const RUNS = { seed: 20_261_220, numRuns: 60 };
+
+/** Values that get past the first check, by a pattern for the field's name. Filled anew before each operation. */
+let plausible = [];
+let victims = 0;
+
+async function prepare() {
+  const role = `role${++victims}`;
+  await hufu.root.admin.createRole({ key: role });
+  const user = await hufu.createUser({ phone: `139${String(victims).padStart(8, '0')}` });
+  const device = { platform: 'Web', fingerprint: 'fp' };
+  const all = await Promise.all(
+    Object.values(Policy)
+      .filter(Number)
+      .map((policy) => hufu.signIn(user, { policy, device })),
+  );
+  const access = all.map(({ tokens }) => tokens.accessToken);
+  plausible = [
+    [/authorization/i, access.map((token) => `Bearer ${token}`)],
+    [/cookie/i, all.map(({ tokens }) => `hufu_refresh=${tokens.refreshToken}`)],
+    [/pagetoken/i, ['', '', 'MQ', 'MCAwOjA', 'MSAx', 'MCA5Ojk']],
+    [/accesstoken/i, access],
+    [/token/i, [...access, ...all.map(({ tokens }) => tokens.refreshToken)]],
+    [/password/i, [PASSWORD]],
+    [/session/i, all.map(({ session }) => session.id)],
+    [/trusted/i, ['', user.id]],
+    [/user_?id|account/i, [user.id]],
+    [/username/i, [user.account, `${user.account}b`]],
+    [/phone/i, [user.phone, '']],
+    [/platform/i, ['Web']],
+    [/fingerprint/i, ['fp']],
+    [/api-key/i, [API_KEY]],
+    [/role|key|name/i, [role, `${role}b`]],
+    [/./, ['']],
+  ];
+}
+
+const NASTY = [
+  '',
+  ' ',
+  '\0',
+  'a\0b',
+  '\ud800',
+  '\u202e',
+  '😀',
+  '%',
+  '\\',
+  "'",
+  '__proto__',
+  'constructor',
+  'NULL',
+  '{}',
+  '-1',
+  '1e999',
+  '::1%x',
+  'ﷺ'.repeat(60),
+];
+const junk = fc.oneof(
+  fc.constantFrom(...NASTY),
+  fc.string({ unit: 'binary' }),
+  fc
+    .tuple(fc.constantFrom('a', '1', '密', '. '), fc.constantFrom(33, 65, 255, 257, 1025, 4097))
+    .map(([unit, count]) => unit.repeat(count)),
+);
+const mostly = (usual, rare) => fc.oneof({ weight: 5, arbitrary: usual }, { weight: 1, arbitrary: rare });
+const textFor = (name) => mostly(fc.constantFrom(...plausible.find(([pattern]) => pattern.test(name))[1]), junk);
+const fieldsOf = (names, arbitrary) => Object.fromEntries(names.map((name) => [name, arbitrary(name)]));
+
+describe.each(DIALECTS.flatMap(({ routes }) => routes).map((route) => [route.methods.at(-1), route.path, route]))(
+  'fuzzing %s %s',
+  (method, path, route) => {
+    beforeAll(prepare);
+
+    it('gets only JSON, and no 500', async () => {
+      const asHeader = (text) =>
+        Buffer.from(text)
+          .toString('latin1')
+          .replace(/\p{Cc}/gu, '')
+          .slice(0, 5000);
+      const names = [
+        'Authorization',
+        'X-Platform',
+        'X-Fingerprint',
+        'X-Api-Key',
+        'Cookie',
+        'Origin',
+        'refreshToken',
+        'User-Agent',
+        'X-Forwarded-For',
+        'X-Forwarded-Host',
+        'traceparent',
+        'X-Request-Id',
+      ];
+      const headers = fc.record({
+        ...fieldsOf(names, (name) => textFor(name).map(asHeader)),
+        'Content-Type': mostly(
+          fc.constant('application/json'),
+          fc.constantFrom('application/x-www-form-urlencoded', 'text/plain; charset=x', ';'),
+        ),
+        'Content-Encoding': mostly(fc.constant('identity'), fc.constantFrom('identity', 'gzip', 'x')),
+      });
+      const fields = fc.record(
+        fieldsOf(Object.keys(route.body?.shape ?? {}), (name) => mostly(textFor(name), fc.jsonValue({ maxDepth: 2 }))),
+      );
+      const body = mostly(
+        fields,
+        fc.oneof(fc.json({ maxDepth: 2 }), fc.uint8Array().map(Buffer.from), fc.constant(undefined)),
+      );
+      const id = textFor('session').map((text) => encodeURIComponent(text.toWellFormed()));
+
+      const property = fc.asyncProperty(headers, body, id, async (sentHeaders, sentBody, sentId) => {
+        const answer = await hufu.http.send(method.toUpperCase(), path.replace(':id', sentId), sentBody, sentHeaders);
+        expect([200, 201, 400, 401, 403, 404, 409, 413, 501]).toContain(answer.status);
+        expect(answer.body).toBeTypeOf('object');
+      });
+      await fc.assert(property, RUNS);
+    });
+  },
+);
+
+/** Arbitrary values for a message, of the types that its defaults and its fields' names give away. */
+function messageLike(defaults, depth = 0) {
+  return fc.record(
+    fieldsOf(Object.keys(defaults), (name) => {
+      const usual = defaults[name];
+      if (typeof usual === 'number') return mostly(fc.nat(3), fc.integer());
+      if (typeof usual === 'boolean' || name === 'enabled') return fc.boolean();
+      if (/^(since|until|createdAt)$/.test(name))
+        return fc.option(fc.date({ noInvalidDate: true }), { nil: undefined });
+      const shape = NESTED.find(([pattern]) => pattern.test(name))?.[1];
+      const value = shape && depth < 2 ? messageLike(shape, depth + 1) : textFor(name);
+      return Array.isArray(usual) ? fc.array(value, { maxLength: 2 }) : fc.option(value, { nil: undefined });
+    }),
+  );
+}
+
+const DEVICE = { platform: '', fingerprint: '', ip: '', userAgent: '' };
+const NESTED = [
+  [/^device$/, DEVICE],
+  [/^requests$/, { token: '', device: undefined, requiredPermission: '' }],
+  [/^filter$/, { userId: '', platform: '', sessionId: '' }],
+  [/^(grantP|p)ermissions$/, { name: '', description: '' }],
+  [
+    /^users$/,
+    {
+      id: '',
+      username: '',
+      email: '',
+      phone: '',
+      nickname: '',
+      avatar: '',
+      passwordHash: '',
+      roles: [],
+      createdAt: undefined,
+    },
+  ],
+];
+
+const GROUPS = { AccountService: 'account', AdminService: 'admin', KeyService: 'keys' };
+const RPCS = SERVICES.flatMap((service) =>
+  Object.entries(service.methods).map(([name, method]) => [name, GROUPS[service.name], method]),
+);
+
+describe.each(RPCS)('fuzzing the RPC %s', (name, group, method) => {
+  beforeAll(prepare);
+
+  it('gets no INTERNAL and no UNAVAILABLE', async () => {
+    const caller =
+      group === 'account'
+        ? messageLike({ accessToken: '', device: undefined })
+        : mostly(fc.constant({}), messageLike({ apiKey: '', requestId: '' }));
+    const property = fc.asyncProperty(messageLike(method.requestType.create()), caller, async (request, options) => {
+      expect(await outcome((hufu.root[group] ?? hufu.root)[name](request, options))).not.toMatch(
+        /INTERNAL|UNAVAILABLE/,
+      );
+    });
+    await fc.assert(property, RUNS);
+  });
+});
+
+describe('oversized input', () => {
+  it('is refused before any password is hashed', async () => {
+    const huge = 'x'.repeat(1_000_000);
+    const requests = [
+      { account: huge, password: 'x' },
+      { account: 'demo', password: huge },
+      { account: 'demo', password: huge.repeat(5) },
+    ];
+    for (const request of requests) expect(await outcome(hufu.client.login(request))).toBe('INVALID_ARGUMENT');
+    expect(await outcome(hufu.client.verify({ token: huge }))).toBe('TOKEN_INVALID');
+  });
+});
+
+it('fuzzing logged no error', () => {
+  expect(hufu.logs.filter(({ level }) => level === 'error')).toEqual([]);
+});
