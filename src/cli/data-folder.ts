@@ -60,10 +60,15 @@ export async function openDataFolder(folder: string): Promise<{ state: FolderSta
     throw new UsageError(`cannot create the data folder: ${rootMessage(error)}; set HUFU_DATA_DIR`);
   }
   const release = await lock(folder);
-  const secret = () => randomBytes(32).toString('base64url');
-  const state = readFolderState(folder) ?? { format: FORMAT, jwtSecret: secret(), apiKey: secret() };
-  writeFolderState(folder, state);
-  return { state, release };
+  try {
+    const secret = () => randomBytes(32).toString('base64url');
+    const state = readFolderState(folder) ?? { format: FORMAT, jwtSecret: secret(), apiKey: secret() };
+    writeFolderState(folder, state);
+    return { state, release };
+  } catch (error) {
+    release();
+    throw error;
+  }
 }
 
 /** The lock is a listening socket named after the folder. Unlike a file with a pid, it cannot outlive its process. */
