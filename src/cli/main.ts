@@ -5,6 +5,7 @@ import { HufuError, UsageError } from '../errors.js';
 import { rootMessage } from '../runtime/logger.js';
 import { loadEnvironment } from '../settings/read.js';
 import { addAdminCommands } from './admin/index.js';
+import { addTransferCommands } from './transfer/commands.js';
 
 const { version } = createRequire(import.meta.url)('hufu/package.json');
 
@@ -31,6 +32,7 @@ program
   .description("bring DATABASE_URL's schema up to date; safe to run twice at once")
   .action(async () => (await import('./migrate.js')).migrateCommand(loadEnvironment()));
 addAdminCommands(program);
+addTransferCommands(program);
 
 // As when the output is piped into `head`.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.code === 'EPIPE' ? 0 : 1));

@@ -1,0 +1,31 @@
+import { isBareSha256 } from '../../accounts/import/hashes.js';
+import type { UserRecord } from '../../gen/hufu/auth/v1/admin.js';
+
+export interface Numbered {
+  line: number;
+  record: UserRecord;
+}
+
+/** A batch holds the lock that registrations wait for, so it stays well under what the server allows. */
+const MAX_RECORDS = 500;
+const MAX_DIGESTS = 25;
+/** At three bytes each, within gRPC's 4 MiB. */
+const MAX_CHARACTERS = 1_000_000;
+
+/** With `wrapping`, a batch holds only a second's worth of SHA-256 digests, so an interruption loses little. */
+export async function* inBatches(users: AsyncIterable<Numbered>, wrapping: boolean): AsyncGenerator<Numbered[]> {
+  let batch: Numbered[] = [];
+  let digests = 0;
+  let characters = 0;
+  for await (const user of users) {
+    const { avatar, roles, passwordHash } = user.record;
+    batch.push(user);
+    // The other fields are short, whatever they hold.
+    characters += avatar.length + roles.join().length;
+    if (wrapping && isBareSha256(passwordHash)) digests++;
+    if (batch.length < MAX_RECORDS && digests < MAX_DIGESTS && characters < MAX_CHARACTERS) continue;
+    yield batch;
+    [batch, digests, characters] = [[], 0, 0];
+  }
+  if (batch.length > 0) yield batch;
+}

@@ -1,0 +1,97 @@
+import { Readable } from 'node:stream';
+import { CsvError, type Options, parse } from 'csv-parse';
+import { parse as parseAtOnce } from 'csv-parse/sync';
+import { UsageError } from '../../errors.js';
+import type { Cells, Columns, Field, Row } from './columns.js';
+import { MAX_LINE } from './encoding.js';
+import { bareDigits, isNull, isRounded, unguard } from './spreadsheet.js';
+
+const DELIMITERS = [',', '\t', ';', '|'];
+const MAX_TITLE_LINES = 20;
+const SYNTAX: Options = { record_delimiter: '\n', relax_quotes: true, relax_column_count: true, ltrim: true };
+
+const NAMES: Field[] = ['username', 'email', 'phone'];
+const FREE_TEXT: Field[] = ['username', 'nickname'];
+
+/** Reads CSV and its kin. `head` is the first piece of `text`. */
+export async function* readDelimited(head: string, text: AsyncIterable<string>, columns: Columns): AsyncGenerator<Row> {
+  const { names, delimiter, line: headerLine } = findHeader(head, columns);
+  const fields = columns.assign(names);
+  const needed = fields.findLastIndex(Boolean) + 1;
+
+  // The parser runs ahead of this loop, and drops what it holds when it fails. So lines are counted as it goes.
+  let nextLine = headerLine + 1;
+  const withLine = (values: string[]) => {
+    const line = nextLine++;
+    for (const value of values) if (value.includes('\n')) nextLine += value.split('\n').length - 1;
+    return { line, values };
+  };
+  const parser = parse({ ...SYNTAX, delimiter, max_record_size: MAX_LINE, on_record: withLine as never });
+  const body = Readable.from(after(headerLine, text), { highWaterMark: 1 });
+  body.on('error', (error) => parser.destroy(error)).pipe(parser);
+
+  try {
+    for await (const { line, values } of parser as AsyncIterable<ReturnType<typeof withLine>>) {
+      const filled = values.findLastIndex((value) => value.trim()) + 1;
+      // Exports that were joined together repeat their header.
+      if (filled === 0 || names.every((name, at) => name.trim() === values[at]?.trim())) continue;
+      if (values.length >= needed && filled <= names.length) yield toRow(line, values, fields);
+      else yield { line, cells: {}, fault: miscounted(values.length, names.length) };
+    }
+  } catch (error) {
+    if (!(error instanceof CsvError)) throw error;
+    yield { line: nextLine, cells: {}, fault: 'a quotation mark opens a cell and is never closed' };
+  } finally {
+    body.destroy();
+  }
+}
+
+/** The header may stand below a title. It is the line, split by the delimiter, that names the most fields. */
+function findHeader(head: string, columns: Columns) {
+  const candidates = head.split('\n', MAX_TITLE_LINES + 1).flatMap((text, at) =>
+    DELIMITERS.map((delimiter) => {
+      const names = splitLine(text, delimiter);
+      const fields = new Set(names.map((name) => columns.fieldOf(name)).filter(Boolean));
+      return { names, delimiter, line: at + 1, score: NAMES.some((field) => fields.has(field)) ? fields.size : 0 };
+    }),
+  );
+  const best = candidates.reduce((a, b) => (b.score > a.score ? b : a));
+  if (best.score > 0) return best;
+  throw new UsageError(
+    'found no header with a username, email or phone column; add one, or name the column with --column NAME=username',
+  );
+}
+
+function splitLine(text: string, delimiter: string): string[] {
+  try {
+    return parseAtOnce(text, { ...SYNTAX, delimiter })[0] ?? [];
+  } catch {
+    return [];
+  }
+}
+
+function toRow(line: number, values: string[], fields: (Field | null | undefined)[]): Row {
+  const cells: Cells = {};
+  const rounded: Field[] = [];
+  for (const [at, field] of fields.entries()) {
+    const cell = values[at]?.trim();
+    if (!field || !cell || isNull(cell, FREE_TEXT.includes(field))) continue;
+    if (field !== 'nickname' && isRounded(cell)) rounded.push(field);
+    cells[field] = unguard(field === 'id' || field === 'phone' ? bareDigits(cell) : cell);
+  }
+  return { line, cells, rounded };
+}
+
+function miscounted(cells: number, columns: number): string {
+  const advice = cells > columns ? '; a cell that holds the delimiter needs quotation marks' : '';
+  return `the header has ${columns} columns, and this row has ${cells}${advice}`;
+}
+
+/** A title need not be valid CSV, so the parser never sees it. */
+async function* after(lines: number, text: AsyncIterable<string>): AsyncGenerator<string> {
+  let first = true;
+  for await (const piece of text) {
+    yield first ? piece.split('\n').slice(lines).join('\n') : piece;
+    first = false;
+  }
+}

@@ -1,0 +1,68 @@
+import { randomUUID } from 'node:crypto';
+import { rmSync } from 'node:fs';
+import { lstat, open, rename, writeFile } from 'node:fs/promises';
+import { extname } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import type { HufuClient } from '../../client/index.js';
+import { UsageError } from '../../errors.js';
+import { withClient } from '../admin/client.js';
+import { FORMATS, type Format } from './formats.js';
+import { count } from './words.js';
+
+interface ExportOptions {
+  format?: keyof typeof FORMATS;
+  json?: true;
+  force?: true;
+}
+
+const BY_EXTENSION: Record<string, keyof typeof FORMATS> = { '.tsv': 'tsv', '.jsonl': 'jsonl', '.ndjson': 'jsonl' };
+
+export async function exportCommand(path = '-', options: ExportOptions): Promise<void> {
+  const format =
+    FORMATS[options.json ? 'jsonl' : (options.format ?? BY_EXTENSION[extname(path).toLowerCase()] ?? 'csv')];
+  let exported = 0;
+
+  async function* text(hufu: HufuClient, { header, line }: Format, mark: string): AsyncGenerator<string> {
+    let pageToken = '';
+    do {
+      const page = await hufu.admin.exportUsers({ pageSize: 1000, pageToken }, { timeout: 60_000 });
+      yield (pageToken ? '' : mark + header) + page.users.map(line).join('');
+      exported += page.users.length;
+      pageToken = page.nextPageToken;
+    } while (pageToken);
+  }
+
+  if (path === '-') return withClient((hufu) => pipeline(text(hufu, format, ''), process.stdout, { end: false }));
+  await requireReplaceable(path, options);
+  // Without a byte-order mark, Excel would read the file in the machine's code page.
+  await withClient((hufu) => writeWhole(path, text(hufu, format, format.header && '\ufeff')));
+  console.error(`Exported ${count(exported, 'user')} to ${path}.`);
+}
+
+async function requireReplaceable(path: string, { force }: ExportOptions): Promise<void> {
+  const existing = await lstat(path).catch(() => undefined);
+  if (existing && !existing.isFile()) throw new UsageError(`${path} is not a plain file; name one, or none`);
+  if (existing && !force) throw new UsageError(`${path} exists; add --force to replace it`);
+}
+
+/** Written aside and renamed, so that half an export never passes for a whole one. */
+async function writeWhole(path: string, text: AsyncIterable<string>): Promise<void> {
+  const draft = `${path}.${randomUUID().slice(0, 8)}.part`;
+  const handle = await open(draft, 'wx', 0o600).catch((error: NodeJS.ErrnoException) => {
+    throw new UsageError(`cannot write ${path}: ${error.code === 'ENOENT' ? 'no such folder' : error.code}`);
+  });
+  const discard = () => rmSync(draft, { force: true });
+  const abandon = (signal: NodeJS.Signals) => {
+    discard();
+    process.kill(process.pid, signal);
+  };
+  process.once('SIGINT', abandon).once('SIGTERM', abandon);
+  try {
+    await writeFile(handle, text)
+      .then(() => handle.sync())
+      .finally(() => handle.close());
+    await rename(draft, path);
+  } finally {
+    discard();
+  }
+}

@@ -1,0 +1,72 @@
+import { UsageError } from '../../errors.js';
+import { withClient } from '../admin/client.js';
+import { Columns } from './columns.js';
+import { checkFile, type Send, sendFile } from './passes.js';
+import { printReport, type Report, Tally } from './report.js';
+import { openSource } from './source.js';
+import { readUserFile, type UserFile } from './user-file.js';
+import { count } from './words.js';
+
+interface ImportOptions {
+  dryRun?: true;
+  column?: string[];
+  encoding?: string;
+  sha256Suffix?: string;
+  withoutPasswords?: true;
+  json?: true;
+}
+
+/** Digests take their turn behind logins. */
+const BATCH_TIMEOUT = 120_000;
+
+export async function importCommand(path: string, options: ImportOptions): Promise<void> {
+  const columns = new Columns(options.column ?? []);
+  const report = await withClient(async (hufu) => {
+    const { sha256Suffix } = options;
+    const send: Send = (request) => hufu.admin.importUsers({ ...request, sha256Suffix }, { timeout: BATCH_TIMEOUT });
+    const source = await openSource(path);
+    try {
+      return await importFile(await readUserFile(source, columns, options.encoding), send, options);
+    } finally {
+      await source.close();
+    }
+  });
+
+  if (options.json) console.log(JSON.stringify(report));
+  else printReport(report);
+  if (report.problemCount === 0) return;
+  const done = report.imported > 0 ? `stopped after ${count(report.imported, 'user')}` : 'nothing was imported';
+  console.error(`hufu: ${count(report.problemCount, 'problem')}; ${done}`);
+  // Not an exit, which could cut off a long report in a pipe.
+  process.exitCode = 1;
+}
+
+async function importFile(file: UserFile, send: Send, options: ImportOptions): Promise<Report> {
+  const { columns, encoding } = file;
+  const toReport = ({ imported, skipped, createdRoles, problemCount, problems }: Tally): Report => ({
+    ...{ dryRun: options.dryRun ?? false, imported, skipped, createdRoles: [...createdRoles] },
+    ...{ ignoredColumns: columns.ignored, problemCount, problems },
+  });
+
+  const checked = await checkFile(file, send);
+  if (checked.tally.problemCount > 0) return { ...toReport(checked.tally), imported: 0, skipped: 0, createdRoles: [] };
+  columns.requireChosenMet();
+  // A second run would skip these users, so it could not bring their passwords after them.
+  if (!columns.has('password') && !options.withoutPasswords) {
+    throw new UsageError('found no password column; name it with --column NAME=password, or add --without-passwords');
+  }
+  if (!options.json) {
+    if (encoding === 'gb18030' && !options.encoding) console.log('Read the file as GBK.');
+    if (checked.digests > 0 && !options.sha256Suffix) {
+      console.log(`Took ${count(checked.digests, 'SHA-256 digest')} as unsalted; --sha256-suffix says otherwise.`);
+    }
+  }
+  if (options.dryRun || checked.tally.imported === 0) return toReport(checked.tally);
+
+  const sent = new Tally();
+  await sendFile(file, checked, send, sent).catch((error) => {
+    console.error(`hufu: stopped after ${count(sent.imported, 'user')}; run the same command again to finish`);
+    throw error;
+  });
+  return toReport(sent);
+}

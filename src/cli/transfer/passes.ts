@@ -1,0 +1,85 @@
+import { MAX_ROLES } from '../../accounts/import/batch.js';
+import { isBareSha256 } from '../../accounts/import/hashes.js';
+import { NameIndex } from '../../accounts/import/name-index.js';
+import type { Fault } from '../../accounts/import/record.js';
+import { idNumber } from '../../accounts/names.js';
+import { UsageError } from '../../errors.js';
+import type { ImportUsersRequest, ImportUsersResponse } from '../../gen/hufu/auth/v1/admin.js';
+import { inBatches, type Numbered } from './batches.js';
+import { withProgress } from './progress.js';
+import { Tally } from './report.js';
+import type { UserFile } from './user-file.js';
+import { toRecord } from './values.js';
+
+// An import reads its file twice: to check all of it, and then to send it. Only the names stay in memory.
+
+export type Send = (request: Partial<ImportUsersRequest>) => Promise<ImportUsersResponse>;
+
+export interface Checked {
+  tally: Tally;
+  rows: number;
+  /** How many passwords are bare SHA-256. */
+  digests: number;
+  highestId: number;
+}
+
+/** Judges each row alone, against the rows before it, and against the server's users. */
+export async function checkFile(file: UserFile, send: Send): Promise<Checked> {
+  const checked = { tally: new Tally(), rows: 0, digests: 0, highestId: 0 };
+  const { tally } = checked;
+  const lineByName = new NameIndex<number>();
+
+  async function* goodRows(): AsyncGenerator<Numbered> {
+    for await (const row of file.rows()) {
+      const { line } = row;
+      checked.rows++;
+      if (row.fault) {
+        tally.addProblem(line, '', row.fault);
+        continue;
+      }
+      const faults: Fault[] = [];
+      const record = toRecord(row, faults);
+      for (const { field, theirs, owner } of lineByName.clashes(record)) {
+        faults.push({ field, message: `is also the ${theirs} on line ${owner}` });
+      }
+      lineByName.add(record, line);
+      checked.highestId = Math.max(checked.highestId, idNumber(record.id));
+      if (isBareSha256(record.passwordHash)) checked.digests++;
+      for (const { field, message } of faults) tally.addProblem(line, field, message);
+      if (faults.length === 0) yield { line, record };
+    }
+  }
+
+  await withProgress('Checking ', file.source.size, async (advanceTo) => {
+    for await (const batch of inBatches(goodRows(), false)) {
+      await sendBatch(batch, tally, (users) => send({ users, dryRun: true }));
+      if (tally.createdRoles.size >= MAX_ROLES) throw new UsageError(`the file would exceed ${MAX_ROLES} roles`);
+      advanceTo(file.source.position);
+    }
+  });
+  return checked;
+}
+
+/** Stops at the first batch with a problem, which only a change on the server since the check can cause. */
+export async function sendFile(file: UserFile, checked: Checked, send: Send, tally: Tally): Promise<void> {
+  async function* allRows(): AsyncGenerator<Numbered> {
+    for await (const row of file.rows()) yield { line: row.line, record: toRecord(row, []) };
+  }
+
+  await withProgress('Importing', checked.rows, async (advanceTo) => {
+    for await (const batch of inBatches(allRows(), true)) {
+      await sendBatch(batch, tally, (users) => send({ users, minNewId: checked.highestId + 1 }));
+      if (tally.problemCount > 0) return;
+      advanceTo(tally.imported + tally.skipped);
+    }
+  });
+}
+
+async function sendBatch(
+  batch: Numbered[],
+  tally: Tally,
+  send: (users: ImportUsersRequest['users']) => Promise<ImportUsersResponse>,
+): Promise<void> {
+  const lines = batch.map(({ line }) => line);
+  tally.addAnswer(await send(batch.map(({ record }) => record)), lines);
+}

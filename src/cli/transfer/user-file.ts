@@ -1,0 +1,27 @@
+import { UsageError } from '../../errors.js';
+import type { Columns, Row } from './columns.js';
+import { readDelimited } from './delimited.js';
+import { detectEncoding, readText } from './encoding.js';
+import { readJsonLines } from './json-lines.js';
+import type { Source } from './source.js';
+
+export interface UserFile {
+  source: Source;
+  encoding: string;
+  columns: Columns;
+  /** From the start each time, and a chunk at a time. */
+  rows(): AsyncIterable<Row>;
+}
+
+/** Tells the format by the content, since a name says little: Excel saves tabs in UTF-16 as ".txt". */
+export async function readUserFile(source: Source, columns: Columns, askedEncoding?: string): Promise<UserFile> {
+  const encoding = await detectEncoding(source, askedEncoding);
+  const text = () => readText(source, encoding);
+  const head: string = (await text().next()).value ?? '';
+  if (!head.trim()) throw new UsageError('the file is empty');
+  if (/^\s*\[\s*[{\]]/.test(head)) {
+    throw new UsageError("the file is one JSON array; put each user on a line, as `jq -c '.[]'` does");
+  }
+  const rows = () => (/^\s*\{/.test(head) ? readJsonLines(text(), columns) : readDelimited(head, text(), columns));
+  return { source, encoding, columns, rows };
+}
