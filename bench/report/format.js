@@ -1,0 +1,12 @@
+export const whole = (number) => Math.round(number).toLocaleString('en-US');
+export const percent = (share) => `${Math.round(share * 100)}%`;
+export const milliseconds = (time) => `${time < 100 ? time.toFixed(1) : whole(time)} ms`;
+export const megabytes = (bytes) => `${whole(bytes / 1e6)} MB`;
+
+/** A Markdown table whose columns also line up in a terminal. Those after the first `textColumns` hold figures. */
+export function table(heads, rows, textColumns = 1) {
+  const widths = heads.map((head, column) => Math.max(3, head.length, ...rows.map((row) => row[column].length)));
+  const pad = (cell, column) => (column < textColumns ? cell.padEnd(widths[column]) : cell.padStart(widths[column]));
+  const rule = widths.map((width, column) => (column < textColumns ? '-' : ':').padStart(width, '-'));
+  return [heads, rule, ...rows].map((cells) => `| ${cells.map(pad).join(' | ')} |`).join('\n');
+}

@@ -1,0 +1,71 @@
+import { megabytes, milliseconds, whole } from './format.js';
+
+const REFERENCES = { empty: 'the empty handler', argon2: 'bare argon2id' };
+
+/** Rounded down, so that a miss never reads as the target itself. */
+const times = (ratio) => `${(Math.floor(ratio * 100) / 100).toFixed(2)} ×`;
+const change = (ratio) => `${ratio < 1 ? '-' : '+'}${Math.abs(100 * ratio - 100).toFixed(1)}%`;
+
+const atLeast = (measure, name, factor, reference) => ({
+  measure,
+  goal: `at least ${factor} × ${REFERENCES[reference] ?? reference}`,
+  needs: [name, reference],
+  judge: (own, other) => [times(own.rate / other.rate), own.rate >= factor * other.rate],
+});
+
+const under = (measure, name, figure, limit, show, goal) => ({
+  measure,
+  goal,
+  needs: [name],
+  judge: (result) => [show(result[figure]), result[figure] < limit],
+});
+
+const scales = (measure, name) => ({
+  measure: `${measure}, 1,000,000 sessions against 100,000`,
+  goal: 'within 15%',
+  needs: [`${name}-1m`, `${name}-100k`],
+  judge: (large, small) => [change(large.rate / small.rate), Math.abs(large.rate / small.rate - 1) <= 0.15],
+});
+
+const fits = (measure, figure) => ({
+  measure,
+  goal: 'at most 1 KB',
+  needs: ['memory'],
+  judge: (result) => [`${whole(result[figure])} bytes`, result[figure] <= 1000],
+});
+
+const TARGETS = [
+  atLeast('gRPC Verify', 'verify', 0.65, 'empty'),
+  atLeast('gRPC Verify', 'verify', 2.3, 'oidc-provider'),
+  atLeast('Verify of tokens never seen', 'unseen', 1.2, 'oidc-provider'),
+  atLeast('BatchVerify of 64, in tokens', 'batch', 3, 'empty'),
+  atLeast('BatchVerify of 64, in tokens', 'batch', 10, 'oidc-provider'),
+  atLeast('REST verify', 'rest', 1, 'oidc-provider'),
+  atLeast('REST verify', 'rest', 5, 'better-auth'),
+  atLeast('gRPC Refresh', 'refresh', 0.1, 'empty'),
+  under('gRPC Refresh', 'refresh', 'p99', 500, milliseconds, 'p99 under 500 ms'),
+  atLeast('Login', 'login', 0.8, 'argon2'),
+  under('Verify of unseen tokens in a flood of logins', 'flood', 'p99', 50, milliseconds, 'p99 under 50 ms'),
+  scales('Verify', 'verify'),
+  scales('ForceLogout', 'logout'),
+  fits('Redis a session, at two sessions a user', 'bytesASession'),
+  fits('Redis a session, at one session a user', 'bytesALoneSession'),
+  under('Time until the server is ready', 'ready', 'readyAfter', 2000, milliseconds, 'within 2 s'),
+  under('Peak memory in the soak', 'soak', 'peakRss', 250e6, megabytes, 'under 250 MB'),
+  {
+    measure: 'Memory, last fifth of the soak against the second',
+    goal: 'flat: at most +5%',
+    needs: ['soak'],
+    judge: ({ earlyRss, lateRss }) => [change(lateRss / earlyRss), lateRss <= 1.05 * earlyRss],
+  },
+];
+
+/** A row for each target whose scenarios have run: what was measured, its goal, the figure, and the verdict. */
+export function judgeTargets(results) {
+  return TARGETS.filter(({ needs }) => needs.every((name) => results.has(name))).map(
+    ({ measure, goal, needs, judge }) => {
+      const [figure, isMet] = judge(...needs.map((name) => results.get(name)));
+      return [measure, goal, figure, isMet ? 'met' : '**missed**'];
+    },
+  );
+}

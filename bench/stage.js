@@ -1,0 +1,63 @@
+import { Lab } from './lab.js';
+import { observe } from './machine.js';
+import { profileRound } from './report/profile.js';
+import { median } from './statistics.js';
+
+const WARM_UP_SECONDS = 3;
+
+async function runRound({ programs, prepare, run, check }, seconds) {
+  await prepare?.(seconds);
+  const round = await observe(programs, () => run(seconds));
+  await check?.();
+  return round;
+}
+
+/** The median of each figure, and the range of the rate. */
+function combine(rounds) {
+  const all = (key) => rounds.map((round) => round[key]);
+  const medians = Object.fromEntries(Object.keys(rounds[0]).map((key) => [key, median(all(key))]));
+  return { ...medians, slowest: Math.min(...all('rate')), fastest: Math.max(...all('rate')) };
+}
+
+/** Adds a stage's figures to `outcome`. A scenario that fails gets none, and the others go on. */
+export async function runStage(scenarios, options, { results, failures, versions, profiles }) {
+  const lab = new Lab(options, versions);
+  const repeated = scenarios.filter(({ setUp }) => setUp);
+  const prepared = new Map();
+  const rounds = new Map(repeated.map(({ name }) => [name, []]));
+
+  async function forEach(some, doing, work) {
+    for (const scenario of some.filter(({ name }) => !failures.has(name))) {
+      try {
+        const round = await work(scenario);
+        const rate = round?.rate ? `: ${Math.round(round.rate)} a second` : '';
+        console.error(`${process.uptime().toFixed(0).padStart(4)} s  ${doing} ${scenario.name}${rate}`);
+      } catch (error) {
+        failures.set(scenario.name, error);
+        console.error([`${scenario.name} failed: ${error.stack}`, ...lab.complaints()].join('\n'));
+      }
+    }
+  }
+
+  try {
+    await forEach(repeated, 'set up', async ({ name, setUp }) => prepared.set(name, await setUp(lab)));
+    const warmUp = Math.min(WARM_UP_SECONDS, options.seconds);
+    await forEach(repeated, 'warmed up', ({ name }) => runRound(prepared.get(name), warmUp));
+    for (let number = 1; number <= options.rounds; number++) {
+      // Back and forth, so that a machine that drifts favours nobody.
+      await forEach(number % 2 ? repeated : repeated.toReversed(), `round ${number} of`, async ({ name }) => {
+        rounds.get(name).push(await runRound(prepared.get(name), options.seconds));
+        return rounds.get(name).at(-1);
+      });
+    }
+    await forEach(options.profile ? repeated : [], 'profiled', async ({ name }) => {
+      profiles.push(...(await profileRound(name, prepared.get(name), options)));
+    });
+    for (const [name, own] of rounds) if (!failures.has(name)) results.set(name, combine(own));
+
+    const single = scenarios.filter(({ measure }) => measure);
+    await forEach(single, 'measured', async ({ name, measure }) => results.set(name, await measure(lab)));
+  } finally {
+    await lab.close();
+  }
+}

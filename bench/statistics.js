@@ -1,0 +1,19 @@
+/** The least value that `share` of the values do not exceed. */
+export function percentile(values, share) {
+  return Float64Array.from(values).sort()[Math.ceil(values.length * share) - 1];
+}
+
+export function median(values) {
+  const sorted = Float64Array.from(values).sort();
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+/** One round's figures, from the milliseconds that each of its calls took and that all of them took together. */
+export function summarize(latencies, elapsed) {
+  if (latencies.length === 0) throw new Error('no call was answered');
+  return {
+    rate: (latencies.length / elapsed) * 1000,
+    p50: percentile(latencies, 0.5),
+    p99: percentile(latencies, 0.99),
+  };
+}

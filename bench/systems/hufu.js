@@ -1,0 +1,90 @@
+// Hufu as it is deployed: `hufu serve` on Postgres and Redis, and `hufu gateway` in front of it.
+import { get } from 'node:http';
+import { join } from 'node:path';
+import { migratePostgres } from '../../dist/src/cli/migrate.js';
+import { postgres, redis } from '../lab.js';
+import { freePort, whenUp } from '../programs.js';
+import { query } from '../stores.js';
+import { startSystem } from './node-program.js';
+import { person, ROLE } from './people.js';
+import { fillRedis, PASSWORD_HASH, PLATFORMS, SETTINGS } from './population.js';
+
+const CLI = join(import.meta.dirname, '../../dist/src/cli/main.js');
+
+/** Users who are not signed in. They come after those who are. */
+export const GUESTS = 2000;
+
+async function createDatabase(lab, name) {
+  const server = await lab.get(postgres);
+  await query(server.url, `create database ${name}`);
+  const url = new URL(name, server.url).href;
+  await migratePostgres(url);
+  return url;
+}
+
+/** The rows of `person`, each with a role that has three permissions. */
+async function fillDatabase(url, users) {
+  await query(
+    url,
+    `insert into users (id, state, username, username_key, email, email_key, phone, nickname, avatar, password_hash, created_at)
+     select id, 'enabled', name, name, email, email, '1380' || id, 'User ' || id, '', $3, now()
+     from generate_series($1::int, $2::int) as id, concat('user', id) as name, concat('user.', id, '@example.com') as email`,
+    [person(0).id, person(users - 1).id, PASSWORD_HASH],
+  );
+  await query(
+    url,
+    `set session_replication_role = replica; -- skips checking a foreign key for each row
+     insert into roles (key, name) values ('${ROLE}', 'Member');
+     insert into permissions (name, description) values ('orders:list', ''), ('orders:write', ''), ('files:list', '');
+     insert into role_permissions select r.id, p.id from roles r, permissions p where key = '${ROLE}' and description = '';
+     insert into user_roles select users.id, roles.id from users, roles where key = '${ROLE}'`,
+  );
+  // Or Postgres would do both during the first rounds.
+  await query(url, 'vacuum analyze');
+  await query(url, 'checkpoint');
+}
+
+function isReady(port) {
+  return new Promise((resolve, reject) => {
+    const request = get({ host: '127.0.0.1', port, path: '/readyz', agent: false, timeout: 5000 }, (response) => {
+      resolve(response.resume().statusCode === 200);
+    });
+    request.on('timeout', () => request.destroy()).on('error', reject);
+  });
+}
+
+async function startCommand(lab, command, portSetting, env) {
+  const [port, opsPort] = [await freePort(), await freePort()];
+  const started = performance.now();
+  const program = startSystem(lab, command, [CLI, command], { ...env, [portSetting]: port, OPS_PORT: opsPort });
+  await whenUp(program, `hufu ${command}`, () => isReady(opsPort));
+  return Object.assign(program, { port, opsPort, readyAfter: performance.now() - started });
+}
+
+/** A server with a database of its own, on the Redis given, in which `sessions` are live. */
+export async function deploy(lab, name, store, sessions) {
+  const users = sessions / PLATFORMS.length;
+  const url = await createDatabase(lab, name);
+  const [bytesASession] = await Promise.all([fillRedis(store.client, users), fillDatabase(url, users + GUESTS)]);
+  const env = { ...SETTINGS, DATABASE_URL: url, REDIS_URL: store.url };
+  const startServer = () => startCommand(lab, 'serve', 'GRPC_PORT', env);
+  return { users, bytesASession, redis: store, startServer, server: await startServer() };
+}
+
+/** The deployment that most scenarios use: a user for each token, on the same Redis as the peers. */
+export async function hufu(lab) {
+  return deploy(lab, 'hufu', await lab.get(redis), lab.options.tokens * PLATFORMS.length);
+}
+
+export async function gateway(lab) {
+  const { server } = await lab.get(hufu);
+  return startCommand(lab, 'gateway', 'PORT', { HOST: SETTINGS.HOST, HUFU_GRPC_TARGET: `127.0.0.1:${server.port}` });
+}
+
+/** The server's own count of something, summed over its labels. */
+export async function readMetric({ opsPort }, name) {
+  const text = await (await fetch(`http://127.0.0.1:${opsPort}/metrics`)).text();
+  const values = [...text.matchAll(new RegExp(`^${name}(?:\\{.*\\})? (\\S+)$`, 'gm'))];
+  if (values.length === 0) throw new Error(`the server has no metric ${name}`);
+  return values.reduce((sum, [, value]) => sum + Number(value), 0);
+}

@@ -1,0 +1,90 @@
+// Sessions and tokens, made with the server's own rules and signer: a million logins would take hours.
+import { randomBytes, randomUUID } from 'node:crypto';
+import { Passwords } from '../../dist/src/accounts/passwords.js';
+import { readServerSettings } from '../../dist/src/server/settings.js';
+import { termsFrom } from '../../dist/src/sessions/policies.js';
+import { recordExpiry } from '../../dist/src/sessions/record.js';
+import { encodeRecord } from '../../dist/src/sessions/record-format.js';
+import { recordKey } from '../../dist/src/sessions/redis-store.js';
+import { advance } from '../../dist/src/sessions/rules/generations.js';
+import { newSession } from '../../dist/src/sessions/rules/login.js';
+import { createKeyring } from '../../dist/src/tokens/keyring.js';
+import { TokenSigner } from '../../dist/src/tokens/sign.js';
+import { device, PASSWORD, person, ROLE } from './people.js';
+
+/** Every user has a session on each. Tokens are checked on the first, and refreshed or ended on the second. */
+export const PLATFORMS = ['Web', 'iOS'];
+export const API_KEY = randomBytes(24).toString('hex');
+export const PASSWORD_HASH = await new Passwords().hash(PASSWORD);
+
+/** Every other setting has its default. Access tokens must outlast any run. */
+export const SETTINGS = {
+  HOST: '127.0.0.1',
+  JWT_SECRET: randomBytes(32).toString('hex'),
+  JWT_ACCESS_EXPIRES_IN: '12h',
+  HUFU_API_KEYS: API_KEY,
+};
+
+const CHUNK = 1000;
+const SIGNED_IN_AT = Date.now();
+const settings = readServerSettings(SETTINGS, { embedded: true });
+const terms = termsFrom(settings);
+const audience = { issuer: settings.JWT_ISSUER, audience: settings.JWT_AUDIENCE };
+const signer = new TokenSigner(await createKeyring({ secret: settings.JWT_SECRET }), audience, terms);
+
+export const range = (length) => Array.from({ length }, (_, index) => index);
+
+/** Maps a long list, so many items at a time. */
+export async function inChunks(items, map) {
+  const results = [];
+  for (let start = 0; start < items.length; start += CHUNK) {
+    results.push(...(await Promise.all(items.slice(start, start + CHUNK).map(map))));
+  }
+  return results;
+}
+
+function profileOf(index) {
+  return { ...person(index), revision: 0, signedOutAt: 0, sparedSession: '', state: 'enabled', roles: [ROLE] };
+}
+
+/** A session that has been refreshed, as most have. Each `login` of a user on a platform has an id of its own. */
+function sessionOf(index, platform, login = 0) {
+  const sessionId = `${platform}-${login}-${index}-`.padEnd(16, 's');
+  const opening = { sessionId, uuid: '', policy: 'PAIR', device: device(index, platform), rememberMe: false };
+  return advance(newSession(opening, terms, SIGNED_IN_AT), 1, false, terms, SIGNED_IN_AT);
+}
+
+/** An access token of a user's first session. Each `age`, in seconds, gives another text. */
+export async function accessToken(index, age = 0) {
+  const session = sessionOf(index, PLATFORMS[0]);
+  const token = await signer.access(profileOf(index), { ...session, issuedAt: session.issuedAt - age * 1000 });
+  return { token, sessionId: session.id };
+}
+
+export async function refreshToken(index) {
+  const session = sessionOf(index, PLATFORMS[1]);
+  return { token: await signer.refresh(profileOf(index), session), generation: session.generation };
+}
+
+/** Replaces these users' records. A new `login` makes their second session one that has never been ended. */
+export async function writeRecords(client, indexes, { platforms = PLATFORMS, login = 0 } = {}) {
+  for (let start = 0; start < indexes.length; start += CHUNK) {
+    const pipeline = client.pipeline();
+    for (const index of indexes.slice(start, start + CHUNK)) {
+      const sessions = platforms.map((platform, place) => sessionOf(index, platform, place && login));
+      const record = { user: profileOf(index), sessions, traces: [] };
+      const key = recordKey(record.user.id);
+      if (login > 0) pipeline.del(key);
+      pipeline.hset(key, encodeRecord(record, randomUUID().slice(-17))).pexpireat(key, recordExpiry(record));
+    }
+    for (const [error] of await pipeline.exec()) if (error) throw error;
+  }
+}
+
+/** Signs in `users` users, and gives the bytes of Redis that one of their sessions takes. */
+export async function fillRedis(client, users, platforms = PLATFORMS) {
+  const used = async () => Number(/^used_memory:(\d+)/m.exec(await client.info('memory'))[1]);
+  const before = await used();
+  await writeRecords(client, range(users), { platforms });
+  return ((await used()) - before) / (users * platforms.length);
+}

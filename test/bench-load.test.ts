@@ -1,0 +1,68 @@
+import { Server, ServerCredentials, status } from '@grpc/grpc-js';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { IN_FLIGHT, pace, saturate } from '../bench/load/drive.js';
+import { rpcAt, withPrefix } from '../bench/load/grpc-connection.js';
+
+const ECHO = rpcAt('/test/Echo');
+const WHOAMI = rpcAt('/test/WhoAmI', ['x-name: bench']);
+const FAIL_LATE = rpcAt('/test/FailLate');
+const GATHER = rpcAt('/test/Gather');
+const body = (text) => withPrefix(Buffer.from(text));
+
+describe("the benchmark's gRPC load", () => {
+  const server = new Server();
+  let port = 0;
+
+  beforeAll(async () => {
+    const same = (bytes) => bytes;
+    const serve = ({ path }, handler, type = 'unary') => server.register(path, handler, same, same, type);
+    const gathered = [];
+    serve(ECHO, ({ request }, respond) =>
+      `${request}` === 'refuse' ? respond({ code: status.UNAUTHENTICATED }) : respond(null, request),
+    );
+    serve(WHOAMI, ({ metadata }, respond) => respond(null, Buffer.from(metadata.get('x-name')[0])));
+    serve(
+      FAIL_LATE,
+      (call) => call.write(call.request, () => call.emit('error', { code: status.ABORTED })),
+      'serverStream',
+    );
+    serve(GATHER, ({ request }, respond) => {
+      if (gathered.push(respond) === IN_FLIGHT) for (const each of gathered.splice(0)) each(null, request);
+    });
+    port = await new Promise((resolve) =>
+      server.bindAsync('127.0.0.1:0', ServerCredentials.createInsecure(), (_error, bound) => resolve(bound)),
+    );
+  });
+  afterAll(() => server.forceShutdown());
+
+  it('gives each call its own answer, whatever its method and size', async () => {
+    let answered = 0;
+    async function step(connection, number) {
+      const text = String(number).padEnd((number * 97) % 40_000, '.');
+      expect(`${await connection.call(ECHO, body(text))}` === text).toBe(true);
+      expect(`${await connection.call(WHOAMI, body(''))}`).toBe('bench');
+      answered++;
+    }
+    await saturate(port, step, { limit: 500 });
+    expect(answered).toBe(500);
+  });
+
+  it('keeps 64 calls in flight', async () => {
+    const round = await saturate(port, (connection) => connection.call(GATHER, body('')), { limit: 2 * IN_FLIGHT });
+    expect(round.rate).toBeGreaterThan(0);
+  });
+
+  it('fails a round in which one call of many is refused', async () => {
+    const step = (connection, number) => connection.call(ECHO, body(number === 70 ? 'refuse' : 'accept'));
+    await expect(saturate(port, step, { limit: 200 })).rejects.toThrow('/test/Echo was refused');
+    await expect(pace(port, step, { seconds: 0.1, rate: 1000 })).rejects.toThrow('/test/Echo was refused');
+  });
+
+  it('fails a call whose message is followed by a status other than OK', async () => {
+    async function step(connection) {
+      await connection.call(ECHO, body('accept'));
+      await connection.call(FAIL_LATE, body('accept'));
+    }
+    await expect(saturate(port, step, { limit: 1 })).rejects.toThrow('/test/FailLate was refused');
+  });
+});
