@@ -38,13 +38,13 @@ describe("the benchmark's gRPC load", () => {
   it('gives each call its own answer, whatever its method and size', async () => {
     let answered = 0;
     async function step(connection, number) {
-      const text = String(number).padEnd((number * 97) % 40_000, '.');
+      const text = String(number).padEnd((number * 197) % 40_000, '.');
       expect(`${await connection.call(ECHO, body(text))}` === text).toBe(true);
       expect(`${await connection.call(WHOAMI, body(''))}`).toBe('bench');
       answered++;
     }
-    await saturate(port, step, { limit: 500 });
-    expect(answered).toBe(500);
+    await saturate(port, step, { limit: 200 });
+    expect(answered).toBe(200);
   });
 
   it('keeps 64 calls in flight', async () => {

@@ -5,7 +5,7 @@ import { percent, table } from './format.js';
 
 const TOP = 40;
 
-const fileOf = (url) => url.replace(/^.*\/(node_modules|dist)\//, '');
+const fileOf = (url) => url.replace(url.includes('/node_modules/') ? /^.*\/node_modules\// : /^.*\/dist\//, '');
 const placeOf = ({ functionName, url, lineNumber }) =>
   `${functionName || '(anonymous)'}${url && ` ${fileOf(url)}:${lineNumber + 1}`}`;
 
