@@ -3,8 +3,8 @@ import { LIMITS } from '../src/limits.js';
 
 // The fields that dialects share. They check type and size; what a value means is for the server to say.
 
-// biome-ignore lint/suspicious/noControlCharactersInRegex: NUL is exactly what is refused
-const string = z.string().regex(/^[^\x00]*$/);
+/** Not a pattern, which readers of the API reference would show as every field's example. */
+const string = z.string().refine((value) => !value.includes('\0'));
 
 export const account = string.trim().min(1).max(LIMITS.accountCharacters);
 export const password = string.min(1).max(LIMITS.passwordBytes).describe('At most 1,024 bytes');

@@ -1,0 +1,134 @@
+import { Validator } from '@seriousme/openapi-schema-validator';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { DIALECTS } from '../../gateway/dialects/index.js';
+import { API_KEY, PASSWORD } from '../support/credentials.js';
+import { bearer, claimsOf } from '../support/http.js';
+import { useHufu } from '../support/hufu.js';
+import { createCheckedHttp } from '../support/openapi.js';
+
+const hufu = useHufu({ env: { HUFU_REGISTRATION: 'open' } });
+const DEVICE = { 'X-Fingerprint': 'fp', 'X-Platform': 'Web' };
+
+/** Fits the body of every operation, and signs nobody in. */
+const STRANGER = {
+  account: 'nobody',
+  userName: 'nobody',
+  user_id: '404',
+  target_user_id: '404',
+  password: PASSWORD,
+  oldPassword: PASSWORD,
+  newPassword: PASSWORD,
+  token: 'x',
+  refreshToken: 'x',
+  refresh_token: 'x',
+};
+
+async function replica(env) {
+  const other = await hufu.replica({ env });
+  onTestFinished(other.stop);
+  return other;
+}
+
+function sendTo(api, { method, template, requestBody }, body, headers) {
+  return api.send(method.toUpperCase(), template.replace('{id}', 'none'), requestBody && body, headers);
+}
+
+describe('/openapi.json', () => {
+  it('is valid OpenAPI 3.1, with an operation of its own name for every route', async () => {
+    const { document, operations } = await createCheckedHttp(hufu.http);
+    const validator = new Validator();
+    expect([await validator.validate(document), validator.version]).toEqual([{ valid: true }, '3.1']);
+    expect(new Set(operations.map(({ operationId }) => operationId)).size).toBe(operations.length);
+    for (const { name, routes } of DIALECTS) {
+      const described = operations.filter(({ tags }) => tags.includes(name));
+      expect(described).toHaveLength(routes.flatMap(({ methods }) => methods).length);
+    }
+  });
+
+  it('describes a success of every operation', async () => {
+    const api = await createCheckedHttp(hufu.http);
+    const ok = async (method, path, body, headers) => {
+      const answer = await api.send(method, path, body, headers);
+      expect(answer.status, `${path} ${answer.text}`).toBeLessThan(300);
+      return answer.body;
+    };
+    await hufu.root.admin.createRole({ key: 'clerk', permissions: [{ name: 'orders:read' }] });
+    const { id, account, phone } = await hufu.createUser({ phone: '13900000001', roles: ['clerk'] });
+    const password = PASSWORD;
+
+    const first = await ok('POST', '/api/v1/user/login', { action: 'username', account, password });
+    const { token } = await ok('POST', '/api/v1/auth/refresh', { token: first.token });
+    await ok('GET', '/api/v1/auth/verify', undefined, bearer(token));
+    await ok('POST', '/api/v1/auth/verify', { data: { token } });
+    await ok('GET', '/auth/check?permission=orders:read', undefined, bearer(token));
+    await ok('POST', '/api/v1/user/logout', undefined, bearer(token));
+
+    const { data: bound } = await ok('POST', '/api/v2/user/login', { user_id: Number(id), password }, DEVICE);
+    const uuid = { user_id: id, refresh_token: bound.refresh_token };
+    await ok('POST', '/api/v2/user/refreshToken', uuid, DEVICE);
+    await ok('GET', '/api/v2/protected/userInfo', undefined, { ...DEVICE, ...bearer(bound.access_token) });
+    await ok('POST', '/api/v2/user/logout', uuid, { 'X-Platform': 'Web' });
+    await ok('POST', '/api/v2/user/forceLogoutUser', { target_user_id: id }, { 'X-Api-Key': API_KEY });
+
+    await ok('POST', '/api/auth/register', { email: 'new@example.com', password });
+    const { data: strict } = await ok('POST', '/api/auth/login', { phone, password });
+    await ok('POST', '/api/auth/refresh-token', { refreshToken: strict.refreshToken });
+
+    await ok('POST', '/api/auth/login', { userName: account, password, cookie: true });
+    const { refreshToken } = (await ok('POST', '/api/auth/login', { userName: account, password })).data.token;
+    const asUser = bearer((await ok('POST', '/api/auth/refresh', { refreshToken })).data.token.accessToken);
+    await ok('GET', '/api/auth/profile', undefined, asUser);
+    await ok('GET', '/api/auth/sessions', undefined, asUser);
+    await ok('DELETE', `/api/auth/sessions/${claimsOf(strict.accessToken).sid}`, undefined, asUser);
+    await ok('DELETE', '/api/auth/sessions', undefined, asUser);
+    await ok('POST', '/api/auth/change-password', { oldPassword: password, newPassword: `${password}!` }, asUser);
+    await ok('POST', '/api/auth/logout', undefined, asUser);
+    await ok('GET', '/.well-known/jwks.json');
+
+    const tried = ({ name }) => api.seen.has(`${name} 200`) || api.seen.has(`${name} 201`);
+    expect(api.operations.filter((operation) => !tried(operation)).map(({ name }) => name)).toEqual([]);
+  });
+
+  it.each(['standard', 'always-200'])('describes how every operation refuses, with %s statuses', async (mode) => {
+    const api = await createCheckedHttp((await replica({ HUFU_HTTP_STATUS: mode })).http);
+    const user = await hufu.createUser({ password: '' });
+    const asUser = { ...DEVICE, ...bearer((await hufu.signIn(user)).tokens.accessToken) };
+    const taken = { ...STRANGER, userName: user.account };
+
+    for (const operation of api.operations.filter(({ tags }) => !tags.includes('keys'))) {
+      const answers = [await sendTo(api, operation, {}, {}), await sendTo(api, operation, taken, DEVICE)];
+      if (operation.requestBody) {
+        for (const body of ['{', 'x'.repeat(70_000), { phone: '1' }, { phone: '13900000009', password: 'wrong' }]) {
+          answers.push(await sendTo(api, operation, body, DEVICE));
+        }
+      }
+      const refused = answers.some(({ body }) => body.reason);
+      expect(refused, operation.name).toBe(true);
+    }
+
+    const statusOf = async (...request) => (await api.send(...request)).status;
+    expect(await statusOf('POST', '/api/v2/user/forceLogoutUser', { target_user_id: 1 }, asUser)).toBe(403);
+    expect(await statusOf('GET', '/auth/check?permission=none', undefined, asUser)).toBe(403);
+    expect(await statusOf('DELETE', '/api/auth/sessions/none', undefined, asUser)).toBe(404);
+    expect(api.seen).toContain('POST /api/auth/register 409');
+    expect(api.seen.has('POST /api/v1/user/login 200')).toBe(mode === 'always-200');
+  });
+
+  it('describes an outage of every operation', async () => {
+    const down = await replica();
+    await down.server.close();
+    const api = await createCheckedHttp(down.http);
+    const headers = { ...DEVICE, ...bearer('x') };
+    const answers = await Promise.all(api.operations.map((operation) => sendTo(api, operation, STRANGER, headers)));
+    expect(answers.map(({ status }) => status)).toEqual(api.operations.map(() => 503));
+  });
+
+  it('describes throttling', async () => {
+    const api = await createCheckedHttp(hufu.http);
+    const guess = { userName: 'guessed', password: 'wrong' };
+    for (let count = 0; count < 50 && !api.seen.has('POST /api/auth/login 429'); count++) {
+      await api.send('POST', '/api/auth/login', guess);
+    }
+    expect(api.seen).toContain('POST /api/auth/login 429');
+  });
+});
