@@ -21,7 +21,7 @@ const close = (schema) =>
 export async function createCheckedHttp(http) {
   const document = (await http.get('/openapi.json')).body;
   const operations = operationsOf(document);
-  const ajv = addFormats(new Ajv2020({ keywords: ['components'], allErrors: true }));
+  const ajv = addFormats(new Ajv2020({ keywords: ['components'], allErrors: true, allowUnionTypes: true }));
   const validators = new Map();
   /** "METHOD path status" of every answer. */
   const seen = new Set();

@@ -1,0 +1,94 @@
+import { execFile, spawn } from 'node:child_process';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { credentials, loadPackageDefinition, status } from '@grpc/grpc-js';
+import { loadSync } from '@grpc/proto-loader';
+import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { JWT_SECRET } from '../support/credentials.js';
+import { metadataOf } from '../support/grpc.js';
+import { bearer, createHttp } from '../support/http.js';
+import { useHufu } from '../support/hufu.js';
+import { ROOT } from '../support/processes.js';
+import { lacks, PROGRAMS } from '../support/programs.js';
+import { eventually, stopChild } from '../support/waiting.js';
+
+const hufu = useHufu();
+const example = (path) => join(ROOT, 'examples', path);
+const tokens = {};
+
+beforeAll(async () => {
+  tokens.admin = (await hufu.signIn({ id: '1' })).tokens;
+  tokens.demo = (await hufu.signIn({ id: '12345' })).tokens;
+});
+
+async function run(program, args, env = {}, input = '') {
+  const running = promisify(execFile)(program, args, {
+    env: { PATH: process.env.PATH, HUFU_GRPC_TARGET: hufu.target, ...env },
+  });
+  running.child.stdin.end(input);
+  return (await running).stdout;
+}
+
+async function startService(path) {
+  const env = { PORT: '0', HUFU_GRPC_TARGET: hufu.target };
+  const child = spawn(process.execPath, [example(path)], { env, stdio: ['ignore', 'pipe', 2] });
+  onTestFinished(() => stopChild(child));
+  return `127.0.0.1:${await eventually(() => /port (\d+)/.exec(child.stdout.read())?.[1], `${path} to listen`)}`;
+}
+
+describe('the examples', () => {
+  it('protect an Express service', async () => {
+    const http = createHttp(`http://${await startService('express/server.js')}`);
+    expect((await http.get('/orders')).status).toBe(401);
+    expect((await http.get('/orders', bearer(tokens.demo.accessToken))).body.owner).toBe('demo');
+    expect((await http.delete('/orders/7', bearer(tokens.demo.accessToken))).status).toBe(403);
+    expect((await http.delete('/orders/7', bearer(tokens.admin.accessToken))).body.cancelledBy).toBe('1');
+  });
+
+  it('protect a gRPC service', async () => {
+    const { shop } = loadPackageDefinition(loadSync(example('grpc/orders.proto')));
+    const orders = new shop.Orders(await startService('grpc/server.js'), credentials.createInsecure());
+    onTestFinished(() => orders.close());
+    const as = ({ accessToken }) => metadataOf({ authorization: `Bearer ${accessToken}` });
+    const cancel = promisify(orders.cancel).bind(orders);
+
+    await expect(orders.list({}).toArray()).rejects.toMatchObject({ code: status.UNAUTHENTICATED });
+    expect(await orders.list({}, as(tokens.demo)).toArray()).toEqual([{ id: '1', owner: 'demo' }]);
+    await expect(cancel({ id: '7' }, as(tokens.demo))).rejects.toMatchObject({ code: status.PERMISSION_DENIED });
+    expect(await cancel({ id: '7' }, as(tokens.admin))).toEqual({ id: '7', owner: 'admin' });
+  });
+
+  it('call Hufu from Node', async () => {
+    expect(await run(process.execPath, [example('node/caller.js')])).toBe(
+      'signed in as demo\nrefused: SESSION_ENDED\n',
+    );
+  });
+
+  it('stand in the integration guide as they are, and it has no other code', () => {
+    const guide = readFileSync(join(ROOT, 'docs/integration.md'), 'utf8');
+    const blocks = [...guide.matchAll(/^```(?!sh\n)\w+\n([\s\S]*?)^```/gm)];
+    expect(blocks.length).toBeGreaterThan(0);
+    for (const { 1: code, index } of blocks) {
+      const [, path] = [...guide.slice(0, index).matchAll(/\]\(\.\.\/examples\/(.+?)\)/g)].at(-1);
+      expect(readFileSync(example(path), 'utf8'), path).toContain(code);
+    }
+  });
+});
+
+describe.skipIf(lacks('python'))('the Python examples', () => {
+  it('call Hufu through code generated from the proto', async () => {
+    const generated = mkdtempSync(join(tmpdir(), 'hufu-python-'));
+    onTestFinished(() => rmSync(generated, { recursive: true }));
+    await run('sh', [example('python/generate.sh'), join(ROOT, 'proto'), generated]);
+    const output = await run(PROGRAMS.python(), [example('python/caller.py')], { PYTHONPATH: generated });
+    expect(output).toBe('signed in as demo\nrefused: SESSION_ENDED\n');
+  });
+
+  it('read an access token with PyJWT, which refuses a refresh token', async () => {
+    const read = (token) => run(PROGRAMS.python(), [example('python/read_token.py')], { JWT_SECRET }, token);
+    expect(await read(tokens.demo.accessToken)).toBe('12345 demo\n');
+    await expect(read(tokens.demo.refreshToken)).rejects.toThrow('InvalidSignatureError');
+  });
+});
