@@ -6,8 +6,15 @@ import { LIMITS } from '../src/limits.js';
 /** Not a pattern, which readers of the API reference would show as every field's example. */
 const string = z.string().refine((value) => !value.includes('\0'));
 
-export const account = string.trim().min(1).max(LIMITS.accountCharacters);
-export const password = string.min(1).max(LIMITS.passwordBytes).describe('At most 1,024 bytes');
+export const account = string
+  .trim()
+  .min(1)
+  .max(LIMITS.accountCharacters)
+  .meta({ examples: ['demo'] });
+export const password = string
+  .min(1)
+  .max(LIMITS.passwordBytes)
+  .meta({ description: 'At most 1,024 bytes', examples: ['demo1234'] });
 export const token = z.string().trim().min(1);
 
 /** Clients leave a field out, or send null or ''. */

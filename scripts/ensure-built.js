@@ -22,6 +22,11 @@ if (!process.argv.includes('--no-install') && !existsSync(COMPILER)) {
 
 const sources = [...FOLDERS.flatMap(tree), 'tsconfig.json'];
 if (process.argv.includes('--force') || sources.some((path) => modified(path) > modified(STAMP))) {
+  if (!existsSync(COMPILER)) {
+    // npm leaves the development dependencies out of `--omit=dev`, and out of a global install from git.
+    console.error('hufu: TypeScript is not installed, so nothing can be built. Install the tarball from `npm pack`.');
+    process.exit(1);
+  }
   rmSync('dist', { recursive: true, force: true });
   run(process.execPath, [COMPILER]);
   for (const folder of FOLDERS) {

@@ -1,0 +1,6 @@
+import { defineConfig } from 'vitest/config';
+
+// Apart from `npm test`, since it installs from the registry.
+export default defineConfig({
+  test: { include: ['test/package/*.check.ts'], testTimeout: 120_000, hookTimeout: 300_000 },
+});
