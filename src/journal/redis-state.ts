@@ -1,19 +1,21 @@
 import type { Primary } from '../redis/primary.js';
 
-// The journal's keys on one primary. Each write starts with a deletion, which is how a script gets past a full Redis.
+// The journal's keys on one primary. A full Redis refuses a script only at its first write, and only if that could take
+// memory: so each starts with PERSIST, which changes nothing here.
 
 const MAX_QUEUED = 100_000;
 
 const MOVE_APPLIED = `
 local applied = redis.call('GET', KEYS[1])
 if applied and applied ~= ARGV[1] then return applied end
-redis.call('DEL', KEYS[1])
+redis.call('PERSIST', KEYS[1])
 redis.call('SET', KEYS[1], ARGV[2])
 return ARGV[2]`;
 const ENQUEUE = `
-redis.call('SREM', KEYS[1], ARGV[1])
+redis.call('PERSIST', KEYS[1])
 if redis.call('SCARD', KEYS[1]) >= ${MAX_QUEUED} then return 0 end
-return redis.call('SADD', KEYS[1], ARGV[1])`;
+redis.call('SADD', KEYS[1], ARGV[1])
+return 1`;
 
 const appliedKey = ({ tag }: Primary) => `hufu:journal:{${tag}}:applied`;
 const queueKey = ({ tag }: Primary) => `hufu:journal:{${tag}}:queue`;

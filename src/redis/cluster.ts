@@ -15,6 +15,7 @@ export function connectCluster(seeds: ClusterNode[], redisOptions: ClientOptions
     redisOptions,
     enableOfflineQueue: false,
     enableReadyCheck: false,
+    maxRedirections: 8,
     slotsRefreshTimeout: 500,
     clusterRetryStrategy: (attempt) => Math.min(attempt * 50, 500),
     // Names are left for the socket to resolve, so that certificates are checked against them.
@@ -78,10 +79,14 @@ export function connectCluster(seeds: ClusterNode[], redisOptions: ClientOptions
     if (cluster.status === 'ready') cluster.refreshSlotsCache(restartIfLost);
   }, REFRESH_INTERVAL);
 
-  const remember = (error: unknown) => {
+  // The cluster's own error only says that all nodes failed, and theirs say why.
+  cluster.on('error', (error) => {
+    lastError ??= error;
+  });
+  cluster.on('node error', (error) => {
     lastError = error;
-  };
-  cluster.on('error', remember).on('node error', remember).on('refresh', adoptSlots).on('-node', reconcile);
+  });
+  cluster.on('refresh', adoptSlots).on('-node', reconcile);
 
   return {
     primaries: () => [...connected.values()].map(({ primary }) => primary),

@@ -41,8 +41,8 @@ export class Primary implements RedisAccess {
     private readonly client: Redis,
     /** A hash tag whose keys live on this primary. */
     public tag: string,
-    /** Gets a chance to carry out a command that the primary answered with a redirection. */
-    private readonly redirect?: <T>(error: Error, command: Command<T>) => Promise<T>,
+    /** Gets every failure, to carry out or explain a command that the primary answered with a redirection. */
+    private readonly redirect: <T>(error: Error, command: Command<T>) => Promise<T>,
   ) {}
 
   /** Whether it is known to hold every journalled change. */
@@ -71,7 +71,7 @@ export class Primary implements RedisAccess {
       if (this.#state === 'lost') throw new Error('the connection was lost');
       return await this.#send(command);
     } catch (error) {
-      if (this.#cause || !this.redirect) throw unavailable('Redis', this.#cause ?? error);
+      if (this.#cause) throw unavailable('Redis', this.#cause);
       return this.redirect(error as Error, command).catch((cause) => Promise.reject(unavailable('Redis', cause)));
     }
   }

@@ -16,12 +16,19 @@ export function connectSingle(options: ClientOptions, onChange: () => void): Top
   });
   let primary: Primary | undefined;
   let lastError: unknown;
+  let flawed = false;
 
+  client.on('connect', () => {
+    flawed = false;
+  });
   client.on('error', (error) => {
     lastError = error;
+    flawed = true;
   });
   client.on('ready', () => {
-    primary = new Primary(client, TAG);
+    // When the database of REDIS_URL is refused, ioredis reports it and carries on in database 0.
+    if (flawed) return client.disconnect(true);
+    primary = new Primary(client, TAG, explainRedirection);
     onChange();
   });
   client.on('close', () => {
@@ -36,4 +43,9 @@ export function connectSingle(options: ClientOptions, onChange: () => void): Top
     lastError: () => lastError,
     close: () => client.disconnect(),
   };
+}
+
+function explainRedirection(error: Error): Promise<never> {
+  const redirected = error.message.startsWith('MOVED');
+  return Promise.reject(redirected ? new Error('it is a node of a Cluster; set REDIS_CLUSTER_NODES') : error);
 }

@@ -17,7 +17,8 @@ export function recordKey(userId: string): string {
  * then the fields.
  *
  * A full Redis refuses a script only at its first write, and only if that could take memory. So a login starts with
- * HSET and is refused, while a logout or refresh starts with DEL and goes through.
+ * HSET and is refused, while a logout or refresh starts with HDEL and goes through.
+ * The hash is never emptied on the way: if its slot is moving to another shard, Redis would refuse to make it anew.
  * It is sent with EVAL, which leaves nothing for SCRIPT FLUSH or a failover to forget.
  */
 const SWAP = `
@@ -25,11 +26,18 @@ local version = redis.call('HGET', KEYS[1], 'version') or ''
 if version == ARGV[2] or (version == '' and ARGV[3] == '0') then return 1 end
 if version ~= ARGV[1] then return 0 end
 if ARGV[4] == '1' then redis.call('HSET', KEYS[1], 'version', ARGV[2]) end
-redis.call('DEL', unpack(KEYS))
+local old = redis.call('HKEYS', KEYS[1])
+for i = 1, #old do
+  if old[i] == 'version' then old[i] = '' end
+end
+redis.call('HDEL', KEYS[1], '', unpack(old))
 for i = 2, #KEYS do
+  redis.call('DEL', KEYS[i])
   if ARGV[2 * i + 1] ~= '' then redis.call('SET', KEYS[i], ARGV[2 * i + 1], 'PX', ARGV[2 * i + 2]) end
 end
-if ARGV[3] ~= '0' then
+if ARGV[3] == '0' then
+  redis.call('DEL', KEYS[1])
+else
   redis.call('HSET', KEYS[1], unpack(ARGV, 2 * #KEYS + 3))
   redis.call('PEXPIRE', KEYS[1], ARGV[3])
 end
