@@ -1,0 +1,88 @@
+import { describe, expect, it } from 'vitest';
+import { PASSWORD } from '../support/credentials.js';
+import { bearer, createHttp } from '../support/http.js';
+import { lacks } from '../support/programs.js';
+import { eventually, freePort } from '../support/waiting.js';
+import { ownRedis } from './support/faults.js';
+import { probe, startFleet, targetOf, useShared } from './support/fleet.js';
+import { startTraffic } from './support/traffic.js';
+
+/** The actors' calls as REST requests on kept-alive connections, to the gateways in turn. Nothing is retried. */
+function restApi(gateways) {
+  let turn = 0;
+  async function post(path, body, headers) {
+    const gateway = gateways[turn++ % gateways.length];
+    const answer = await createHttp(gateway.url).post(path, body, headers);
+    gateway.answered++;
+    if (answer.status !== 200) throw answer.body;
+    return { tokens: answer.body.data?.token };
+  }
+  return {
+    login: ({ trustedUserId }) => post('/api/auth/login', { userName: trustedUserId, password: PASSWORD }),
+    refresh: ({ token }) => post('/api/auth/refresh', { refreshToken: token }),
+    verify: ({ token }) => post('/api/v1/auth/verify', {}, bearer(token)),
+    logout: ({ token }) => post('/api/auth/logout', {}, bearer(token)),
+  };
+}
+
+const verifiesOf = async ({ opsPort }) =>
+  Number(
+    /^hufu_grpc_requests_total{method="Verify",reason="OK"} (\d+)/m.exec((await probe(opsPort, '/metrics')).text)[1],
+  );
+
+describe.skipIf(lacks('postgres', 'redis'))('a rolling restart', () => {
+  const fleet = useShared(async (resources) => {
+    const redis = await ownRedis(resources);
+    return startFleet(resources, { env: { REDIS_URL: redis.url, HUFU_SHUTDOWN_DELAY: '5s' } });
+  });
+
+  it('of two servers and two gateways fails no request', async () => {
+    const balanced = [];
+    async function addGateway(port) {
+      const gateway = await fleet.start('gateway', { PORT: port, HUFU_GRPC_TARGET: targetOf(fleet.servers) });
+      await eventually(async () => (await probe(gateway.opsPort, '/readyz')).status === 200, 'a ready gateway');
+      balanced.push(Object.assign(gateway, { answered: 0 }));
+      return gateway;
+    }
+    const gateways = [await addGateway(await freePort()), await addGateway(await freePort())];
+    const grpc = await startTraffic(fleet, { users: 4 });
+    const rest = await startTraffic(fleet, {
+      users: 4,
+      policies: ['PAIR'],
+      api: restApi(balanced),
+      password: PASSWORD,
+    });
+    const flows = () => Promise.all([grpc.flows(), rest.flows()]);
+    for (const traffic of [grpc, rest]) traffic.enter('during');
+
+    /** As Kubernetes does it: the signal comes first, and traffic still arrives after the pod has turned unready. */
+    async function terminate(run, served, leaveBalancer = () => {}) {
+      const stopped = run.stop('SIGTERM');
+      await eventually(async () => (await probe(run.opsPort, '/readyz')).status === 503, 'it to turn unready');
+      const before = await served();
+      await eventually(async () => (await served()) > before, 'it to go on serving');
+      expect((await probe(run.opsPort, '/healthz')).status).toBe(200);
+      leaveBalancer();
+      await stopped;
+      expect(run.child.exitCode).toBe(0);
+    }
+
+    // Servers are never taken out of the clients' list, so calls arrive up to the moment that they close.
+    for (const server of fleet.servers) {
+      await terminate(server, () => verifiesOf(server));
+      await flows();
+      const successor = await fleet.start('serve', { GRPC_PORT: server.port });
+      await eventually(() => verifiesOf(successor), 'the new server to be found');
+    }
+    for (const gateway of gateways) {
+      const leave = () => balanced.splice(balanced.indexOf(gateway), 1);
+      await terminate(gateway, () => gateway.answered, leave);
+      const successor = await addGateway(gateway.port);
+      await eventually(() => successor.answered, 'the new gateway to be used');
+    }
+
+    await grpc.finish('a rolling restart, over gRPC');
+    await rest.finish('a rolling restart, over REST');
+    for (const { checker } of [grpc, rest]) expect(checker.count({ reason: 'UNAVAILABLE' })).toBe(0);
+  });
+});
