@@ -5,6 +5,7 @@ import { LATENCY_BUCKETS } from '../src/runtime/metrics.js';
 export class GatewayMetrics {
   readonly #requests: Counter<'route' | 'status'>;
   readonly #duration: Histogram<'route'>;
+  readonly #routesSeen = new Set<string>();
 
   constructor(registry: Registry) {
     this.#requests = new Counter({
@@ -23,6 +24,11 @@ export class GatewayMetrics {
   }
 
   observe(route: string, status: number, milliseconds: number): void {
+    if (!this.#routesSeen.has(route)) {
+      this.#routesSeen.add(route);
+      // A series that is born at 1 hides its first increase from the alerts.
+      for (const failure of [500, 503]) this.#requests.inc({ route, status: failure }, 0);
+    }
     this.#requests.inc({ route, status });
     this.#duration.observe({ route }, milliseconds / 1000);
   }

@@ -5,6 +5,9 @@ import type { PolicyName } from '../sessions/policies.js';
 
 type Outcome = ReasonName | 'OK';
 
+/** Any call can end in these, and the alerts watch them. */
+const COMMON_OUTCOMES: Outcome[] = ['OK', 'UNAVAILABLE', 'INTERNAL'];
+
 const GAUGES = {
   grpc_in_flight: 'RPCs under way.',
   postgres_up: 'Whether the last query to Postgres got an answer.',
@@ -56,7 +59,8 @@ export class ServerMetrics {
       registers,
     });
     // A series that is born at 1 hides its first increase.
-    this.#batched.inc({ reason: 'OK' }, 0);
+    for (const reason of COMMON_OUTCOMES) this.#batched.inc({ reason }, 0);
+    this.#calls.inc({ method: 'Refresh', reason: 'TOKEN_REUSED' }, 0);
     for (const policy of ['SLIDING', 'DEVICE', 'PAIR', 'STRICT_PAIR'] satisfies PolicyName[]) {
       this.#logins.inc({ policy }, 0);
       this.#repeatedLogins.inc({ policy }, 0);
@@ -64,7 +68,7 @@ export class ServerMetrics {
   }
 
   rpcObserver(method: string): (reason: Outcome, milliseconds: number) => void {
-    for (const reason of ['OK', 'UNAVAILABLE', 'INTERNAL']) this.#calls.inc({ method, reason }, 0);
+    for (const reason of COMMON_OUTCOMES) this.#calls.inc({ method, reason }, 0);
     const duration = this.#duration.labels({ method });
     return (reason, milliseconds) => {
       this.#calls.inc({ method, reason });
