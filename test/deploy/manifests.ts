@@ -1,0 +1,95 @@
+import { execFile } from 'node:child_process';
+import { once } from 'node:events';
+import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { tmpdir } from 'node:os';
+import { basename, join } from 'node:path';
+import { parseEnv, promisify } from 'node:util';
+import { parse, parseAllDocuments } from 'yaml';
+import { ROOT } from '../support/processes.js';
+import { findProgram } from '../support/programs.js';
+
+export const DEPLOY = join(ROOT, 'deploy');
+export const run = promisify(execFile);
+
+/** For `skipIf`. In CI nothing is skipped, so a missing program fails the test that needs it. */
+export const lacksTool = (...names) => !process.env.CI && names.some((name) => !findProgram(name));
+
+/** Gives `work` a copy of deploy/ with new secrets, as an operator has it after the first step. */
+export async function withDeployFolder(work) {
+  const scratch = mkdtempSync(join(tmpdir(), 'hufu-deploy-'));
+  const folder = join(scratch, 'deploy');
+  try {
+    cpSync(DEPLOY, folder, { recursive: true, filter: (path) => basename(path) !== '.env' });
+    await run(join(folder, 'make-secrets.sh'));
+    return await work(folder, parseEnv(readFileSync(join(folder, '.env'), 'utf8')));
+  } finally {
+    rmSync(scratch, { recursive: true, force: true });
+  }
+}
+
+/** What `kubectl apply -k` would send, and the Secret `hufu` that goes with it. With `overlay`, `name` is a new folder. */
+export function renderKubernetes(name, overlay = '') {
+  return withDeployFolder(async (folder, secret) => {
+    const source = join(folder, 'kubernetes', name);
+    if (overlay) {
+      mkdirSync(source);
+      writeFileSync(join(source, 'kustomization.yaml'), overlay);
+    }
+    // Some builds of kubectl ask a cluster for its version first. They get this stand-in, never the developer's own.
+    const cluster = createServer((_request, response) => response.writeHead(404).end());
+    await once(cluster.listen(0, '127.0.0.1'), 'listening');
+    const flags = [`--server=http://127.0.0.1:${cluster.address().port}`];
+    const env = { PATH: process.env.PATH, HOME: folder };
+    try {
+      const { stdout } = await run('kubectl', ['kustomize', source, ...flags], { env });
+      return describeObjects(
+        parseAllDocuments(stdout).map((document) => document.toJS()),
+        secret,
+      );
+    } finally {
+      cluster.close();
+    }
+  });
+}
+
+function describeObjects(objects, secret) {
+  const all = (...kinds) => objects.filter(({ kind }) => kinds.includes(kind));
+  const find = (kind, name) =>
+    all(kind).find(({ metadata }) => metadata.name === name) ?? fail(`there is no ${kind} ${name}`);
+  const secretNamed = (name) => (name === 'hufu' ? secret : fail(`there is no Secret ${name}`));
+
+  function environmentOf({ envFrom = [], env = [] }) {
+    const whole = envFrom.map(({ configMapRef, secretRef }) =>
+      configMapRef ? find('ConfigMap', configMapRef.name).data : secretNamed(secretRef.name),
+    );
+    const single = env.map(({ name, value, valueFrom: { secretKeyRef: from } = {} }) => ({
+      [name]: value ?? secretNamed(from.name)[from.key] ?? fail(`the Secret has no ${from.key}`),
+    }));
+    return Object.assign({}, ...whole, ...single);
+  }
+
+  const pods = all('Deployment', 'StatefulSet', 'Job').map(({ metadata, spec: { template } }) => {
+    const [container] = template.spec.containers;
+    return { name: metadata.name, ...template, container, env: environmentOf(container) };
+  });
+  return { objects, secret, all, find, pods, pod: (name) => pods.find((pod) => pod.name === name) };
+}
+
+/** compose.yaml as Compose reads it: checked against its schema, with every variable filled in. No engine is asked. */
+export function renderCompose() {
+  return withDeployFolder(async (folder, secret) => {
+    const { stdout } = await run('docker-compose', ['config'], { cwd: folder, env: { PATH: process.env.PATH } });
+    return { ...parse(stdout), secret };
+  });
+}
+
+/** The number of a container's port, which a manifest may give by name. */
+export function portOf(container, port) {
+  const found = container.ports.find(({ name, containerPort }) => port === name || port === containerPort);
+  return found?.containerPort ?? fail(`${container.name} has no port ${port}`);
+}
+
+function fail(problem) {
+  throw new Error(problem);
+}
