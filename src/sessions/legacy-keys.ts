@@ -23,13 +23,11 @@ export class LegacyKeys {
 
   /** Marks the sessions whose access key was deleted by hand. */
   async inspect(redis: RedisAccess, record: SessionRecord): Promise<SessionRecord> {
-    const horizon = this.clock() + EXPIRY_MARGIN;
     const inspectOne = async (session: Session): Promise<Session> => {
-      const key = accessKey(record.user.id, session);
       const { legacy } = session;
-      if (!key || legacy?.copiedAt !== session.issuedAt || session.accessExpiresAt <= horizon) return session;
-      const exists = await redis.run(key, (client) => client.exists(key));
-      return exists ? session : { ...session, legacy: { ...legacy, withdrawn: true } };
+      if (legacy?.copiedAt !== session.issuedAt) return session;
+      const withdrawn = await this.#isWithdrawn(redis, record.user.id, session);
+      return withdrawn ? { ...session, legacy: { ...legacy, withdrawn } } : session;
     };
     return { ...record, sessions: await Promise.all(record.sessions.map(inspectOne)) };
   }
@@ -60,6 +58,23 @@ export class LegacyKeys {
       writes.push({ key, value: lifetime > 0 ? value : '', lifetime });
     }
     return { record: { ...next, sessions }, writes };
+  }
+
+  /** A sliding token can be renewed after its key is due to expire, so a deletion that was seen is noted until then. */
+  async #isWithdrawn(redis: RedisAccess, userId: string, session: Session): Promise<boolean> {
+    const key = accessKey(userId, session);
+    if (!key) return false;
+    const exists = async (name: string) => (await redis.run(name, (client) => client.exists(name))) === 1;
+    const note =
+      session.policy === 'SLIDING' ? `user:${userId}:withdrawn:${session.id}:${session.generation}` : undefined;
+    const now = this.clock();
+    if (session.accessExpiresAt <= now + EXPIRY_MARGIN) return note !== undefined && exists(note);
+    if (await exists(key)) return false;
+
+    const lifetime = Math.ceil(session.refreshExpiresAt - now);
+    // A full Redis refuses the note, and must still give the verdict.
+    if (note) await redis.run(note, (client) => client.set(note, '1', 'PX', lifetime)).catch(() => {});
+    return true;
   }
 }
 

@@ -27,6 +27,7 @@ export function addTransferCommands(program: Command): void {
       (pair: string, pairs: string[] = []) => [...pairs, pair],
     )
     .option('--encoding <name>', 'such as gbk, big5 or windows-1252, where the file does not tell')
+    .addOption(new Option('--date-order <order>', 'how to read a date such as 03/04/2021').choices(['dmy', 'mdy']))
     .option('--sha256-suffix <text>', 'what was appended to each password before its SHA-256 was taken')
     .option('--without-passwords', 'accept a file that has no password column')
     .option('--json', 'print JSON')

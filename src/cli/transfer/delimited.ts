@@ -1,5 +1,4 @@
-import { Readable } from 'node:stream';
-import { CsvError, type Options, parse } from 'csv-parse';
+import { type Options, parse } from 'csv-parse';
 import { parse as parseAtOnce } from 'csv-parse/sync';
 import { UsageError } from '../../errors.js';
 import type { Cells, Columns, Field, Row } from './columns.js';
@@ -11,6 +10,7 @@ const MAX_TITLE_LINES = 20;
 const SYNTAX: Options = { record_delimiter: '\n', relax_quotes: true, relax_column_count: true, ltrim: true };
 
 const NAMES: Field[] = ['username', 'email', 'phone'];
+const LONG_DIGITS: Field[] = ['id', 'username', 'phone', 'created_at'];
 const FREE_TEXT: Field[] = ['username', 'nickname'];
 
 /** Reads CSV and its kin. `head` is the first piece of `text`. */
@@ -19,31 +19,46 @@ export async function* readDelimited(head: string, text: AsyncIterable<string>, 
   const fields = columns.assign(names);
   const needed = fields.findLastIndex(Boolean) + 1;
 
-  // The parser runs ahead of this loop, and drops what it holds when it fails. So lines are counted as it goes.
-  let nextLine = headerLine + 1;
-  const withLine = (values: string[]) => {
-    const line = nextLine++;
-    for (const value of values) if (value.includes('\n')) nextLine += value.split('\n').length - 1;
-    return { line, values };
-  };
-  const parser = parse({ ...SYNTAX, delimiter, max_record_size: MAX_LINE, on_record: withLine as never });
-  const body = Readable.from(after(headerLine, text), { highWaterMark: 1 });
-  body.on('error', (error) => parser.destroy(error)).pipe(parser);
-
-  try {
-    for await (const { line, values } of parser as AsyncIterable<ReturnType<typeof withLine>>) {
-      const filled = values.findLastIndex((value) => value.trim()) + 1;
-      // Exports that were joined together repeat their header.
-      if (filled === 0 || names.every((name, at) => name.trim() === values[at]?.trim())) continue;
-      if (values.length >= needed && filled <= names.length) yield toRow(line, values, fields);
-      else yield { line, cells: {}, fault: miscounted(values.length, names.length) };
+  for await (const { line, values } of splitRows(text, delimiter, headerLine)) {
+    if (!values) {
+      yield { line, cells: {}, fault: 'a quotation mark opens a cell and is never closed' };
+      return;
     }
-  } catch (error) {
-    if (!(error instanceof CsvError)) throw error;
-    yield { line: nextLine, cells: {}, fault: 'a quotation mark opens a cell and is never closed' };
-  } finally {
-    body.destroy();
+    const filled = values.findLastIndex((value) => value.trim()) + 1;
+    // Exports that were joined together repeat their header.
+    if (filled === 0 || names.every((name, at) => name.trim() === values[at]?.trim())) continue;
+    if (values.length >= needed && filled <= names.length) yield toRow(line, values, fields);
+    else yield { line, cells: {}, fault: miscounted(values.length, names.length) };
   }
+}
+
+/**
+ * The rows below the header, each with the line that it starts on. A row that cannot be parsed has no values, and is
+ * the last. The parser is fed by hand, because as a stream it drops the rows that it holds when it fails.
+ */
+async function* splitRows(text: AsyncIterable<string>, delimiter: string, headerLine: number) {
+  const parsed: { line: number; values?: string[] }[] = [];
+  let line = headerLine + 1;
+  const keep = (values: string[]) => {
+    parsed.push({ line: line++, values });
+    for (const value of values) if (value.includes('\n')) line += value.split('\n').length - 1;
+    return null;
+  };
+  const parser = parse({ ...SYNTAX, delimiter, max_record_size: MAX_LINE, on_record: keep }).on('error', () => {});
+
+  let failure: unknown;
+  let skipped = headerLine;
+  for await (const piece of text) {
+    // A title need not be valid CSV, so the parser never sees it.
+    const body = skipped > 0 ? piece.split('\n').slice(skipped).join('\n') : piece;
+    skipped = 0;
+    failure = await new Promise((resolve) => parser.write(body, resolve));
+    if (failure) break;
+    yield* parsed.splice(0);
+  }
+  failure ||= await new Promise((resolve) => parser.end(resolve));
+  if (failure) parsed.push({ line });
+  yield* parsed;
 }
 
 /** The header may stand below a title. It is the line, split by the delimiter, that names the most fields. */
@@ -76,7 +91,7 @@ function toRow(line: number, values: string[], fields: (Field | null | undefined
   for (const [at, field] of fields.entries()) {
     const cell = values[at]?.trim();
     if (!field || !cell || isNull(cell, FREE_TEXT.includes(field))) continue;
-    if (field !== 'nickname' && isRounded(cell)) rounded.push(field);
+    if (LONG_DIGITS.includes(field) && isRounded(cell)) rounded.push(field);
     cells[field] = unguard(field === 'id' || field === 'phone' ? bareDigits(cell) : cell);
   }
   return { line, cells, rounded };
@@ -85,13 +100,4 @@ function toRow(line: number, values: string[], fields: (Field | null | undefined
 function miscounted(cells: number, columns: number): string {
   const advice = cells > columns ? '; a cell that holds the delimiter needs quotation marks' : '';
   return `the header has ${columns} columns, and this row has ${cells}${advice}`;
-}
-
-/** A title need not be valid CSV, so the parser never sees it. */
-async function* after(lines: number, text: AsyncIterable<string>): AsyncGenerator<string> {
-  let first = true;
-  for await (const piece of text) {
-    yield first ? piece.split('\n').slice(lines).join('\n') : piece;
-    first = false;
-  }
 }

@@ -1,16 +1,15 @@
 import { UsageError } from '../../errors.js';
 import { withClient } from '../admin/client.js';
 import { Columns } from './columns.js';
-import { checkFile, type Send, sendFile } from './passes.js';
+import { type Checked, checkFile, type Send, sendFile } from './passes.js';
 import { printReport, type Report, Tally } from './report.js';
 import { openSource } from './source.js';
-import { readUserFile, type UserFile } from './user-file.js';
-import { count } from './words.js';
+import { type Hints, readUserFile, type UserFile } from './user-file.js';
+import { count, quote } from './words.js';
 
-interface ImportOptions {
+interface ImportOptions extends Hints {
   dryRun?: true;
   column?: string[];
-  encoding?: string;
   sha256Suffix?: string;
   withoutPasswords?: true;
   json?: true;
@@ -26,7 +25,7 @@ export async function importCommand(path: string, options: ImportOptions): Promi
     const send: Send = (request) => hufu.admin.importUsers({ ...request, sha256Suffix }, { timeout: BATCH_TIMEOUT });
     const source = await openSource(path);
     try {
-      return await importFile(await readUserFile(source, columns, options.encoding), send, options);
+      return await importFile(await readUserFile(source, columns, options), send, options);
     } finally {
       await source.close();
     }
@@ -42,24 +41,19 @@ export async function importCommand(path: string, options: ImportOptions): Promi
 }
 
 async function importFile(file: UserFile, send: Send, options: ImportOptions): Promise<Report> {
-  const { columns, encoding } = file;
+  const { columns } = file;
   const toReport = ({ imported, skipped, createdRoles, problemCount, problems }: Tally): Report => ({
     ...{ dryRun: options.dryRun ?? false, imported, skipped, createdRoles: [...createdRoles] },
     ...{ ignoredColumns: columns.ignored, problemCount, problems },
   });
 
   const checked = await checkFile(file, send);
+  if (!options.json) printAssumptions(file, checked, options);
   if (checked.tally.problemCount > 0) return { ...toReport(checked.tally), imported: 0, skipped: 0, createdRoles: [] };
   columns.requireChosenMet();
   // A second run would skip these users, so it could not bring their passwords after them.
   if (!columns.has('password') && !options.withoutPasswords) {
     throw new UsageError('found no password column; name it with --column NAME=password, or add --without-passwords');
-  }
-  if (!options.json) {
-    if (encoding === 'gb18030' && !options.encoding) console.log('Read the file as GBK.');
-    if (checked.digests > 0 && !options.sha256Suffix) {
-      console.log(`Took ${count(checked.digests, 'SHA-256 digest')} as unsalted; --sha256-suffix says otherwise.`);
-    }
   }
   if (options.dryRun || checked.tally.imported === 0) return toReport(checked.tally);
 
@@ -69,4 +63,13 @@ async function importFile(file: UserFile, send: Send, options: ImportOptions): P
     throw error;
   });
   return toReport(sent);
+}
+
+/** Told before the import starts, while there is time to stop it. */
+function printAssumptions({ encoding, columns }: UserFile, { digests }: Checked, options: ImportOptions): void {
+  if (encoding === 'gb18030' && !options.encoding) console.log('Read the file as GBK.');
+  if (digests > 0 && !options.sha256Suffix) {
+    console.log(`Took ${count(digests, 'SHA-256 digest')} as plain, since there is no --sha256-suffix.`);
+  }
+  if (columns.ignored.length > 0) console.log(`Ignored columns: ${columns.ignored.map(quote).join(', ')}.`);
 }

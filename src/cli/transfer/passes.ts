@@ -38,7 +38,7 @@ export async function checkFile(file: UserFile, send: Send): Promise<Checked> {
         continue;
       }
       const faults: Fault[] = [];
-      const record = toRecord(row, faults);
+      const record = toRecord(row, faults, file.dateOrder);
       for (const { field, theirs, owner } of lineByName.clashes(record)) {
         faults.push({ field, message: `is also the ${theirs} on line ${owner}` });
       }
@@ -63,7 +63,7 @@ export async function checkFile(file: UserFile, send: Send): Promise<Checked> {
 /** Stops at the first batch with a problem, which only a change on the server since the check can cause. */
 export async function sendFile(file: UserFile, checked: Checked, send: Send, tally: Tally): Promise<void> {
   async function* allRows(): AsyncGenerator<Numbered> {
-    for await (const row of file.rows()) yield { line: row.line, record: toRecord(row, []) };
+    for await (const row of file.rows()) yield { line: row.line, record: toRecord(row, [], file.dateOrder) };
   }
 
   await withProgress('Importing', checked.rows, async (advanceTo) => {

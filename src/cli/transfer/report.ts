@@ -1,5 +1,5 @@
 import type { ImportUsersResponse } from '../../gen/hufu/auth/v1/admin.js';
-import { count, quote } from './words.js';
+import { count } from './words.js';
 
 const MAX_PROBLEMS_KEPT = 100;
 
@@ -47,8 +47,7 @@ export interface Report {
 }
 
 /** The outcome goes to standard output, and what went wrong to standard error. */
-export function printReport({ dryRun, imported, skipped, createdRoles, ignoredColumns, ...found }: Report): void {
-  if (ignoredColumns.length > 0) console.log(`Ignored columns: ${ignoredColumns.map(quote).join(', ')}.`);
+export function printReport({ dryRun, imported, skipped, createdRoles, ...found }: Report): void {
   for (const { line, field, message } of found.problems)
     console.error(`line ${line}: ${field && `${field} `}${message}`);
   const unlisted = found.problemCount - found.problems.length;

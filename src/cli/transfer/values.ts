@@ -3,6 +3,7 @@ import { attempt, type Fault, parseRecord } from '../../accounts/import/record.j
 import { invalid } from '../../errors.js';
 import type { UserRecord } from '../../gen/hufu/auth/v1/admin.js';
 import type { Row } from './columns.js';
+import { type DateOrder, parseTime } from './times.js';
 import { quote } from './words.js';
 
 const YES = /^(?:1|true|t|yes|y|on|是)$/;
@@ -10,11 +11,8 @@ const NO = /^(?:0|false|f|no|n|off|否)$/;
 const ENABLED = /^(?:enabled?|active|normal|启用|已启用|正常|有效)$/;
 const DISABLED = /^(?:disabled?|inactive|banned|blocked|locked|suspended|禁用|已禁用|停用|已停用|冻结|锁定|封禁)$/;
 
-const DATE = /^(\d{4})[-/.年](\d\d?)[-/.月](\d\d?)日?(?:[T ]\s*(\d\d?):(\d\d)(?::(\d\d)(\.\d+)?)?\s*(.*))?$/i;
-const ZONE = /^(?:Z|UTC|GMT|([+-]\d\d):?(\d\d)?)$/i;
-
 /** Returns the user in a row as the server will store them, and adds all that is wrong with it to `faults`. */
-export function toRecord({ cells: given, rounded = [] }: Row, faults: Fault[]): UserRecord {
+export function toRecord({ cells: given, rounded = [] }: Row, faults: Fault[], dateOrder?: DateOrder): UserRecord {
   const cells = { ...given };
   for (const field of rounded) {
     const advice = 'was rounded by a spreadsheet; export the table again, and keep that column as text';
@@ -26,7 +24,7 @@ export function toRecord({ cells: given, rounded = [] }: Row, faults: Fault[]): 
     ...{ id: whole(id), username, email, phone: whole(phone), nickname, avatar, passwordHash: password },
     disabled: attempt(faults, false, () => isOff('status', cells.status, NO) || isOff('disabled', cells.disabled, YES)),
     roles: splitRoles(cells.roles ?? ''),
-    createdAt: attempt(faults, undefined, () => parseTime(whole(tidy(cells.created_at ?? '')))),
+    createdAt: attempt(faults, undefined, () => parseTime(whole(tidy(cells.created_at ?? '')), dateOrder)),
   };
   return parseRecord(record, faults);
 }
@@ -48,23 +46,4 @@ function isOff(field: string, cell: string | undefined, off: RegExp): boolean {
 function splitRoles(cell: string): string[] {
   const list = /^[[{].*[\]}]$/s.test(cell) ? cell.slice(1, -1).replace(/["']/g, '') : cell;
   return list.split(/[|,;｜，；、\n]/).filter((key) => key.trim());
-}
-
-/** Year first, or Unix time. Without a zone it is this machine's time. MySQL's zero date is no date. */
-function parseTime(text: string): Date | undefined {
-  if (/^[-0: ]*$/.test(text)) return undefined;
-  if (/^\d{9,10}$/.test(text)) return new Date(Number(text) * 1000);
-  if (/^\d{12,13}$/.test(text)) return new Date(Number(text));
-
-  const [, year, month = '', day = '', hour = '', minute = '', second = '', fraction = '', zone] =
-    DATE.exec(text) ?? [];
-  const two = (digits = '') => digits.padStart(2, '0');
-  const local = `${year}-${two(month)}-${two(day)}T${two(hour)}:${two(minute)}:${two(second)}${fraction}`;
-  const [named, hours = '+00', minutes] = ZONE.exec(zone ?? '') ?? [];
-  const time = new Date(named ? `${local}${hours}:${two(minutes)}` : local);
-  // Date would take 30 February for a day in March.
-  const exists = new Date(Date.UTC(Number(year), Number(month) - 1, Number(day))).getUTCDate() === Number(day);
-  if (exists && (named || !zone) && !Number.isNaN(time.getTime())) return time;
-  const advice = 'write it year first, as in 2024-01-31 09:30:00, or leave the column out with --column NAME=ignore';
-  throw invalid('created_at', 'malformed', `${quote(text)} is no time that can be read for certain; ${advice}`);
 }

@@ -1,0 +1,212 @@
+import { appendFileSync } from 'node:fs';
+import { gzipSync } from 'node:zlib';
+import fc from 'fast-check';
+import { describe, expect, it } from 'vitest';
+import { parseRecord } from '../../src/accounts/import/record.js';
+import { Columns } from '../../src/cli/transfer/columns.js';
+import { FORMATS } from '../../src/cli/transfer/formats.js';
+import { openSource } from '../../src/cli/transfer/source.js';
+import { readUserFile } from '../../src/cli/transfer/user-file.js';
+import { toRecord } from '../../src/cli/transfer/values.js';
+import { ALSO_SAVED_AS, CSV, encode, HASH, SAVED_AS, table, USERS, useFolder } from './fixtures.js';
+
+const folder = useFolder();
+
+async function read(content, { encoding = undefined, column = [], dateOrder = undefined } = {}) {
+  const source = await openSource(folder.save(content));
+  const columns = new Columns(column);
+  const [users, problems] = [[], []];
+  try {
+    for await (const row of (await readUserFile(source, columns, { encoding })).rows()) {
+      const faults = [];
+      if (row.fault) problems.push(`${row.line}: ${row.fault}`);
+      else users.push(toRecord(row, faults, dateOrder));
+      problems.push(...faults.map(({ field, message }) => `${row.line}: ${field} ${message}`));
+    }
+  } finally {
+    await source.close();
+  }
+  return { users, problems, ignored: columns.ignored };
+}
+
+/** One user with one more cell. */
+async function readCell(heading, cell, options = {}) {
+  const { users, problems } = await read(`username,${heading}\n${table([['ann', cell]])}`, options);
+  return { ...users[0], problem: problems[0] };
+}
+
+describe('reading a file of users', () => {
+  it.each(Object.entries({ ...SAVED_AS, ...ALSO_SAVED_AS }))('finds the same users in %s', async (_kind, content) => {
+    expect(await read(content())).toEqual({ users: USERS, problems: [], ignored: [] });
+  });
+
+  it('loses nothing where a chunk ends, and keeps count of the lines', async () => {
+    const rows = Array.from({ length: 6000 }, (_, at) => [`u${at}`, `第${at}位𠮷`, 'two\nlines']);
+    const { users, problems } = await read(
+      table([['username', 'nickname', 'note'], ...rows, ['', 'x', '']], ',', '\r\n'),
+    );
+    expect(users.slice(0, -1).map(({ nickname }) => nickname)).toEqual(rows.map((row) => row[1]));
+    expect(problems).toEqual(['12002: username is required unless there is an email or a phone']);
+  });
+
+  it.each([
+    ['windows-1252', 'Zoë Šimek', () => Buffer.from('Zo\xeb \x8aimek', 'latin1')],
+    ['windows-1251', 'Иван Петров', () => Buffer.from('c8e2e0ed20cfe5f2f0eee2', 'hex')],
+    ['big5', '陳大文林志明', () => encode('陳大文林志明', 'big5')],
+    ['euc-kr', '김민준이서연', () => encode('김민준이서연', 'euc-kr')],
+    ['shift_jis', '山田たろう', () => encode('山田たろう', 'shift_jis')],
+  ])('asks for the encoding of a file in %s, and then reads it', async (encoding, nickname, bytes) => {
+    const content = Buffer.concat([Buffer.from('username,nickname\nann,\nbob,'), bytes()]);
+    await expect(read(content)).rejects.toThrow(/^line 3 is not UTF-8.*--encoding/);
+    expect((await read(content, { encoding })).users[1].nickname).toBe(nickname);
+  });
+
+  it.each([
+    ['nothing', '\n', /is empty/],
+    ['a workbook', Buffer.from('504b030414000600', 'hex'), /Excel workbook/],
+    ['an archive', gzipSync(CSV), /compressed/],
+    ['a JSON array', '[\n {"username": "ann"}\n]', /one JSON array/],
+    ['no header', `1,ann,${HASH}\n`, /found no header/],
+    ['two columns for one field', 'login,account\nann,bob\n', /"login" and "account" both mean username/],
+    ['a damaged byte', Buffer.concat([Buffer.from(`\ufeff${CSV}`), Buffer.from([0xff])]), /line 6 is not valid utf-8/],
+    ['an endless line', 'x'.repeat(1_200_000), /over a million characters/],
+  ])('says what is wrong with a file of %s', async (_kind, content, message) => {
+    await expect(read(content)).rejects.toThrow(message);
+  });
+
+  it('names the line of a row that is too short, too long or never ends', async () => {
+    const { problems } = await read(
+      'username,nickname,status\nann,Ann\nbob,Bob, Jr,1\ncy,Cy,1,,\ndee,"Dee,1\ned,Ed,1\n',
+    );
+    expect(problems).toEqual([
+      '2: the header has 3 columns, and this row has 2',
+      expect.stringMatching(/^3: .* has 4; .* needs quotation marks$/),
+      '5: a quotation mark opens a cell and is never closed',
+    ]);
+  });
+
+  it('gives up on an open quotation mark before it has swallowed a large file', async () => {
+    const { problems } = await read(`username,nickname\nann,Ann\nbob,"Bob\n${'someone,else\n'.repeat(90_000)}`);
+    expect(problems).toEqual(['3: a quotation mark opens a cell and is never closed']);
+  });
+
+  it('names the line of JSON that is no user', async () => {
+    const { problems } = await read('{"username":"ann"}\n\n{"username":"bob"\n[1]\n{"username":{"a":1}}\n');
+    expect(problems.map((problem) => problem.replace(/the line.*/, 'no object'))).toEqual([
+      '3: no object',
+      '4: no object',
+      '5: username is not text',
+    ]);
+  });
+
+  it('names the columns that it ignores, and takes others on request', async () => {
+    const content = `login,account,pw,name,score\nann,7,${HASH},Ann,3\n`;
+    const { users, ignored } = await read(content, { column: ['PW=password', 'name=nickname', 'account=ignore'] });
+    expect(users).toMatchObject([{ username: 'ann', passwordHash: HASH, nickname: 'Ann' }]);
+    expect(ignored).toEqual(['account', 'score']);
+  });
+
+  it('stops if the file changes between two readings', async () => {
+    const path = folder.save(CSV);
+    const source = await openSource(path);
+    const file = await readUserFile(source, new Columns([]));
+    appendFileSync(path, 'more');
+    await expect(file.rows()[Symbol.asyncIterator]().next()).rejects.toThrow(/changed while/);
+    await source.close();
+  });
+});
+
+describe('reading a cell', () => {
+  it.each([
+    ['status', 'TRUE', false],
+    ['status', '', false],
+    ['status', 'f', true],
+    ['status', '停用', true],
+    ['is_disabled', '1', true],
+    ['is_disabled', '0', false],
+  ])('takes %s "%s" for disabled: %s', async (heading, cell, disabled) => {
+    expect(await readCell(heading, cell)).toMatchObject({ disabled, problem: undefined });
+  });
+
+  it.each([
+    ['2021-03-04T05:06:07.089Z', new Date('2021-03-04T05:06:07.089Z')],
+    ['2021-03-04 13:06:07.089123+08', new Date('2021-03-04T05:06:07.089Z')],
+    ['2021/3/4 5:06', new Date(2021, 2, 4, 5, 6)],
+    ['2021年3月4日', new Date(2021, 2, 4)],
+    ['4 Mar 2021 17:06', new Date(2021, 2, 4, 17, 6)],
+    ['March 4, 2021 12:06 AM UTC', new Date('2021-03-04T00:06:00Z')],
+    ['1614834367', new Date('2021-03-04T05:06:07Z')],
+    ['1614834367089', new Date('2021-03-04T05:06:07.089Z')],
+    ['0000-00-00 00:00:00', undefined],
+  ])('reads the time %s', async (cell, createdAt) => {
+    expect(await readCell('created_at', cell)).toMatchObject({ createdAt, problem: undefined });
+  });
+
+  it.each([
+    ['status', '2', /status "2" is unknown/],
+    ['created_at', '03/04/2021', /--date-order/],
+    ['created_at', '3/4/21', /is no time/],
+    ['created_at', '44259.2', /is no time/],
+    ['created_at', '2021-02-30', /is no time/],
+    ['created_at', '2021-03-04 05:06 CST', /is no time/],
+    ['id', '9.22337E+18', /rounded by a spreadsheet/],
+    ['phone', '1,39E+10', /rounded by a spreadsheet/],
+  ])('refuses to guess at %s "%s"', async (heading, cell, message) => {
+    expect((await readCell(heading, cell)).problem).toMatch(message);
+  });
+
+  it.each([
+    ['dmy', new Date(2021, 3, 3, 13, 5)],
+    ['mdy', new Date(2021, 2, 4, 13, 5)],
+  ])('reads 03/04/2021 in the order %s when told to', async (dateOrder, createdAt) => {
+    expect(await readCell('created_at', '03/04/2021 1:05 PM', { dateOrder })).toMatchObject({ createdAt });
+  });
+
+  it('keeps the nickname Null', async () => {
+    expect((await readCell('nickname', 'Null')).nickname).toBe('Null');
+  });
+
+  it('shows control characters in a message without sending them', async () => {
+    expect((await readCell('status', '\x1b[2j')).problem).toContain('"\\u{1b}[2j"');
+  });
+});
+
+describe.each(Object.entries(FORMATS))('writing %s', (_name, format) => {
+  it('reads back as the same users, whatever their text', async () => {
+    const tricky = [
+      "'",
+      '"',
+      '=',
+      '+',
+      '-',
+      '@',
+      ',',
+      ';',
+      '|',
+      ' ',
+      'NULL',
+      'null',
+      '\\N',
+      '1E+5',
+      '1',
+      '.0',
+      '{',
+      '字',
+    ];
+    const text = fc.array(fc.constantFrom(...tricky), { maxLength: 4 }).map((parts) => parts.join(''));
+    const drafts = fc.record({
+      id: fc.constantFrom('7', '007', '-1', 'null', 'NaN', '1e5'),
+      username: text,
+      email: fc.constantFrom('', '=a@b', "'+a@b"),
+      phone: fc.constantFrom('', '+14155550100', '0101234567'),
+      nickname: text,
+      avatar: text,
+      passwordHash: fc.constantFrom('', HASH),
+      disabled: fc.boolean(),
+      roles: fc.subarray(['-a', 'NULL', '编辑']),
+      createdAt: fc.date({ min: new Date('1900-01-01'), max: new Date('9999-01-01'), noInvalidDate: true }),
+    });
+    const users = fc.sample(drafts, { seed: 3, numRuns: 2000 }).map((draft) => parseRecord(draft, []));
+    expect(await read(format.header + users.map(format.line).join(''))).toEqual({ users, problems: [], ignored: [] });
+  });
+});
