@@ -1,0 +1,131 @@
+import { beforeAll, describe, expect, it } from 'vitest';
+import { ADMIN_PERMISSIONS } from '../../src/accounts/authority.js';
+import { ACCESS, authorize } from '../../src/grpc/access.js';
+import { SERVICES } from '../../src/grpc/services.js';
+import { API_KEY, PASSWORD } from '../support/credentials.js';
+import { outcome, useHufu } from '../support/hufu.js';
+import { createHolder, createPerson, createRole } from '../support/people.js';
+
+const hufu = useHufu();
+
+let serial = 0;
+const fresh = () => `fresh${++serial}`;
+const someone = () => createPerson(hufu);
+const aboutSomeone = async () => ({ userId: (await someone()).id });
+const accessToken = async () => ({ token: (await someone()).tokens.accessToken });
+
+/** By RPC: who may call it, and a request that succeeds for them. Written apart from the server's own table. */
+const EXPECTED = {
+  'AuthService/Login': ['anyone with no wrong key', () => ({ account: 'demo', password: 'demo1234' })],
+  'AuthService/Refresh': ['anyone', async () => ({ token: (await someone()).tokens.refreshToken })],
+  'AuthService/Logout': ['anyone', accessToken],
+  'AuthService/ForceLogout': ['sessions:revoke', aboutSomeone],
+  'AuthService/Verify': ['anyone', accessToken],
+  'AuthService/BatchVerify': ['anyone', async () => ({ requests: [await accessToken()] })],
+  'KeyService/GetJwks': ['anyone'],
+  'AccountService/Register': ['the key', () => ({ username: fresh(), password: PASSWORD })],
+  'AccountService/GetProfile': ['a user'],
+  'AccountService/ChangePassword': ['a user', () => ({ oldPassword: PASSWORD, newPassword: PASSWORD })],
+  'AccountService/ListOwnSessions': ['a user'],
+  'AccountService/EndOwnSession': [
+    'a user',
+    async (caller) => ({ sessionId: (await hufu.signIn(caller.id ? caller : await someone())).session.id }),
+  ],
+  'AdminService/CreateUser': ['users:write', () => ({ username: fresh() })],
+  'AdminService/GetUser': ['users:list', () => ({ account: 'demo' })],
+  'AdminService/ListUsers': ['users:list'],
+  'AdminService/UpdateUser': ['users:write', async () => ({ ...(await aboutSomeone()), nickname: 'changed' })],
+  'AdminService/DeleteUser': ['users:write', aboutSomeone],
+  'AdminService/ImportUsers': ['users:write', () => ({ users: [{ username: fresh() }] })],
+  'AdminService/ExportUsers': ['super_admin'],
+  'AdminService/CreateRole': ['roles:write', () => ({ key: fresh() })],
+  'AdminService/ListRoles': ['roles:list'],
+  'AdminService/UpdateRole': ['roles:write', async () => ({ key: await createRole(hufu), name: 'changed' })],
+  'AdminService/DeleteRole': ['roles:write', async () => ({ key: await createRole(hufu) })],
+  'AdminService/ListSessions': ['sessions:list'],
+  'AdminService/CountSessions': ['sessions:list'],
+  'AdminService/EndSessions': ['sessions:revoke', async () => ({ filter: await aboutSomeone() })],
+  'AdminService/ListAuditEntries': ['audit:list'],
+};
+
+const RPCS = SERVICES.flatMap((service) =>
+  Object.entries(service.methods).map(([method, { name }]) => ({ rpc: `${service.name}/${name}`, service, method })),
+);
+
+const callers = {};
+const holders = {};
+
+beforeAll(async () => {
+  const withPassword = (...roles) => createPerson(hufu, { password: PASSWORD, roles });
+  const signedOut = await withPassword('super_admin');
+  await hufu.root.forceLogout({ userId: signedOut.id });
+  Object.assign(callers, {
+    nobody: { as: {} },
+    wrongKey: { as: { apiKey: `${API_KEY}x` } },
+    signedOut,
+    user: await withPassword(),
+    administrator: await withPassword(await createRole(hufu, ...ADMIN_PERMISSIONS)),
+    superAdmin: await withPassword('super_admin'),
+    key: { as: { apiKey: API_KEY } },
+  });
+  for (const permission of ADMIN_PERMISSIONS) {
+    holders[permission] = {
+      only: await createHolder(hufu, permission),
+      allBut: await createHolder(hufu, ...ADMIN_PERMISSIONS.filter((other) => other !== permission)),
+    };
+  }
+});
+
+function outcomesFor(who) {
+  const everyone = (reason) => Object.fromEntries(Object.keys(callers).map((name) => [name, reason]));
+  const wrongKey = 'CREDENTIALS_INVALID';
+  const signedOut = 'SESSION_FORCED_OUT';
+  const byPermission = { ...everyone('OK'), nobody: wrongKey, wrongKey, signedOut, user: 'PERMISSION_DENIED' };
+  return (
+    {
+      anyone: everyone('OK'),
+      'anyone with no wrong key': { ...everyone('OK'), wrongKey },
+      'the key': { ...everyone('PERMISSION_DENIED'), wrongKey, key: 'OK' },
+      'a user': { ...everyone('OK'), nobody: 'TOKEN_INVALID', wrongKey, signedOut, key: 'TOKEN_INVALID' },
+      super_admin: { ...byPermission, administrator: 'PERMISSION_DENIED' },
+    }[who] ?? { ...byPermission, only: 'OK', allBut: 'PERMISSION_DENIED' }
+  );
+}
+
+describe('who may call', () => {
+  it('is settled for every RPC of the services, and for no other', () => {
+    const names = RPCS.map(({ rpc }) => rpc).sort();
+    expect(Object.keys(EXPECTED).sort()).toEqual(names);
+    expect(Object.keys(ACCESS).sort()).toEqual(names);
+  });
+
+  it.each(RPCS)('$rpc admits those it should, and nobody else', async ({ rpc, service, method }) => {
+    const [who, request = () => ({})] = EXPECTED[rpc];
+    const { client } = hufu;
+    const methods = { AccountService: client.account, AdminService: client.admin, KeyService: client.keys };
+    const send = (methods[service.name] ?? client)[method];
+    const seen = {};
+    for (const [name, caller] of Object.entries({ ...callers, ...holders[who] })) {
+      seen[name] = await outcome(send(await request(caller), caller.as));
+    }
+    expect(seen).toEqual(outcomesFor(who));
+  });
+
+  it('refuses an RPC that the table leaves out', async () => {
+    expect(await outcome(authorize({}, undefined))).toBe('PERMISSION_DENIED');
+  });
+
+  it('lets only the API key vouch for a user', async () => {
+    const seen = {};
+    for (const [name, { as }] of Object.entries(callers)) {
+      seen[name] = await outcome(hufu.client.login({ trustedUserId: '12345' }, as));
+    }
+    expect(Object.keys(seen).filter((name) => seen[name] !== 'CREDENTIALS_INVALID')).toEqual(['key']);
+    expect(seen.key).toBe('OK');
+  });
+
+  it('takes no refresh token as a credential', async () => {
+    const as = { accessToken: callers.superAdmin.tokens.refreshToken };
+    expect(await outcome(hufu.client.admin.listUsers({}, as))).toBe('TOKEN_INVALID');
+  });
+});
