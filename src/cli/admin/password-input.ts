@@ -1,5 +1,5 @@
 import { createInterface } from 'node:readline';
-import { Writable } from 'node:stream';
+import { type Readable, Writable } from 'node:stream';
 import { UsageError } from '../../errors.js';
 import { LIMITS } from '../../limits.js';
 
@@ -7,16 +7,16 @@ import { LIMITS } from '../../limits.js';
 const MAX_BYTES = 4 * LIMITS.passwordBytes;
 
 /** Spaces count as part of a password; a byte-order mark and a line ending do not. */
-export async function readPassword(): Promise<string> {
-  const password = process.stdin.isTTY ? await askTwice() : await readPiped();
+export async function readPassword(input: Readable & { isTTY?: boolean } = process.stdin): Promise<string> {
+  const password = input.isTTY ? await askTwice(input) : await readPiped(input);
   // The server would take an empty one to mean that the user has none.
   if (!password) throw new UsageError('standard input holds no password');
   return password;
 }
 
-async function readPiped(): Promise<string> {
+async function readPiped(input: Readable): Promise<string> {
   let bytes = Buffer.alloc(0);
-  for await (const chunk of process.stdin) {
+  for await (const chunk of input) {
     bytes = Buffer.concat([bytes, chunk]);
     if (bytes.length > MAX_BYTES) throw new UsageError(`the password is over ${LIMITS.passwordBytes} bytes`);
   }
@@ -36,10 +36,10 @@ function decode(bytes: Buffer): string {
   }
 }
 
-async function askTwice(): Promise<string> {
+async function askTwice(input: Readable): Promise<string> {
   // Readline edits the line as usual, and echoes it to nowhere.
   const nowhere = new Writable({ write: (_chunk, _encoding, done) => done() });
-  const terminal = createInterface({ input: process.stdin, output: nowhere, terminal: true, historySize: 0 });
+  const terminal = createInterface({ input, output: nowhere, terminal: true, historySize: 0 });
   const lines = terminal[Symbol.asyncIterator]();
 
   async function ask(prompt: string): Promise<string> {

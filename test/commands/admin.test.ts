@@ -1,0 +1,151 @@
+import stringWidth from 'string-width';
+import { describe, expect, it } from 'vitest';
+import { API_KEY, PASSWORD } from '../support/credentials.js';
+import { outcome, useHufu } from '../support/hufu.js';
+import { createPerson } from '../support/people.js';
+import { runHufu } from '../support/processes.js';
+import { freePort } from '../support/waiting.js';
+
+const hufu = useHufu();
+
+function run(line, { input = '', env = {} } = {}) {
+  const words = Array.isArray(line) ? line : line.split(' ');
+  return runHufu(words, { HUFU_GRPC_TARGET: hufu.target, HUFU_API_KEY: API_KEY, ...env }, { input });
+}
+
+async function output(line, options) {
+  const { code, stdout, stderr } = await run(line, options);
+  expect(code, stderr).toBe(0);
+  return stdout;
+}
+
+const json = async (line, options) => JSON.parse(await output(`${line} --json`, options));
+const failure = (message) => ({ code: 1, stdout: '', stderr: `hufu: ${message}\n` });
+
+describe('hufu users', () => {
+  it('takes a user from creation to deletion, named in a different way each time', async () => {
+    const login = (password) => outcome(hufu.client.login({ account: 'li', password }));
+    const create = 'users create --username li --email Li@Example.com --phone 13500000001 --id 700 --password-stdin';
+    expect(await output(create, { input: `\ufeff${PASSWORD}\r\n` })).toBe('Created li (id 700).\n');
+    expect(await login(PASSWORD)).toBe('OK');
+
+    expect(await output('users disable li@example.com')).toBe('Disabled li (id 700) and ended their sessions.\n');
+    expect(await login(PASSWORD)).toBe('USER_DISABLED');
+    expect((await json('users enable +86-135-0000-0001')).enabled).toBe(true);
+    await output('users set-password 700 --password-stdin', { input: 'quince-meadow-41' });
+    expect(await login('quince-meadow-41')).toBe('OK');
+
+    const updated = await json('users update ＬＩ --nickname 李雷 --phone=');
+    expect(updated).toMatchObject({ nickname: '李雷', phone: '', email: 'Li@Example.com' });
+    expect(await output('users show li')).toMatch(/^Id +700\n[\s\S]*^Phone +-\nNickname +李雷$/m);
+
+    expect(await output('users delete li')).toBe('Deleted li (id 700).\n');
+    expect(await run('users show li')).toEqual(failure('no such user: li'));
+    expect((await json('audit list --user 700 --limit 1')).entries).toMatchObject([{ kind: 'user_delete' }]);
+  });
+
+  it('removes the last super_admin only with --force, and the API key can appoint one again', async () => {
+    const advice = 'this is the last super_admin; grant the role to another user first, or add --force';
+    expect(await run('users delete admin')).toEqual(failure(advice));
+    expect(await output('users revoke admin super_admin --force')).toBe('admin (id 1) now holds no role.\n');
+    expect(await output('users grant admin super_admin')).toBe('admin (id 1) now holds super_admin.\n');
+  });
+
+  it('lines up a table that mixes Chinese, emoji and Latin text', async () => {
+    for (const [index, nickname] of ['Bob', '诸葛孔明', '🐯 Zoe\u0308'].entries()) {
+      await hufu.createUser({ username: `table${index}`, nickname, password: '' });
+    }
+    const lines = (await output('users list --prefix table --state enabled')).trimEnd().split('\n');
+    const offsets = lines.map((line) => stringWidth(line.slice(0, line.search(/STATE|enabled/))));
+    expect(offsets).toEqual(Array(4).fill(offsets[0]));
+  });
+
+  it('pages by --limit and --page-token, and --all goes past the largest page', async () => {
+    const users = Array.from({ length: 1000 }, (_, index) => ({ username: `bulk${index}` }));
+    await hufu.root.admin.importUsers({ users });
+    await hufu.createUser({ username: 'bulk1000', password: '' });
+    const all = await json('users list --prefix bulk --all');
+    expect([new Set(all.users.map(({ id }) => id)).size, all.nextPageToken]).toEqual([1001, '']);
+
+    const [, token] = /--page-token (\S+)/.exec((await run('users list --prefix bulk')).stderr);
+    expect((await json(`users list --prefix bulk --limit 2 --page-token ${token}`)).users).toEqual(
+      all.users.slice(50, 52),
+    );
+    expect(await json('users list --prefix nobody')).toEqual({ users: [], nextPageToken: '' });
+  });
+});
+
+describe('hufu roles', () => {
+  it('takes a role from creation to deletion', async () => {
+    const created = await json('roles create desk --permission users:list,sessions:list tickets:read=查看工单,只读');
+    expect(created.permissions.map(({ name }) => name)).toEqual(['users:list', 'sessions:list', 'tickets:read']);
+    await output('roles update desk --name 客服');
+    await output('roles revoke desk users:list sessions:list');
+    expect(await output('roles grant desk audit:list')).toBe('desk now holds audit:list,tickets:read.\n');
+    expect(await output('roles list')).toMatch(/^desk +客服 +audit:list,tickets:read$/m);
+    expect(await output('roles permissions')).toMatch(/^tickets:read +查看工单,只读$/m);
+    expect(await json('roles delete desk')).toEqual({ key: 'desk' });
+    expect(await run('roles show desk')).toEqual(failure('no such role: desk'));
+  });
+});
+
+describe('hufu sessions', () => {
+  it('lists, counts and ends them by user, platform and id', async () => {
+    const person = await createPerson(hufu, { username: 'mobile' }, { device: { platform: 'iOS' } });
+    for (const platform of ['Watch', 'Watch', 'Web']) await hufu.signIn(person, { device: { platform } });
+    const { sessions } = await json('sessions list --user mobile --platform ios');
+    expect(sessions).toMatchObject([{ id: person.session.id, userId: person.id, policy: 'PAIR' }]);
+    expect(await output('sessions count')).toMatch(/^PLATFORM +SESSIONS\nWatch +2\n[\s\S]*\(total\) +4\n$/);
+
+    expect(await output(`sessions end --id ${person.session.id}`)).toBe('Ended 1 session.\n');
+    expect(await json('sessions end --platform watch')).toEqual({ endedCount: 2 });
+    // As when a script's variable is unset.
+    expect((await run(['sessions', 'end', '--user', 'mobile', '--id', ''])).code).toBe(1);
+    expect(await json('sessions end --user mobile')).toEqual({ endedCount: 1 });
+  });
+
+  it("shows a user's control characters as escapes, in a table and in JSON", async () => {
+    const userAgent = 'a\u001b[2J\u009b31m\u202eb\nc';
+    const { id, session } = await createPerson(hufu);
+    // Past the server's own cleaning, which the command does not count on.
+    const { user } = await hufu.server.core.sessions.list(id);
+    const device = { platform: 'Odd', fingerprint: '', ip: session.ip, userAgent };
+    await hufu.server.core.sessions.open(user, { policy: 'PAIR', device, rememberMe: false });
+
+    const table = await output(`sessions list --user ${id} --platform odd`);
+    const text = await output(`sessions list --user ${id} --platform odd --json`);
+    expect(table).toContain('a\\u001b[2J\\u009b31m\\u202eb\\u000ac\n');
+    expect(text).toMatch(/^[ -~]+\n$/);
+    expect(JSON.parse(text).sessions[0].userAgent).toBe(userAgent);
+  });
+});
+
+describe('hufu audit list', () => {
+  it('reads and shows times in the local zone', async () => {
+    const { audit } = hufu.server.core;
+    for (const at of ['2025-02-28T15:59:59Z', '2025-02-28T16:00:00Z', '2025-03-01T16:00:00Z']) {
+      audit.add({ at: Date.parse(at), kind: 'replay', reason: 'TOKEN_REUSED', userId: '12345' });
+    }
+    const line = 'audit list --user demo --kind replay --since 2025-03-01 --until 2025-03-02';
+    const [, ...rows] = (await output(line, { env: { TZ: 'Asia/Shanghai' } })).trimEnd().split('\n');
+    expect(rows).toEqual([expect.stringMatching(/^2025-03-01T00:00:00\+08:00 +replay +TOKEN_REUSED +12345 /)]);
+  });
+
+  it('does not show a misspelt user as one with a clean record', async () => {
+    expect(await run('audit list --user dmeo')).toEqual(failure('no such user: dmeo'));
+  });
+});
+
+describe('a command that cannot get in', () => {
+  it('names the server that it cannot reach, in one line', async () => {
+    const target = `127.0.0.1:${await freePort()}`;
+    const advice = `cannot reach the server at ${target} (ECONNREFUSED); start it, or set HUFU_GRPC_TARGET`;
+    expect(await run('sessions count', { env: { HUFU_GRPC_TARGET: target } })).toEqual(failure(advice));
+  });
+
+  it('says that the key is wrong, or how to give one', async () => {
+    const withKey = (HUFU_API_KEY) => run('users list', { env: { HUFU_API_KEY } });
+    expect(await withKey('not-the-key')).toEqual(failure('wrong API key (CREDENTIALS_INVALID)'));
+    expect((await withKey('')).stderr).toMatch(/^hufu: set HUFU_API_KEY .*\n$/);
+  });
+});
