@@ -1,0 +1,12 @@
+import type { HeldSession } from './session.js';
+
+/** What the adapters for fetch and axios need of the manager. */
+export interface Authorizer {
+  /** Resolves a URL as the page would. */
+  resolve(url: string): URL;
+  /** The session to send to a URL: none if the user is signed out, or its origin is foreign. */
+  sessionFor(url: URL): Promise<HeldSession | undefined>;
+  /** After a 401: the same session with newer tokens, or none if it is over. A request is never replayed as another. */
+  recover(refused: HeldSession): Promise<HeldSession | undefined>;
+  headersOf(session: HeldSession): Record<string, string>;
+}

@@ -1,0 +1,21 @@
+/** Times are Unix seconds, by the server's clock. */
+export interface Claims {
+  iat: number;
+  exp: number;
+  /** The user's id. */
+  sub: string;
+  /** The session's id. */
+  sid: string;
+  [claim: string]: unknown;
+}
+
+/** Reads a token's claims without checking its signature. Gives undefined for what is not a Hufu JWT. */
+export function decodeToken(token: string): Claims | undefined {
+  try {
+    const base64 = (token.split('.')[1] ?? '').replaceAll('-', '+').replaceAll('_', '/');
+    const claims = JSON.parse(new TextDecoder().decode(Uint8Array.from(atob(base64), (byte) => byte.charCodeAt(0))));
+    return claims.exp >= claims.iat && claims.sub && claims.sid ? claims : undefined;
+  } catch {
+    return undefined;
+  }
+}

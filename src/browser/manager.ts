@@ -1,0 +1,122 @@
+import type { Authorizer } from './authorizer.js';
+import { type AxiosLike, attachAxios } from './axios.js';
+import { startBackground } from './background.js';
+import type { Credentials, Tokens } from './dialects.js';
+import { wrapFetch } from './fetch.js';
+import { requestTokens, withCookieJar, withDevice } from './gateway.js';
+import { Logouts } from './logouts.js';
+import { configure, type TokenManagerOptions } from './options.js';
+import { Refresher } from './refresher.js';
+import {
+  type HeldSession,
+  isNearExpiry,
+  isUsable,
+  randomId,
+  receive,
+  type Session,
+  type SessionEvent,
+} from './session.js';
+import { SessionStore } from './store.js';
+
+/** Its functions need no `this`. */
+export interface TokenManager {
+  /** Undefined when signed out. The same object until something changes. */
+  readonly session: Session | undefined;
+  /** Signs in, in every tab, and ends the session that this replaces. */
+  login(credentials: Credentials): Promise<Session>;
+  /** As `login`, with tokens that were just issued elsewhere: by a registration, or to a trusted back end. */
+  adopt(tokens: Tokens): Session;
+  /** Signs every tab out at once. Unless `confirmed`, the server has yet to hear of it, and is told when it can be. */
+  logout(): Promise<{ confirmed: boolean }>;
+  /** Refreshes now. Resolves to undefined if the session is over, and rejects if Hufu gave no verdict. */
+  refresh(): Promise<Session | undefined>;
+  /** A token that is good to send, or undefined when signed out. Waits for a refresh only near expiry. */
+  getAccessToken(): Promise<string | undefined>;
+  /** That token as an Authorization header, with the device headers that v2 needs. Empty when signed out. */
+  getHeaders(): Promise<Record<string, string>>;
+  /** Adds those headers for the allowed origins, and replays once after a 401. */
+  fetch: typeof fetch;
+  /** Makes an axios instance do the same. Call it before adding other interceptors. Returns a function that undoes it. */
+  attach(axios: AxiosLike): () => void;
+  /** Hears of logins, refreshes and logouts, in any tab. Returns a function that unsubscribes. */
+  subscribe(listener: (event: SessionEvent) => void): () => void;
+  /** Stops the background work. The session stays. */
+  close(): void;
+}
+
+export function createTokenManager(options: TokenManagerOptions = {}): TokenManager {
+  const config = configure(options);
+  const { clock } = config;
+  const closing = new AbortController();
+  const store = new SessionStore(config, closing.signal);
+  const logouts = new Logouts(config, store);
+  const refresher = new Refresher(config, store, logouts);
+  const checkSchedule = startBackground({ clock, store, refresher, logouts }, closing.signal);
+
+  const newDevice = () => ({ 'X-Platform': config.platform, 'X-Fingerprint': config.fingerprint ?? randomId() });
+
+  function open(tokens: Tokens, device: Record<string, string>): Session {
+    const session = receive(tokens, { device }, clock.now());
+    const replaced = store.session;
+    if (replaced && replaced.id !== session.id) logouts.add(replaced);
+    store.save(session);
+    return session;
+  }
+
+  async function refresh(stale = store.session): Promise<HeldSession | undefined> {
+    if (stale) await refresher.replace(stale);
+    // In the cookie mode, another tab's news can come ahead of its token.
+    return store.session?.accessToken === '' ? refresh() : store.session;
+  }
+
+  async function ready(): Promise<HeldSession | undefined> {
+    checkSchedule();
+    const { session } = store;
+    if (!session || !isNearExpiry(session, clock.now())) return session;
+    return refresh(session).catch((error) => (isUsable(session, clock.now()) ? session : Promise.reject(error)));
+  }
+
+  const authorizer: Authorizer = {
+    resolve: (url) => new URL(url, globalThis.document?.baseURI ?? globalThis.location?.href ?? config.baseUrl),
+    sessionFor: async ({ origin }) => (config.origins.includes(origin) ? ready() : undefined),
+    async recover(refused) {
+      const session = await refresh(refused);
+      return session?.id === refused.id ? session : undefined;
+    },
+    headersOf: ({ accessToken, device }) => ({ Authorization: `Bearer ${accessToken}`, ...(config.bound && device) }),
+  };
+
+  return {
+    get session() {
+      return store.session;
+    },
+    async login(credentials) {
+      // A new cookie would overwrite the one that a pending logout needs.
+      if (config.cookie) await logouts.flush();
+      const device = newDevice();
+      const call = withDevice(config.dialect.login(credentials, config.cookie), device);
+      return withCookieJar(config, async () => open(await requestTokens(config, call), device));
+    },
+    adopt(tokens) {
+      if (config.bound && !config.fingerprint) throw new TypeError('adopt needs the fingerprint option under v2');
+      if (config.cookie && tokens.refreshToken) throw new TypeError('adopt takes no refreshToken in the cookie mode');
+      if (config.needsRefreshToken && !tokens.refreshToken) throw new TypeError('adopt needs a refreshToken');
+      return open(tokens, newDevice());
+    },
+    async logout() {
+      if (store.session) logouts.add(store.session);
+      store.clear();
+      return { confirmed: await logouts.flush() };
+    },
+    refresh: () => refresh(),
+    getAccessToken: async () => (await ready())?.accessToken,
+    async getHeaders() {
+      const session = await ready();
+      return session ? authorizer.headersOf(session) : {};
+    },
+    fetch: wrapFetch(config.fetch, authorizer),
+    attach: (axios) => attachAxios(axios, authorizer),
+    subscribe: (listener) => store.subscribe(listener),
+    close: () => closing.abort(),
+  };
+}

@@ -1,0 +1,69 @@
+import { type Clock, systemClock } from './clock.js';
+import { DIALECTS, type Dialect, type DialectName } from './dialects.js';
+import { type KeyValueStorage, tolerantStorage } from './storage.js';
+
+export interface TokenManagerOptions {
+  /** Where the gateway is. The page's origin by default. */
+  baseUrl?: string;
+  /** `pair` by default. */
+  dialect?: DialectName;
+  /** Keeps the refresh token in an HttpOnly cookie and the access token in memory. Only for `pair`. */
+  cookie?: boolean;
+  /** The origins that get the token, besides the gateway's and the page's. */
+  origins?: string[];
+  /** Sent as `X-Platform`. `Web` by default. */
+  platform?: string;
+  /** Sent as `X-Fingerprint`. By default each login makes a random one. */
+  fingerprint?: string;
+  /** `localStorage` by default, or memory where there is none. */
+  storage?: KeyValueStorage;
+  /** Managers with the same key share a session. By default, those with the same gateway, dialect and mode. */
+  storageKey?: string;
+  fetch?: (request: Request) => Promise<Response>;
+  clock?: Clock;
+}
+
+export interface Config extends Required<Omit<TokenManagerOptions, 'dialect' | 'fingerprint'>> {
+  dialect: Dialect;
+  fingerprint: string | undefined;
+  /** Whether every request must name the device. */
+  bound: boolean;
+  needsRefreshToken: boolean;
+}
+
+export function configure(options: TokenManagerOptions): Config {
+  const { dialect = 'pair', cookie = false, platform = 'Web', fingerprint, clock = systemClock } = options;
+  if (!Object.hasOwn(DIALECTS, dialect)) {
+    throw new TypeError(`dialect must be one of ${Object.keys(DIALECTS).join(', ')}`);
+  }
+  if (cookie && dialect !== 'pair') throw new TypeError('cookie needs the pair dialect');
+
+  const page = globalThis.location?.href;
+  const gateway = httpUrl('baseUrl', options.baseUrl || '/', page);
+  const baseUrl = gateway.origin + gateway.pathname.replace(/\/+$/, '');
+  const listed = (options.origins ?? []).map((origin) => httpUrl('each of origins', origin).origin);
+  return {
+    baseUrl,
+    dialect: DIALECTS[dialect],
+    bound: dialect === 'v2',
+    needsRefreshToken: dialect !== 'v1' && !cookie,
+    cookie,
+    // Every data: and file: URL has the origin "null", so that one is nobody's own.
+    origins: [gateway.origin, ...listed, ...(page ? [new URL(page).origin] : [])].filter((each) => each !== 'null'),
+    platform,
+    fingerprint,
+    storage: tolerantStorage(options.storage),
+    storageKey: options.storageKey ?? `hufu:${cookie ? 'cookie' : dialect}:${baseUrl}`,
+    // Called bare, since a browser's fetch refuses any other `this`.
+    fetch: (request) => (options.fetch ?? fetch)(request),
+    clock,
+  };
+}
+
+function httpUrl(name: string, text: string, base?: string): URL {
+  try {
+    const url = new URL(text.trim(), base);
+    if (/^https?:$/.test(url.protocol)) return url;
+  } catch {}
+  throw new TypeError(`${name} must be a URL such as https://auth.example.com`);
+}

@@ -1,0 +1,72 @@
+import { decodeToken } from './claims.js';
+import { MINUTE, SECOND } from './clock.js';
+import type { Tokens } from './dialects.js';
+import { AuthError } from './errors.js';
+
+const RENEW_AHEAD = 10 * MINUTE;
+const BLOCK_AHEAD = MINUTE;
+
+/** Times are milliseconds by this device's clock, however wrong that is. */
+export interface Session extends Readonly<Tokens> {
+  readonly id: string;
+  readonly userId: string;
+  /** When the access token expires. */
+  readonly expiresAt: number;
+  /** When the background refresh is due. */
+  readonly renewAt: number;
+}
+
+export interface SessionEvent {
+  type: 'login' | 'refresh' | 'logout';
+  session: Session | undefined;
+  /** Of a logout that nobody here asked for: Hufu's reason, such as `SESSION_FORCED_OUT`. */
+  reason?: string;
+}
+
+export interface HeldSession extends Session {
+  /** New with each login and refresh, even one that gets the same tokens again. */
+  readonly stamp: string;
+  readonly receivedAt: number;
+  /** The device headers of the login, which a bound session needs for all its life. */
+  readonly device: Record<string, string>;
+}
+
+/** Not `randomUUID`, which plain-HTTP origins lack. */
+export function randomId(): string {
+  return Array.from(crypto.getRandomValues(new Uint8Array(16)), (byte) => byte.toString(16).padStart(2, '0')).join('');
+}
+
+/** Only a token's lifetime is used, counted from its arrival. Its dates are never compared with this device's clock. */
+export function receive(tokens: Tokens, before: Partial<HeldSession>, now: number): HeldSession {
+  const claims = decodeToken(tokens.accessToken);
+  if (!claims) throw new AuthError('TOKEN_INVALID', 'accessToken is not a Hufu access token');
+  const lifetime = (claims.exp - claims.iat) * SECOND;
+  // Within the grace period the server may repeat a token, if it has half its life left.
+  const repeated = tokens.accessToken === before.accessToken;
+  const left = repeated ? Math.min(lifetime, Math.max(lifetime / 2, (before.expiresAt ?? 0) - now)) : lifetime;
+  return {
+    id: claims.sid,
+    userId: claims.sub,
+    accessToken: tokens.accessToken,
+    refreshToken: tokens.refreshToken ?? before.refreshToken,
+    user: tokens.user ?? before.user,
+    device: before.device ?? {},
+    stamp: randomId(),
+    receivedAt: now,
+    expiresAt: now + left,
+    renewAt: now + Math.max(left - RENEW_AHEAD, left / 3, SECOND),
+  };
+}
+
+/** A clock that was set back hides how old the token is, so a refresh starts the count again. */
+export function untilRenewal(session: HeldSession, now: number): number {
+  return !session.accessToken || now < session.receivedAt - MINUTE ? 0 : session.renewAt - now;
+}
+
+export function isUsable(session: HeldSession, now: number): boolean {
+  return session.accessToken !== '' && now < session.expiresAt;
+}
+
+export function isNearExpiry(session: HeldSession, now: number): boolean {
+  return !isUsable(session, now + Math.min(BLOCK_AHEAD, (session.expiresAt - session.receivedAt) / 4));
+}
