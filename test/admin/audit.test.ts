@@ -1,6 +1,7 @@
 import { sql } from 'kysely';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { AuditQueue } from '../../src/audit/queue.js';
+import { connectPostgres } from '../../src/database/postgres.js';
 import { pruneDatabase } from '../../src/database/prune.js';
 import { DAY } from '../../src/runtime/clock.js';
 import { PASSWORD } from '../support/credentials.js';
@@ -9,6 +10,7 @@ import { createHolder, createPerson, createRole, listAll } from '../support/peop
 import { query } from '../support/postgres.js';
 import { lacks } from '../support/programs.js';
 import { describeStores } from '../support/stores.js';
+import { freePort } from '../support/waiting.js';
 
 const searchIn = (hufu, request) => listAll(hufu.root.admin.listAuditEntries, 'entries', request);
 
@@ -153,6 +155,14 @@ describe('the audit log', () => {
     const queue = new AuditQueue(hufu.server.core.database.db);
     for (let count = 0; count < 50_003; count++) queue.add({ at: 0, kind: 'refresh' });
     expect([queue.length, queue.dropped]).toEqual([50_000, 3]);
+  });
+
+  it('keeps its queue while Postgres is down', async () => {
+    const down = connectPostgres(`postgres://hufu@127.0.0.1:${await freePort()}/none`, 1);
+    onTestFinished(down.close);
+    const queue = new AuditQueue(down.bulk);
+    queue.add({ at: hufu.clock(), kind: 'refresh' });
+    expect([await outcome(queue.flush()), queue.length, queue.dropped]).toEqual(['UNAVAILABLE', 1, 0]);
   });
 
   it('goes on after a batch that Postgres refuses', async () => {
