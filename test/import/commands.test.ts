@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'csv-parse/sync';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { API_KEY } from '../support/credentials.js';
 import { outcome, startHufu, useHufu } from '../support/hufu.js';
 import { runHufu, spawnHufu } from '../support/processes.js';
@@ -35,21 +35,20 @@ describe('hufu users import', () => {
 
   it('finishes an interrupted import without duplicates, and leaves later rows their ids', async () => {
     const hufu = await emptyHufu();
-    // Digests are slow, which leaves time to interrupt.
-    const rows = Array.from({ length: 560 }, (_, at) => ['', `u${at}`, at < 500 ? HASH : sha256(`pw${at}-pepper`)]);
+    // The second batch has digests to wrap, and is held there until the command has been killed.
+    const held = vi.spyOn(hufu.server.core.passwords, 'wrapSha256').mockReturnValue(new Promise(() => {}));
+    const rows = Array.from({ length: 530 }, (_, at) => ['', `u${at}`, at < 500 ? HASH : sha256(`pw${at}-pepper`)]);
     const file = folder.save(table([['id', 'username', 'password'], ...rows, ['3', 'last', HASH]]));
     const args = ['import', file, '--sha256-suffix=-pepper', '--json'];
     const first = spawnHufu(['users', ...args], envOf(hufu));
-    await eventually(() => hufu.root.admin.getUser({ account: 'u0' }), 'the first batch');
+    await eventually(() => held.mock.calls.length > 0, 'the second batch');
     await first.stop();
+    held.mockRestore();
 
-    const report = JSON.parse((await users(hufu, args)).stdout);
-    expect(report.skipped).toBeGreaterThanOrEqual(500);
-    expect(report.imported).toBeGreaterThan(0);
-    expect(report.skipped + report.imported).toBe(561);
+    expect(JSON.parse((await users(hufu, args)).stdout)).toMatchObject({ skipped: 500, imported: 31 });
     const stored = await exportAll(hufu);
     expect(stored.map(({ username }) => username)).toEqual(['last', ...rows.map((row) => row[1])]);
-    expect(await login(hufu, 'u559', 'pw559')).toBe('OK');
+    expect(await login(hufu, 'u529', 'pw529')).toBe('OK');
   });
 });
 
@@ -98,6 +97,13 @@ describe('an import that changes nothing', () => {
     expect(await names()).toEqual(['admin', 'demo']);
   });
 
+  it('says which time zone it takes for times that name none', async () => {
+    const file = folder.save(`username,password,created_at\nann,${HASH},03/04/2021 09:30\n`);
+    const env = { ...envOf(hufu), TZ: 'Asia/Shanghai' };
+    const { stdout } = await runHufu(['users', 'import', file, '--date-order', 'dmy', '--dry-run'], env);
+    expect(stdout).toBe('Took times without a zone as Asia/Shanghai; TZ sets another.\nWould import 1 user.\n');
+  });
+
   it('stops rather than leave the passwords behind in an unknown column', async () => {
     const content = `username,secret\nann,${HASH}\n`;
     expect(await importing(hufu, content)).toMatchObject({ code: 1, stderr: expect.stringContaining('NAME=password') });
@@ -110,7 +116,7 @@ describe('an import that changes nothing', () => {
 describe('hufu users export', () => {
   const hufu = useHufu();
 
-  it('imports again without loss in every format, from a file that only its owner can read', async () => {
+  beforeAll(async () => {
     const awkward = [
       { id: '-5', username: '=SUM(A1)', phone: '+14155550100', nickname: '@cmd; "x"', passwordHash: DIGEST.hash },
       { id: '007', username: 'NULL', nickname: "'=1", avatar: 'https://example.org/a,b.png', disabled: true },
@@ -118,19 +124,20 @@ describe('hufu users export', () => {
     ];
     const many = Array.from({ length: 1000 }, (_, at) => ({ username: `u${at}`, passwordHash: HASH }));
     for (const batch of [awkward, many]) await hufu.root.admin.importUsers({ users: batch });
-    const original = await exportAll(hufu);
-    expect(original).toHaveLength(1005);
+  });
 
-    for (const format of ['csv', 'tsv', 'jsonl']) {
+  it.each(['csv', 'tsv', 'jsonl'])(
+    'imports again without loss from %s, which only its owner can read',
+    async (format) => {
       const path = join(folder.path, `users.${format}`);
       expect((await users(hufu, ['export', path])).stderr).toBe(`Exported 1,005 users to ${path}.\n`);
       expect(statSync(path).mode & 0o777).toBe(0o600);
       const other = await emptyHufu();
       await users(other, ['import', path]);
-      expect(await exportAll(other)).toEqual(original);
+      expect(await exportAll(other)).toEqual(await exportAll(hufu));
       expect(await login(other, '=SUM(A1)', DIGEST.password)).toBe('OK');
-    }
-  });
+    },
+  );
 
   it('prints no cell that a spreadsheet would run', async () => {
     await hufu.createUser({ password: '', nickname: '-2+3' });

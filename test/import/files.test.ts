@@ -85,6 +85,11 @@ describe('reading a file of users', () => {
     ]);
   });
 
+  it.each([',', '\t'])('loses no row to stray quotation marks in an ignored column, split by %j', async (delimiter) => {
+    const content = 'username,bio\nann,"so it begins\nbob,none\ncy,about 6" tall\n'.replaceAll(',', delimiter);
+    expect((await read(content)).problems).toEqual(['2: a quotation mark opens a cell and is never closed']);
+  });
+
   it('gives up on an open quotation mark before it has swallowed a large file', async () => {
     const { problems } = await read(`username,nickname\nann,Ann\nbob,"Bob\n${'someone,else\n'.repeat(90_000)}`);
     expect(problems).toEqual(['3: a quotation mark opens a cell and is never closed']);

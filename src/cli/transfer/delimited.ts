@@ -20,7 +20,7 @@ export async function* readDelimited(head: string, text: AsyncIterable<string>, 
   const needed = fields.findLastIndex(Boolean) + 1;
 
   for await (const { line, values } of splitRows(text, delimiter, headerLine)) {
-    if (!values) {
+    if (!values || values.some((value) => hasSwallowedRow(value, delimiter, names.length))) {
       yield { line, cells: {}, fault: 'a quotation mark opens a cell and is never closed' };
       return;
     }
@@ -59,6 +59,15 @@ async function* splitRows(text: AsyncIterable<string>, delimiter: string, header
   failure ||= await new Promise((resolve) => parser.end(resolve));
   if (failure) parsed.push({ line });
   yield* parsed;
+}
+
+/**
+ * In a file that quotes nothing, a cell that happens to start with a quotation mark runs on to the next such mark,
+ * and takes the rows between with it. The parser keeps the first mark if the second does not end a cell.
+ */
+function hasSwallowedRow(value: string, delimiter: string, columns: number): boolean {
+  if (!value.includes('\n') || (delimiter !== '\t' && !value.startsWith('"'))) return false;
+  return value.split(delimiter).length >= columns;
 }
 
 /** The header may stand below a title. It is the line, split by the delimiter, that names the most fields. */

@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { UsageError } from '../../errors.js';
 import { withClient } from '../admin/client.js';
 import { Columns } from './columns.js';
@@ -19,6 +20,8 @@ interface ImportOptions extends Hints {
 const BATCH_TIMEOUT = 120_000;
 
 export async function importCommand(path: string, options: ImportOptions): Promise<void> {
+  // On a large machine V8 lets the heap grow fourfold between collections, and the names of a whole file are in it.
+  setFlagsFromString('--heap-growing-percent=50');
   const columns = new Columns(options.column ?? []);
   const report = await withClient(async (hufu) => {
     const { sha256Suffix } = options;
@@ -66,10 +69,19 @@ async function importFile(file: UserFile, send: Send, options: ImportOptions): P
 }
 
 /** Told before the import starts, while there is time to stop it. */
-function printAssumptions({ encoding, columns }: UserFile, { digests }: Checked, options: ImportOptions): void {
+function printAssumptions(
+  { encoding, columns }: UserFile,
+  { digests, localTimes }: Checked,
+  options: ImportOptions,
+): void {
   if (encoding === 'gb18030' && !options.encoding) console.log('Read the file as GBK.');
   if (digests > 0 && !options.sha256Suffix) {
     console.log(`Took ${count(digests, 'SHA-256 digest')} as plain, since there is no --sha256-suffix.`);
+  }
+  if (localTimes) {
+    console.log(
+      `Took times without a zone as ${new Intl.DateTimeFormat().resolvedOptions().timeZone}; TZ sets another.`,
+    );
   }
   if (columns.ignored.length > 0) console.log(`Ignored columns: ${columns.ignored.map(quote).join(', ')}.`);
 }

@@ -8,6 +8,7 @@ import type { ImportUsersRequest, ImportUsersResponse } from '../../gen/hufu/aut
 import { inBatches, type Numbered } from './batches.js';
 import { withProgress } from './progress.js';
 import { Tally } from './report.js';
+import { isLocalTime } from './times.js';
 import type { UserFile } from './user-file.js';
 import { toRecord } from './values.js';
 
@@ -20,12 +21,14 @@ export interface Checked {
   rows: number;
   /** How many passwords are bare SHA-256. */
   digests: number;
+  /** Whether a time came without a zone. */
+  localTimes: boolean;
   highestId: number;
 }
 
 /** Judges each row alone, against the rows before it, and against the server's users. */
 export async function checkFile(file: UserFile, send: Send): Promise<Checked> {
-  const checked = { tally: new Tally(), rows: 0, digests: 0, highestId: 0 };
+  const checked = { tally: new Tally(), rows: 0, digests: 0, localTimes: false, highestId: 0 };
   const { tally } = checked;
   const lineByName = new NameIndex<number>();
 
@@ -45,6 +48,7 @@ export async function checkFile(file: UserFile, send: Send): Promise<Checked> {
       lineByName.add(record, line);
       checked.highestId = Math.max(checked.highestId, idNumber(record.id));
       if (isBareSha256(record.passwordHash)) checked.digests++;
+      if (record.createdAt) checked.localTimes ||= isLocalTime(row.cells.created_at ?? '');
       for (const { field, message } of faults) tally.addProblem(line, field, message);
       if (faults.length === 0) yield { line, record };
     }

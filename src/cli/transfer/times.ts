@@ -24,6 +24,11 @@ export function parseTime(text: string, order: DateOrder | undefined): Date | un
   throw refused(text, 'is no time; write it as in 2024-01-31 09:30:00, or add --column NAME=ignore');
 }
 
+/** For a time that `parseTime` has accepted. */
+export function isLocalTime(text: string): boolean {
+  return !/^\d+(?:\.0+)?$|:\d\d.*(?:z|utc|gmt|[+-]\d\d)/i.test(text);
+}
+
 /** Year, month and day, unless only a guess could tell which is which. */
 function inOrder(a: string, b: string, c: string, order?: DateOrder): [string, string, string] | undefined {
   if (c.length !== 4) return [a, b, c];
