@@ -5,7 +5,7 @@ The whole file is checked first: a bad row imports nothing. Existing users are
 never changed, so an interrupted import is finished by running it again.
 
 Columns:  id, username, email, phone, nickname, avatar, password, status (or
-          disabled), roles and created_at, under their usual English or Chinese names
+          disabled), roles and created_at, in English or Chinese
 Hashes:   bcrypt, argon2, and SHA-256 in hex
 
 Examples:
