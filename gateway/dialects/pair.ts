@@ -6,7 +6,7 @@ import type { Exchange } from '../exchange.js';
 import { Refusal, reasonSchema } from '../failure.js';
 import * as field from '../fields.js';
 import { text } from '../messages.js';
-import { clearRefreshCookie, readRefreshCookie, writeRefreshCookie } from '../refresh-cookie.js';
+import { clearRefreshCookie, readRefreshCookie, requireCookieOrigin, writeRefreshCookie } from '../refresh-cookie.js';
 import { type Dialect, route } from '../route.js';
 
 const ok = <Data extends z.ZodType>(data: Data) => z.object({ success: z.literal(true), code: z.literal(0), data });
@@ -57,6 +57,7 @@ const login = route({
   }),
   reply: signedIn,
   async handle(exchange, { userName, password, rememberMe, cookie }) {
+    if (cookie) requireCookieOrigin(exchange);
     const request = { account: userName, password, rememberMe, policy: Policy.PAIR, device: exchange.device };
     return issue(exchange, await exchange.hufu.login(request, exchange.trace), cookie);
   },

@@ -43,15 +43,16 @@ export function createSqlCounters(db: Sql): Counters {
   };
 }
 
-/** The value is `<count>:<until>`. ARGV: now, the window, its end if it opens now. */
+/**
+ * The value is `<count>:<until>`. ARGV: now, and the window's end if it opens now.
+ * It writes by GETDEL first, which gets it past a full Redis: guesses must not go uncounted then.
+ */
 const HIT = `
-local count, ends = string.match(redis.call('GET', KEYS[1]) or '', '^(%d+):(%d+)$')
-if not count or tonumber(ends) <= tonumber(ARGV[1]) then
-  redis.call('SET', KEYS[1], '1:' .. ARGV[3], 'PX', ARGV[2])
-else
-  redis.call('SET', KEYS[1], (count + 1) .. ':' .. ends, 'KEEPTTL')
-end
-return redis.call('GET', KEYS[1])`;
+local count, ends = string.match(redis.call('GETDEL', KEYS[1]) or '', '^(%d+):(%d+)$')
+if not count or tonumber(ends) <= tonumber(ARGV[1]) then count, ends = 0, ARGV[2] end
+local value = (count + 1) .. ':' .. ends
+redis.call('SET', KEYS[1], value, 'PX', ends - ARGV[1])
+return value`;
 
 export function createRedisCounters(redis: RedisAccess): Counters {
   const named = (key: string) => `hufu:throttle:${key}`;
@@ -69,9 +70,7 @@ export function createRedisCounters(redis: RedisAccess): Counters {
       ),
     async hit(key, window, now) {
       const start = Math.floor(now);
-      return toCount(
-        await redis.run(named(key), (client) => client.eval(HIT, 1, named(key), start, window, start + window)),
-      );
+      return toCount(await redis.run(named(key), (client) => client.eval(HIT, 1, named(key), start, start + window)));
     },
     async reset(key) {
       await redis.run(named(key), (client) => client.del(named(key)));

@@ -72,22 +72,22 @@ export class Users {
     }
   }
 
-  /** Without a kind, the account is tried as user name, e-mail, phone, then id. */
-  async byAccount(account: string, kind?: AccountKind): Promise<User | undefined> {
+  /** Everyone whom an account names: by user name, e-mail, phone, then id. */
+  async byAccount(account: string): Promise<{ kind: AccountKind; user: User }[]> {
     const name = foldName(account);
-    const all = [
+    const tries = [
       { kind: 'username', column: 'username_key', value: name },
       { kind: 'email', column: 'email_key', value: name },
       { kind: 'phone', column: 'phone', value: foldPhone(account) ?? '' },
       { kind: 'id', column: 'id', value: tidy(account) },
     ] as const;
-    const tries = all.filter((attempt) => !kind || attempt.kind === kind);
     const rows = await selectUsers(this.database.db)
       .where((where) => where.or(tries.map(({ column, value }) => where(column, '=', value))))
       .where('state', '!=', 'deleted')
       .execute();
-    const [row] = tries.flatMap(({ column, value }) => rows.filter((candidate) => candidate[column] === value));
-    return row && toUser(row);
+    return tries.flatMap(({ kind, column, value }) =>
+      rows.filter((row) => row[column] === value).map((row) => ({ kind, user: toUser(row) })),
+    );
   }
 
   /** Swaps in a stronger hash of the same password, unless the password has changed meanwhile. */

@@ -1,4 +1,5 @@
 import { beforeEach, describe, expect, it, onTestFinished } from 'vitest';
+import { AccountKind } from '../../src/client/index.js';
 import { PASSWORD } from '../support/credentials.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { createPerson } from '../support/people.js';
@@ -48,6 +49,34 @@ describeStores('throttling', (store) => {
     const spellings = ['13600000009', '+8613600000009', '136 0000 0009', '１３６０００００００９'];
     expect(await inTurn(spellings, guess)).toEqual([REFUSED, REFUSED, REFUSED, LIMITED]);
   });
+
+  it('does not tell a known name from an unknown one that is tried as another kind', async () => {
+    const { username } = await hufu.createUser();
+    for (const [index, account] of [username, 'unknown-name'].entries()) {
+      const attempt = (kind) =>
+        hufu.client.login({
+          account,
+          password: WRONG,
+          accountKind: AccountKind[kind],
+          device: { ip: address(index + 1) },
+        });
+      expect(await inTurn(['EMAIL', 'EMAIL', 'EMAIL', 'USERNAME'], attempt)).toEqual([
+        REFUSED,
+        REFUSED,
+        REFUSED,
+        LIMITED,
+      ]);
+    }
+  });
+
+  if (store === 'redis') {
+    it('goes on counting while Redis is full', async () => {
+      const { username } = await hufu.createUser();
+      await hufu.redis.command('CONFIG', 'SET', 'maxmemory', '1');
+      onTestFinished(() => hufu.redis.command('CONFIG', 'SET', 'maxmemory', '0'));
+      expect(await inTurn(Array(4).fill(username), guess)).toEqual([REFUSED, REFUSED, REFUSED, LIMITED]);
+    });
+  }
 
   it("forgets a user's typing mistakes at the right password, but goes on counting the address", async () => {
     const { username } = await hufu.createUser();

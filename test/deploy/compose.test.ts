@@ -2,12 +2,13 @@ import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { ROOT } from '../support/processes.js';
-import { lacksTool, renderCompose, run, withDeployFolder } from './manifests.js';
+import { lacks } from '../support/programs.js';
+import { renderCompose, run, withDeployFolder } from './manifests.js';
 import { FOR_OTHERS, readSettingsOf, unknownSettings } from './settings.js';
 
 const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 
-describe.skipIf(lacksTool('openssl'))('make-secrets.sh', () => {
+describe.skipIf(lacks('openssl'))('make-secrets.sh', () => {
   it('makes other secrets each time, for the owner alone to read', async () => {
     const read = (folder, secret) => ({ secret, mode: statSync(join(folder, '.env')).mode & 0o777 });
     const [first, second] = [await withDeployFolder(read), await withDeployFolder(read)];
@@ -23,7 +24,7 @@ describe.skipIf(lacksTool('openssl'))('make-secrets.sh', () => {
     }));
 });
 
-describe.skipIf(lacksTool('docker-compose', 'openssl'))('compose.yaml', () => {
+describe.skipIf(lacks('docker-compose', 'openssl'))('compose.yaml', () => {
   const compose = {};
   beforeAll(async () => void Object.assign(compose, await renderCompose()));
 

@@ -8,7 +8,7 @@ import { lacks } from '../support/programs.js';
 import { eventually } from '../support/waiting.js';
 import { buildImage, isIgnored } from './local-image.js';
 import { createLoopback } from './loopback.js';
-import { lacksTool, portOf, renderCompose, renderKubernetes, run } from './manifests.js';
+import { portOf, renderCompose, renderKubernetes, run } from './manifests.js';
 
 describe.skipIf(lacks('postgres', 'redis', 'openssl') || process.platform !== 'linux')('the image', () => {
   const image = {};
@@ -62,7 +62,7 @@ describe.skipIf(lacks('postgres', 'redis', 'openssl') || process.platform !== 'l
     expect(code).toBe(1);
   });
 
-  it.skipIf(lacksTool('kubectl'))('starts, serves and drains as kubernetes/try-out runs it', async () => {
+  it.skipIf(lacks('kubectl'))('starts, serves and drains as kubernetes/try-out runs it', async () => {
     const cluster = await renderKubernetes('try-out');
     const network = await createLoopback([...image.ports, 6379]);
 
@@ -112,7 +112,7 @@ describe.skipIf(lacks('postgres', 'redis', 'openssl') || process.platform !== 'l
     }
   });
 
-  it.skipIf(lacksTool('docker-compose'))('starts and serves as compose.yaml runs it', async () => {
+  it.skipIf(lacks('docker-compose'))('starts and serves as compose.yaml runs it', async () => {
     const { services } = await renderCompose();
     const network = await createLoopback([...image.ports, 6379]);
     network.startRedis(services.redis.command);

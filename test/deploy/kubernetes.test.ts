@@ -5,7 +5,8 @@ import { createAddressMatcher } from '../../src/runtime/addresses.js';
 import { SECOND } from '../../src/runtime/clock.js';
 import { CLOSE_TIMEOUT } from '../../src/runtime/listen.js';
 import { ROOT } from '../support/processes.js';
-import { lacksTool, portOf, renderKubernetes } from './manifests.js';
+import { lacks } from '../support/programs.js';
+import { portOf, renderKubernetes } from './manifests.js';
 import { validateStrictly } from './schema.js';
 import { FOR_OTHERS, readSettingsOf, unknownSettings } from './settings.js';
 
@@ -21,7 +22,7 @@ describe('the check against the Kubernetes schemas', () => {
   });
 });
 
-describe.skipIf(lacksTool('kubectl', 'openssl')).each(['base', 'try-out'])('kubernetes/%s', (name) => {
+describe.skipIf(lacks('kubectl', 'openssl')).each(['base', 'try-out'])('kubernetes/%s', (name) => {
   const cluster = {};
   beforeAll(async () => void Object.assign(cluster, await renderKubernetes(name)));
 
@@ -182,7 +183,7 @@ describe.skipIf(lacksTool('kubectl', 'openssl')).each(['base', 'try-out'])('kube
   }
 });
 
-describe.skipIf(lacksTool('kubectl', 'openssl'))("the manual's overlay", () => {
+describe.skipIf(lacks('kubectl', 'openssl'))("the manual's overlay", () => {
   it('renames the image, adds to the settings and moves the Ingress', async () => {
     const [, overlay] = /```yaml\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/operations.md'), 'utf8'));
     const cluster = await renderKubernetes('from-the-manual', overlay);

@@ -7,13 +7,9 @@ import { basename, join } from 'node:path';
 import { parseEnv, promisify } from 'node:util';
 import { parse, parseAllDocuments } from 'yaml';
 import { ROOT } from '../support/processes.js';
-import { findProgram } from '../support/programs.js';
 
 export const DEPLOY = join(ROOT, 'deploy');
 export const run = promisify(execFile);
-
-/** For `skipIf`. In CI nothing is skipped, so a missing program fails the test that needs it. */
-export const lacksTool = (...names) => !process.env.CI && names.some((name) => !findProgram(name));
 
 /** Gives `work` a copy of deploy/ with new secrets, as an operator has it after the first step. */
 export async function withDeployFolder(work) {

@@ -28,6 +28,8 @@ export const PROGRAMS = {
   chromium: () => findProgram('chromium') ?? findProgram('chromium-browser') ?? findProgram('google-chrome'),
   nginx: () => findProgram('nginx'),
   openssl: () => findProgram('openssl'),
+  kubectl: () => findProgram('kubectl'),
+  'docker-compose': () => findProgram('docker-compose'),
   promtool: () => findProgram('promtool'),
 };
 

@@ -23,7 +23,7 @@ export async function createUser(request: wire.CreateUserRequest, call: Call): P
 export async function getUser({ userId, account }: wire.GetUserRequest, call: Call): Promise<wire.GetUserResponse> {
   const { users } = call.core;
   const user = account
-    ? await users.byAccount(plainText('account', account, LIMITS.accountCharacters))
+    ? (await users.byAccount(plainText('account', account, LIMITS.accountCharacters)))[0]?.user
     : await users.byId(parseUserId('user_id', userId));
   if (!user || user.state === 'deleted') throw new HufuError('USER_NOT_FOUND');
   return show(user, call);

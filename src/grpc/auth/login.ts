@@ -53,9 +53,13 @@ async function byPassword({ account: typed, accountKind, password }: LoginReques
   if (!(accountKind in ACCOUNT_KINDS)) throw invalid('account_kind', 'malformed', 'is unknown');
   requirePassword('password', password);
 
-  const user = await users.byAccount(account, ACCOUNT_KINDS[accountKind]);
+  const wanted = ACCOUNT_KINDS[accountKind];
+  const named = await users.byAccount(account);
+  const user = named.find(({ kind }) => !wanted || kind === wanted)?.user;
   call.audit.userId = user?.id;
-  const verdict = await checkPassword(user ?? account, password, call);
+  // A name of the wrong kind counts against its owner, or the throttle would tell which names exist.
+  const owner = user ?? (named[0] && { ...named[0].user, passwordHash: null });
+  const verdict = await checkPassword(owner ?? account, password, call);
   if (!user || verdict === 'wrong') throw new HufuError('CREDENTIALS_INVALID');
   if (verdict === 'outdated') await users.upgradeHash(user, await passwords.hash(password));
   return user;
