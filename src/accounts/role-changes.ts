@@ -5,14 +5,10 @@ import type { Sql } from '../database/schema.js';
 import { HufuError, invalid } from '../errors.js';
 import type { Clock } from '../runtime/clock.js';
 import { requireCovers, SUPER_ADMIN } from './authority.js';
-import type { Permission, Role, RoleCatalog } from './roles.js';
+import { MAX_PERMISSIONS, MAX_ROLES, type Permission, type Role, type RoleCatalog } from './roles.js';
 import type { Actor } from './user-changes.js';
 
 export type NewPermission = Omit<Permission, 'id'>;
-
-/** Every replica holds all of them in memory. */
-const MAX_ROLES = 10_000;
-const MAX_PERMISSIONS = 10_000;
 
 /** Announces a change of roles. It also makes such changes take turns, so it comes first in the transaction. */
 export async function touchRoles(transaction: Sql): Promise<void> {

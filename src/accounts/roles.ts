@@ -2,6 +2,10 @@ import { LRUCache } from 'lru-cache';
 import type { Sql } from '../database/schema.js';
 import { type Authority, SUPER_ADMIN } from './authority.js';
 
+/** Every replica holds all of them in memory. */
+export const MAX_ROLES = 10_000;
+export const MAX_PERMISSIONS = 10_000;
+
 export interface Permission {
   id: number;
   name: string;

@@ -9,14 +9,12 @@ import { holds, requireCovers } from '../authority.js';
 import { lockNames } from '../names.js';
 import type { Passwords } from '../passwords.js';
 import type { RoleCatalog } from '../roles.js';
+import { MAX_ROLES } from '../roles.js';
 import type { Actor } from '../user-changes.js';
 import { isBareSha256 } from './hashes.js';
 import { insertUsers, secureRoles, withIds } from './insert.js';
 import { type Entry, planImport } from './plan.js';
 import { type Fault, parseRecord } from './record.js';
-
-/** As many as CreateRole allows. */
-export const MAX_ROLES = 10_000;
 
 interface Parts {
   database: Database;

@@ -1,8 +1,8 @@
-import { MAX_ROLES } from '../../accounts/import/batch.js';
 import { isBareSha256 } from '../../accounts/import/hashes.js';
 import { NameIndex } from '../../accounts/import/name-index.js';
 import type { Fault } from '../../accounts/import/record.js';
 import { idNumber } from '../../accounts/names.js';
+import { MAX_ROLES } from '../../accounts/roles.js';
 import { UsageError } from '../../errors.js';
 import type { ImportUsersRequest, ImportUsersResponse } from '../../gen/hufu/auth/v1/admin.js';
 import { inBatches, type Numbered } from './batches.js';
