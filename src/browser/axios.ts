@@ -2,7 +2,7 @@ import type { Authorizer } from './authorizer.js';
 import type { HeldSession } from './session.js';
 
 interface Interceptors {
-  use(onFulfilled: (value: never) => never, onRejected?: (error: unknown) => unknown): number;
+  use(onFulfilled: never, onRejected?: (error: unknown) => unknown): number;
   eject(id: number): void;
 }
 

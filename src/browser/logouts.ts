@@ -8,6 +8,11 @@ import type { SessionStore } from './store.js';
 
 const MAX_PENDING = 20;
 
+type Ending = Pick<HeldSession, 'id' | 'userId' | 'accessToken' | 'refreshToken' | 'device'>;
+
+/** The cookie can outlive the storage that told of its session. */
+export const COOKIE_ALONE: Ending = { id: '', userId: '', accessToken: '', device: {} };
+
 interface Pending {
   sessionId: string;
   call: Call;
@@ -30,7 +35,7 @@ export class Logouts {
     return Array.isArray(pending) ? pending : [];
   }
 
-  add(session: HeldSession): void {
+  add(session: Ending): void {
     const call = withDevice(this.config.dialect.logout(session), session.device);
     this.#save([...this.pending, { sessionId: session.id, call }].slice(-MAX_PENDING));
   }
@@ -54,6 +59,8 @@ export class Logouts {
       () => true,
       (error) => isVerdict(onlyAuthError(error)),
     );
+    // A tab that had yet to hear of the logout may have stored a refresh of this session since.
+    if (this.store.session?.id === sessionId) this.store.clear();
     if (settled) this.#save(this.pending.filter((other) => other.sessionId !== sessionId));
   }
 

@@ -4,7 +4,7 @@ import { startBackground } from './background.js';
 import type { Credentials, Tokens } from './dialects.js';
 import { wrapFetch } from './fetch.js';
 import { requestTokens, withCookieJar, withDevice } from './gateway.js';
-import { Logouts } from './logouts.js';
+import { COOKIE_ALONE, Logouts } from './logouts.js';
 import { configure, type TokenManagerOptions } from './options.js';
 import { Refresher } from './refresher.js';
 import {
@@ -104,7 +104,7 @@ export function createTokenManager(options: TokenManagerOptions = {}): TokenMana
       return open(tokens, newDevice());
     },
     async logout() {
-      if (store.session) logouts.add(store.session);
+      if (store.session || config.cookie) logouts.add(store.session ?? COOKIE_ALONE);
       store.clear();
       return { confirmed: await logouts.flush() };
     },
