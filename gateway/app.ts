@@ -6,6 +6,7 @@ import { mountInfrastructure } from './infrastructure.js';
 import { text } from './messages.js';
 import { allowOrigins } from './origins.js';
 import { respond, serveRoutes, type Target } from './respond.js';
+import { mountTestPage } from './test-page/serve.js';
 
 export function createApp(gateway: Gateway): Express {
   const { settings } = gateway;
@@ -13,6 +14,7 @@ export function createApp(gateway: Gateway): Express {
   app.disable('x-powered-by');
   app.set('trust proxy', settings.HUFU_TRUST_PROXY);
   mountInfrastructure(app, gateway);
+  if (settings.HUFU_TEST_PAGE) mountTestPage(app);
   app.use(allowOrigins(settings.HUFU_CORS_ORIGINS));
 
   const targets = DIALECTS.flatMap((dialect) => dialect.routes.map((route): Required<Target> => ({ dialect, route })));

@@ -1,0 +1,151 @@
+const EN = {
+  title: 'Test page',
+  reference: 'API docs',
+  otherLanguage: '中文',
+  dialect: 'Dialect',
+  v1: 'v1 · Sliding',
+  v1About: 'One token that renews itself',
+  v2: 'v2 · Device',
+  v2About: 'Two tokens, bound to a device',
+  pair: 'Pair',
+  pairAbout: 'Both rotate, with a grace period',
+  strict: 'Strict pair',
+  strictAbout: 'A refresh kills the old pair at once',
+  v1Account: 'User name, e-mail or phone',
+  v2Account: 'User id',
+  pairAccount: 'User name or e-mail',
+  strictAccount: 'Phone',
+  password: 'Password',
+  cookie: 'Keep the refresh token in an HttpOnly cookie',
+  demoUsers: 'Demo users of hufu dev:',
+  signIn: 'Sign in',
+  signOut: 'Sign out',
+  identity: '{0} · user {1}',
+  expiresIn: 'Access token expires in',
+  renewsIn: 'Renews in the background in {0}',
+  renewalDue: 'A renewal is due',
+  claims: 'Decoded access token',
+  tryIt: 'Try it',
+  verify: 'Verify',
+  refresh: 'Refresh',
+  race: 'Race ten refreshes',
+  replay: 'Replay an old token',
+  listDevices: 'List devices',
+  forceLogout: 'Force logout',
+  target: 'Id of the user to force out',
+  traffic: 'Requests and answers',
+  noTraffic: 'Each request shows here, the newest first.',
+  clear: 'Clear',
+  request: 'Request',
+  answer: 'Answer',
+  noAnswer: 'No answer',
+  thisDevice: 'This device',
+  start: 'Choose a dialect and sign in.',
+  working: 'Waiting for the answer…',
+  signedIn: 'Signed in. Open this page in a second tab: both share the session.',
+  signedOut: 'Signed out, in every tab.',
+  signedOutHere: 'Signed out here, but the server has not confirmed it. It will be told as soon as it answers.',
+  ended: 'The session is over ({0}). Sign in again.',
+  verified: 'The token is good: its signature holds and its session is live.',
+  refreshed: 'Refreshed. The token is now of generation {0}.',
+  raced: 'Ten refreshes at once: {0} accepted, {1} refused. Distinct access tokens issued: {2}. Still signed in.',
+  replayAccepted: 'The old token was honoured, as a retry is. Try again after the grace period (30 s by default).',
+  replayRefused: 'The old token was refused ({0}). The session lives.',
+  replayEnded: 'The old token was refused ({0}), and the session is over.',
+  listed: 'Devices signed in: {0}.',
+  forced: 'Sessions of user {0} ended: {1}.',
+  failed: '{0} ({1})',
+  CREDENTIALS_INVALID: 'Wrong account or password',
+  PERMISSION_DENIED: 'This user may not do that',
+  USER_DISABLED: 'This user is disabled',
+  RATE_LIMITED: 'Too many attempts; wait a while',
+  UNAVAILABLE: 'Hufu cannot be reached. That signs nobody out',
+};
+
+export type TextKey = keyof typeof EN;
+
+const ZH: Record<TextKey, string> = {
+  title: '令牌测试页',
+  reference: 'API 文档',
+  otherLanguage: 'English',
+  dialect: '接口风格',
+  v1: 'v1 · 滑动续签',
+  v1About: '单个令牌，自行续签',
+  v2: 'v2 · 设备绑定',
+  v2About: '两个令牌，绑定到设备',
+  pair: '令牌对',
+  pairAbout: '成对轮换，留有宽限期',
+  strict: '严格令牌对',
+  strictAbout: '刷新后旧令牌立即作废',
+  v1Account: '用户名、邮箱或手机号',
+  v2Account: '用户 ID',
+  pairAccount: '用户名或邮箱',
+  strictAccount: '手机号',
+  password: '密码',
+  cookie: '把刷新令牌存入 HttpOnly Cookie',
+  demoUsers: 'hufu dev 的演示用户：',
+  signIn: '登录',
+  signOut: '退出登录',
+  identity: '{0} · 用户 {1}',
+  expiresIn: '访问令牌剩余时间',
+  renewsIn: '{0} 后在后台自动续签',
+  renewalDue: '等待续签',
+  claims: '解码后的访问令牌',
+  tryIt: '动手试试',
+  verify: '验证',
+  refresh: '刷新',
+  race: '并发刷新十次',
+  replay: '重放旧令牌',
+  listDevices: '查看设备',
+  forceLogout: '强制下线',
+  target: '要强制下线的用户 ID',
+  traffic: '请求与响应',
+  noTraffic: '每个请求都会显示在这里，最新的在最前。',
+  clear: '清空',
+  request: '请求',
+  answer: '响应',
+  noAnswer: '没有响应',
+  thisDevice: '当前设备',
+  start: '请选择接口风格并登录。',
+  working: '正在等待响应……',
+  signedIn: '已登录。在另一个标签页打开本页，两者会共用同一会话。',
+  signedOut: '已在所有标签页退出登录。',
+  signedOutHere: '本机已退出，但服务器尚未确认；服务恢复后会自动通知它。',
+  ended: '会话已结束（{0}），请重新登录。',
+  verified: '令牌有效：签名正确，会话仍在。',
+  refreshed: '已刷新，当前是第 {0} 代令牌。',
+  raced: '十次并发刷新：{0} 次成功，{1} 次被拒，共签发 {2} 个不同的访问令牌。仍保持登录。',
+  replayAccepted: '旧令牌被视为重试而接受。请在宽限期（默认 30 秒）过后再试一次。',
+  replayRefused: '旧令牌被拒绝（{0}），会话不受影响。',
+  replayEnded: '旧令牌被拒绝（{0}），会话已结束。',
+  listed: '共有 {0} 台设备在线。',
+  forced: '已结束用户 {0} 的 {1} 个会话。',
+  failed: '{0}（{1}）',
+  CREDENTIALS_INVALID: '账号或密码不正确',
+  PERMISSION_DENIED: '当前用户无权执行此操作',
+  USER_DISABLED: '该用户已被禁用',
+  RATE_LIMITED: '尝试次数过多，请稍后再试',
+  UNAVAILABLE: '暂时连不上 Hufu，登录状态不受影响',
+};
+
+export const isChinese = () => document.documentElement.lang.startsWith('zh');
+export const isTextKey = (key: string): key is TextKey => Object.hasOwn(EN, key);
+
+export function say(key: TextKey, ...values: unknown[]): string {
+  return (isChinese() ? ZH : EN)[key].replace(/\{(\d)\}/g, (_, index) => String(values[index]));
+}
+
+/** Words an element, now and at each change of language. */
+export function label<Labelled extends HTMLElement>(target: Labelled, key: TextKey): Labelled {
+  target.dataset.text = key;
+  target.textContent = say(key);
+  return target;
+}
+
+export function setLanguage(chinese: boolean): void {
+  document.documentElement.lang = chinese ? 'zh-CN' : 'en';
+  document.title = `Hufu · ${say('title')}`;
+  for (const target of document.querySelectorAll<HTMLElement>('[data-text]')) {
+    label(target, target.dataset.text as TextKey);
+  }
+}
