@@ -2,11 +2,10 @@ import { decodeToken } from './claims.js';
 import { SECOND } from './clock.js';
 import type { Call, Tokens } from './dialects.js';
 import { AuthError } from './errors.js';
-import { tryLock } from './locks.js';
+import { LOCK_POLL, tryLock } from './locks.js';
 import type { Config } from './options.js';
 
 const TIMEOUT = 10 * SECOND;
-export const LOCK_POLL = 100;
 
 interface Answer {
   success?: boolean;
@@ -53,13 +52,11 @@ export async function requestTokens(config: Config, call: Call): Promise<Tokens>
   return { accessToken, refreshToken, user };
 }
 
-export const cookieLock = ({ baseUrl }: Config) => `hufu:cookie-jar:${baseUrl}`;
-
 /** Each answer in the cookie mode rewrites the one cookie, so a late one must not overtake a login or a logout. */
 export async function withCookieJar<Result>(config: Config, work: () => Promise<Result>): Promise<Result> {
   if (!config.cookie) return work();
   for (;;) {
-    const release = await tryLock(cookieLock(config));
+    const release = await tryLock(`hufu:cookie-jar:${config.baseUrl}`);
     if (release) return work().finally(release);
     await new Promise<void>((resolve) => config.clock.after(LOCK_POLL, resolve));
   }

@@ -2,6 +2,9 @@ import { SECOND } from './clock.js';
 
 export type Release = () => void;
 
+/** How often to ask again for a lock that is taken. */
+export const LOCK_POLL = 100;
+
 /** Longer than any holder needs. It frees the lock of a tab that was closed. */
 const LEASE = 20 * SECOND;
 const LEASES = 'leases';

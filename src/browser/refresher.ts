@@ -1,7 +1,7 @@
 import { SECOND } from './clock.js';
 import { type AuthError, isOutage, isVerdict, onlyAuthError } from './errors.js';
-import { cookieLock, LOCK_POLL, requestTokens, withDevice } from './gateway.js';
-import { tryLock } from './locks.js';
+import { requestTokens, withCookieJar, withDevice } from './gateway.js';
+import { LOCK_POLL, tryLock } from './locks.js';
 import type { Logouts } from './logouts.js';
 import type { Config } from './options.js';
 import { type HeldSession, receive } from './session.js';
@@ -49,7 +49,7 @@ export class Refresher {
 
   async #attempt(stale: HeldSession): Promise<void> {
     const { config, store } = this;
-    const lock = config.cookie ? cookieLock(config) : `hufu:refresh:${stale.stamp}`;
+    const lock = `hufu:refresh:${stale.stamp}`;
     let release = await tryLock(lock);
     while (!release) {
       if (!this.#isCurrent(stale)) return;
@@ -57,19 +57,23 @@ export class Refresher {
       release = await tryLock(lock);
     }
 
-    let spent = false;
     try {
-      if (!this.#isCurrent(stale)) return;
-      const tokens = await requestTokens(config, withDevice(config.dialect.refresh(stale), stale.device));
-      spent = !config.cookie;
-      // A logout or a new login in the meantime stands.
-      if (store.session?.id === stale.id) store.save(receive(tokens, stale, config.clock.now()));
-    } finally {
-      // A lock passes to the next tab faster than storage does. The lock on a spent token is kept until that tab has
-      // seen the successor, which has a lock of its own.
-      if (spent) config.clock.after(STORAGE_LAG, release);
-      else release();
+      await withCookieJar(config, () => this.#spend(stale));
+    } catch (error) {
+      release();
+      throw error;
     }
+    // A lock passes to the next tab faster than storage does. So the lock on a spent token is kept until that tab has
+    // seen the successor, which has a lock of its own.
+    config.clock.after(STORAGE_LAG, release);
+  }
+
+  async #spend(stale: HeldSession): Promise<void> {
+    const { config, store } = this;
+    if (!this.#isCurrent(stale)) return;
+    const tokens = await requestTokens(config, withDevice(config.dialect.refresh(stale), stale.device));
+    // A logout or a new login in the meantime stands.
+    if (store.session?.id === stale.id) store.save(receive(tokens, stale, config.clock.now()));
   }
 
   #end(session: HeldSession, { reason }: AuthError): void {
