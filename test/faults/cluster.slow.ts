@@ -9,6 +9,7 @@ import { eventually } from '../support/waiting.js';
 import { migrateSlot, startCluster } from './support/cluster.js';
 import { cutReplication, freeze, infoField, inSync } from './support/faults.js';
 import { metric, probe, startFleet, useShared } from './support/fleet.js';
+import { startRelay } from './support/relay.js';
 import { PATIENCE, startTraffic } from './support/traffic.js';
 
 async function startOnCluster(resources) {
@@ -188,5 +189,21 @@ describe.skipIf(lacks('postgres', 'redis'))('a Cluster primary', () => {
     await promotion(shard);
     await eventually(async () => (await infoField(shard.primary, 'role')) === 'slave', 'the old primary to step down');
     await traffic.finish();
+  });
+});
+
+describe.skipIf(lacks('postgres', 'redis'))('a Cluster whose nodes all change their addresses', () => {
+  it('is found again through REDIS_CLUSTER_NODES', async () => {
+    const resources = new Resources();
+    onTestFinished(() => resources.release());
+    const [first, second] = [await startCluster(resources), await startCluster(resources)];
+    const seed = await startRelay(first.shards[0].primary.port);
+    const { servers } = await startFleet(resources, { env: { REDIS_CLUSTER_NODES: `127.0.0.1:${seed.port}` } });
+
+    await Promise.all(first.shards.flatMap(({ primary, replica }) => [primary.kill(), replica.kill()]));
+    for (const server of servers) await eventually(async () => (await metric(server, 'redis_up')) === 0);
+    seed.to = second.shards[0].primary.port;
+    for (const server of servers) await eventually(() => metric(server, 'redis_up'), 'the new nodes to be found');
+    for (const { primary } of second.shards) expect(await primary.command('KEYS', 'hufu:journal:*')).toHaveLength(1);
   });
 });

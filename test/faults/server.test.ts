@@ -120,6 +120,17 @@ describe.skipIf(lacks('postgres', 'redis'))('a server', () => {
     expect(traffic.checker.count({ reason: 'UNAVAILABLE' })).toBe(0);
   });
 
+  it('is out of reach for a moment, and a login waits for it rather than fail', async () => {
+    const { user } = await fleet.client.admin.createUser({ username: 'patient' });
+    const relay = await startRelay(fleet.servers[0].port);
+    // The wait is short, so a busy machine may need more than one try. A client that did not wait would fail them all.
+    await eventually(() => {
+      relay.refusals = 1;
+      return fleet.connect(targetOf([relay])).login({ trustedUserId: user.id });
+    }, 'a login');
+    expect(relay.connections).toBeGreaterThan(1);
+  });
+
   it('is frozen, and the client gives up at its own deadline', async () => {
     const { accessToken: token } = await signIn('waiting');
     const client = fleet.connect(fleet.servers[0].target, { timeout: undefined });
