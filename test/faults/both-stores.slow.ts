@@ -44,7 +44,9 @@ describe.skipIf(lacks('postgres', 'redis'))('Postgres', () => {
   });
 
   it('is down, and Redis then loses a logout but keeps its queued entry', async () => {
-    const traffic = await startTraffic(fleet);
+    // One server alone, or the other would deliver the queue for it.
+    const traffic = await startTraffic(fleet, { api: fleet.connect(fleet.servers[0].target) });
+    freeze(fleet.servers[1].child.pid);
     await traffic.directed(async (actors) => {
       const keys = actors.map(({ id }) => `user:${id}:sessions`);
       for (const key of keys) await fleet.redis.command('COPY', key, `before:${key}`);
@@ -54,10 +56,14 @@ describe.skipIf(lacks('postgres', 'redis'))('Postgres', () => {
 
       // This is what a replica holds if its primary dies between the two writes of a logout.
       for (const key of keys) await fleet.redis.command('RENAME', `before:${key}`, key);
-      await (await snapshot(fleet.redis)).restore(recover);
-      await Promise.all(
-        actors.map((actor) => eventually(async () => (await actor.verify(actor.doomed[0])) !== 'UNAVAILABLE')),
-      );
+      const verdict = (actor) => eventually(async () => (await actor.verify(actor.doomed[0])) !== 'UNAVAILABLE');
+      let verdicts = [];
+      await (await snapshot(fleet.redis)).restore(async () => {
+        await recover();
+        // Already waiting, so that they are served the moment that a server trusts Redis.
+        verdicts = actors.map(verdict);
+      });
+      await Promise.all(verdicts);
     });
     await traffic.finish();
   });

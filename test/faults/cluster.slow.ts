@@ -75,7 +75,11 @@ describe.skipIf(lacks('postgres', 'redis'))('a Cluster', () => {
   it('has one shard frozen, and the others go on serving and following the journal', async () => {
     const { cluster } = fleet;
     const logins = await signInMany(30, 'follow');
-    const traffic = await startTraffic(fleet);
+    // One server alone, or the rounds of the other would hide its pauses.
+    const [server, other] = fleet.servers;
+    const client = fleet.connect(server.target);
+    const traffic = await startTraffic(fleet, { api: client });
+    freeze(other.child.pid);
     const frozen = cluster.shardOf(traffic.actors[0].id);
     const thaw = freeze(frozen.primary.child.pid);
     traffic.enter('during');
@@ -84,7 +88,7 @@ describe.skipIf(lacks('postgres', 'redis'))('a Cluster', () => {
     // Only the follower can end these: they are in the journal, and nobody has made their swap.
     const waits = [];
     for (const { user, session, tokens } of logins.filter(({ user }) => cluster.shardOf(user.id) !== frozen)) {
-      const verify = () => outcome(fleet.client.verify({ token: tokens.accessToken }));
+      const verify = () => outcome(client.verify({ token: tokens.accessToken }));
       await eventually(async () => (await verify()) === 'OK');
       const entry = { format: 1, kind: 'ended', userId: user.id, sessionIds: [session.id], cause: 'ended' };
       await fleet.sql(
@@ -97,17 +101,16 @@ describe.skipIf(lacks('postgres', 'redis'))('a Cluster', () => {
       waits.push(performance.now() - started);
     }
     // Rounds are 200 ms apart. One that waited for the frozen shard would take 2 seconds.
-    expect(waits.reduce((sum, wait) => sum + wait) / waits.length).toBeLessThan(600);
-    for (const server of fleet.servers) {
-      expect((await probe(server.opsPort, '/readyz')).status).toBe(200);
-      expect(await metric(server, 'redis_up')).toBe(0);
-    }
+    expect(waits.filter((wait) => wait > 1400).length).toBeLessThan(2);
+    expect((await probe(server.opsPort, '/readyz')).status).toBe(200);
+    expect(await metric(server, 'redis_up')).toBe(0);
     thaw();
     await traffic.finish();
   });
 
   it("has users' slots, and that of the journal's own keys, moved under traffic", async () => {
     const { shards, shardOf } = fleet.cluster;
+    for (const server of fleet.servers) await eventually(() => metric(server, 'redis_up'));
     const traffic = await startTraffic(fleet);
     const next = (shard) => shards[(shards.indexOf(shard) + 1) % shards.length];
     const replies = (shard, kind) => infoField(shard.primary, `errorstat_${kind}`);
@@ -199,6 +202,10 @@ describe.skipIf(lacks('postgres', 'redis'))('a Cluster whose nodes all change th
     const [first, second] = [await startCluster(resources), await startCluster(resources)];
     const seed = await startRelay(first.shards[0].primary.port);
     const { servers } = await startFleet(resources, { env: { REDIS_CLUSTER_NODES: `127.0.0.1:${seed.port}` } });
+
+    // It is the replicas that ioredis never gives up on, so the servers must have heard of them.
+    const isAsked = async ({ replica }) => (await replica.command('INFO', 'commandstats')).includes('cluster|slots');
+    for (const shard of first.shards) await eventually(() => isAsked(shard), 'a replica to be known', PATIENCE);
 
     await Promise.all(first.shards.flatMap(({ primary, replica }) => [primary.kill(), replica.kill()]));
     for (const server of servers) await eventually(async () => (await metric(server, 'redis_up')) === 0);

@@ -7,7 +7,7 @@ import { CLOSE_TIMEOUT } from '../../src/runtime/listen.js';
 import { bearer, createHttp } from '../support/http.js';
 import { outcome } from '../support/hufu.js';
 import { lacks } from '../support/programs.js';
-import { eventually } from '../support/waiting.js';
+import { eventually, freePort } from '../support/waiting.js';
 import { ANSWER_LIMIT } from './support/checker.js';
 import { freeze, ownRedis } from './support/faults.js';
 import { metric, startFleet, targetOf, useShared } from './support/fleet.js';
@@ -122,13 +122,16 @@ describe.skipIf(lacks('postgres', 'redis'))('a server', () => {
 
   it('is out of reach for a moment, and a login waits for it rather than fail', async () => {
     const { user } = await fleet.client.admin.createUser({ username: 'patient' });
-    const relay = await startRelay(fleet.servers[0].port);
-    // The wait is short, so a busy machine may need more than one try. A client that did not wait would fail them all.
-    await eventually(() => {
-      relay.refusals = 1;
-      return fleet.connect(targetOf([relay])).login({ trustedUserId: user.id });
-    }, 'a login');
-    expect(relay.connections).toBeGreaterThan(1);
+    async function loginAcrossGap() {
+      const port = await freePort();
+      const client = fleet.connect(targetOf([{ port }]));
+      const login = outcome(client.login({ trustedUserId: user.id }));
+      expect(await client.isReady(50)).toBe(false);
+      await startRelay(fleet.servers[0].port, port);
+      return login;
+    }
+    // The wait is short, so a busy machine may need a second try.
+    expect([await loginAcrossGap(), await loginAcrossGap()]).toContain('OK');
   });
 
   it('is frozen, and the client gives up at its own deadline', async () => {

@@ -2,10 +2,10 @@ import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { onTestFinished } from 'vitest';
 
-/** Passes TCP on to a local port until the test ends. It keeps what was sent, and can refuse or withhold. */
-export async function startRelay(port) {
+/** Passes TCP on to a local port until the test ends. It keeps what was sent, and can withhold what comes back. */
+export async function startRelay(port, ownPort = 0) {
   const sockets = new Set();
-  const relay = { port: 0, to: port, connections: 0, refusals: 0, sent: '', withholding: false, cut };
+  const relay = { port: 0, to: port, connections: 0, sent: '', withholding: false, cut };
 
   function cut() {
     for (const socket of sockets) socket.destroy();
@@ -13,7 +13,6 @@ export async function startRelay(port) {
 
   const server = createServer({ noDelay: true }, (near) => {
     relay.connections++;
-    if (relay.refusals-- > 0) return void near.destroy();
     const far = connect({ port: relay.to, host: '127.0.0.1', noDelay: true });
     near.on('data', (bytes) => {
       relay.sent = (relay.sent + bytes.toString('latin1')).slice(0, 100_000);
@@ -28,7 +27,7 @@ export async function startRelay(port) {
       socket.on('close', () => sockets.delete(socket) && other.destroySoon());
     }
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
+  await once(server.listen(ownPort, '127.0.0.1'), 'listening');
   relay.port = server.address().port;
   onTestFinished(() => {
     server.close();
