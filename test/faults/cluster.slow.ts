@@ -191,6 +191,7 @@ describe.skipIf(lacks('postgres', 'redis'))('a Cluster primary', () => {
     await shard.replica.command('CLUSTER', 'FAILOVER');
     await promotion(shard);
     await eventually(async () => (await infoField(shard.primary, 'role')) === 'slave', 'the old primary to step down');
+    await traffic.flows();
     await traffic.finish();
   });
 });

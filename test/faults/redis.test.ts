@@ -1,4 +1,5 @@
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { bearer, createHttp } from '../support/http.js';
 import { outcome } from '../support/hufu.js';
 import { lacks } from '../support/programs.js';
 import { eventually } from '../support/waiting.js';
@@ -29,10 +30,17 @@ describe.skipIf(lacks('postgres', 'redis'))('a Redis that keeps its writes', () 
     await traffic.finish();
   });
 
-  it('does not run a call that was refused while it was down', async () => {
+  it('is down: REST answers 503, and no refused call runs once it is back', async () => {
     const { user } = await fleet.client.admin.createUser({ username: 'stays' });
     const { tokens } = await fleet.client.login({ trustedUserId: user.id });
+    const http = createHttp((await fleet.start('gateway', { HUFU_GRPC_TARGET: fleet.servers[0].target })).url);
+    const verify = () => http.get('/api/v1/auth/verify', bearer(tokens.accessToken));
+    await eventually(async () => (await verify()).status === 200);
+
     await fleet.redis.kill();
+    const refused = { status: 503, headers: { 'retry-after': '1' }, body: { reason: 'UNAVAILABLE' } };
+    expect(await verify()).toMatchObject(refused);
+    expect(await http.post('/api/auth/refresh', { refreshToken: tokens.refreshToken })).toMatchObject(refused);
     expect(await outcome(fleet.client.logout({ token: tokens.accessToken }))).toBe('UNAVAILABLE');
     expect(await outcome(fleet.client.login({ trustedUserId: user.id }))).toBe('UNAVAILABLE');
 
