@@ -208,6 +208,14 @@ describe('oversized input', () => {
     for (const request of requests) expect(await outcome(hufu.client.login(request))).toBe('INVALID_ARGUMENT');
     expect(await outcome(hufu.client.verify({ token: huge }))).toBe('TOKEN_INVALID');
   });
+
+  it('is refused before it is normalised, which would take minutes', async () => {
+    const marks = `a${'\u0301'.repeat(900_000)}${'\u0316'.repeat(900_000)}`;
+    expect(await outcome(hufu.client.refresh({ token: crypto.randomUUID(), userId: marks }))).toBe('INVALID_ARGUMENT');
+    expect(await outcome(hufu.client.account.register({ username: marks, password: PASSWORD }))).toBe(
+      'INVALID_ARGUMENT',
+    );
+  });
 });
 
 it('fuzzing logged no error', () => {

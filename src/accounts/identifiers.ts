@@ -5,8 +5,14 @@ import { LIMITS, USER_ID } from '../limits.js';
 const CONTROL = /[\p{Cc}\p{Zl}\p{Zp}]/u;
 const INVISIBLE = /[\p{Cf}]/gu;
 
+const MAX_TIDIED = 1024;
+/** A trimmed string keeps its padding in memory. */
+const MAX_PADDING = 256;
+
 /** Text as it was meant: full-width forms made plain, without invisible characters or spaces around it. */
 export function tidy(text: string): string {
+  // Normalising takes quadratic time on combining marks. Text this long is left for its field's own limit to refuse.
+  if (text.length > MAX_TIDIED) return text;
   return text.normalize('NFKC').replace(INVISIBLE, '').trim();
 }
 
@@ -35,7 +41,8 @@ export interface Details {
 /** Checks a field that is kept as it was written. */
 export function plainText(field: string, text: string, maxCharacters: number): string {
   const value = text.trim();
-  if (value.length > maxCharacters) throw invalid(field, 'too_long', `is over ${maxCharacters} characters`);
+  if (Math.max(value.length, text.length - MAX_PADDING) > maxCharacters)
+    throw invalid(field, 'too_long', `is over ${maxCharacters} characters`);
   if (CONTROL.test(value)) throw invalid(field, 'malformed', 'holds a control character');
   return value;
 }

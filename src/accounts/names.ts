@@ -13,6 +13,14 @@ export async function lockNames(transaction: Sql): Promise<void> {
   await sql`select pg_advisory_xact_lock(${NAMES_LOCK})`.execute(transaction);
 }
 
+/**
+ * A user's first revision is the time. If Postgres loses a commit and gives an id out again, the new user's profile
+ * then displaces the old one in Redis, instead of inheriting its roles.
+ */
+export function firstRevision(now: number) {
+  return { revision: Math.floor(now), signed_out_at: Math.floor(now) };
+}
+
 /** The columns of `users` that hold the details. */
 export function detailColumns({ username, email, phone, nickname, avatar }: Details) {
   return {

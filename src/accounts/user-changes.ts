@@ -7,7 +7,7 @@ import type { Change } from '../sessions/rules/end.js';
 import type { Sessions } from '../sessions/sessions.js';
 import { type Authority, requireCovers, SUPER_ADMIN } from './authority.js';
 import { type Details, foldName } from './identifiers.js';
-import { detailColumns, lockNames, nextFreeId, requireFreeNames } from './names.js';
+import { detailColumns, firstRevision, lockNames, nextFreeId, requireFreeNames } from './names.js';
 import type { RoleCatalog } from './roles.js';
 import { profileOf, selectUsers, toUser, type User } from './users.js';
 
@@ -59,6 +59,7 @@ export class UserChanges {
           id,
           state: 'enabled',
           ...detailColumns(draft),
+          ...firstRevision(at),
           password_hash: draft.passwordHash,
           created_at: new Date(at),
         })

@@ -28,11 +28,16 @@ export function parsePlatform(text: string): string {
   return PLATFORMS.get(platform.toLowerCase()) ?? platform;
 }
 
+/** Nobody types one, so a strange one is cut down rather than refused. It is copied, so that the rest can be freed. */
+function clipUserAgent(text: string): string {
+  return Buffer.from(text.slice(0, LIMITS.userAgentCharacters).replace(/\p{Cc}/gu, ' ')).toString();
+}
+
 /** One RPC under way. Everything is worked out on demand, because a Verify needs almost none of it. */
 export class Call {
   caller: Caller | undefined;
   /** What the audit log is to say of this call. Handlers fill it in as they learn; `skip` it if it is written elsewhere. */
-  readonly audit: Partial<AuditEntry> & { skip?: boolean } = {};
+  readonly audit: Partial<AuditEntry> & { skip?: boolean; guessed?: true } = {};
   #trace: Trace | undefined;
   #device: Device | undefined;
 
@@ -93,14 +98,7 @@ export class Call {
       platform: given?.platform ? parsePlatform(given.platform) : '',
       fingerprint: given?.fingerprint ? plainText('fingerprint', given.fingerprint, LIMITS.fingerprintCharacters) : '',
       ip: withOrigin ? this.#clientAddress(given?.ip) : '',
-      // Nobody types a user agent, so a strange one is cut down rather than refused.
-      userAgent:
-        withOrigin && given?.userAgent
-          ? given.userAgent
-              .slice(0, LIMITS.userAgentCharacters)
-              .replace(/\p{Cc}/gu, ' ')
-              .toWellFormed()
-          : '',
+      userAgent: withOrigin && given?.userAgent ? clipUserAgent(given.userAgent) : '',
     };
   }
 

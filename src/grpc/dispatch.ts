@@ -81,9 +81,9 @@ export class Dispatcher {
   }
 
   #audit(call: Call, kind: NonNullable<Access['audit']>, failure?: HufuError): void {
-    const { skip, ...entry } = call.audit;
-    // Malformed requests and forged tokens concern nobody, and anyone could fill the log with them.
-    const anonymous = failure && !entry.userId && !call.caller && failure.reason !== 'CREDENTIALS_INVALID';
+    const { skip, guessed, ...entry } = call.audit;
+    // Strangers could fill the log with failures that concern nobody. Guessed passwords are kept: they are throttled.
+    const anonymous = failure && !entry.userId && !call.caller && !guessed;
     if (skip || anonymous) return;
     this.core.audit.add({ ...call.origin, at: this.core.clock(), kind, ...entry, reason: failure?.reason });
   }

@@ -8,7 +8,7 @@ import type { EndCause, LegacyState, Profile, Session, SessionRecord, Trace } fr
  *     user          [FORMAT, ...UserRow]
  *     <session id>  a SessionRow, or once it has ended a TraceRow
  *
- * A later release may append to a row within a format, since a reader ignores what it does not know.
+ * Within a format, a later release may append to a row only what is safe to lose: this one drops it at its next write.
  */
 export type Fields = Record<string, string>;
 

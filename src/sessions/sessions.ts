@@ -65,7 +65,7 @@ export class Sessions {
     const { replaced, repeated } = await this.#update(user.id, (record, now) =>
       login(record, user, session, this.terms, now),
     );
-    // Journalled after the swap, unlike other endings: a login that fails must not cost the user the old session.
+    // Journalled after the swap, unlike other endings: a login that Redis refuses must not cost the old session.
     if (replaced.length > 0) {
       await this.journal.append({ kind: 'ended', userId: user.id, sessionIds: replaced, cause: 'replaced' });
     }
@@ -133,14 +133,33 @@ export class Sessions {
     }
   }
 
-  /** One user's updates take turns within this process, so that only replicas ever compete for a swap. */
   #update<T extends { record: SessionRecord | undefined }>(userId: string, rule: Rule<T>): Promise<T> {
-    const deadline = performance.now() + UPDATE_TIMEOUT;
+    return withDeadline(
+      this.#inTurn(userId, rule, performance.now() + UPDATE_TIMEOUT),
+      UPDATE_TIMEOUT,
+      'the session store',
+    );
+  }
+
+  /** One user's writes take turns within this process, so that only replicas ever compete for a swap. */
+  async #inTurn<T extends { record: SessionRecord | undefined }>(
+    userId: string,
+    rule: Rule<T>,
+    deadline: number,
+  ): Promise<T> {
+    // What would write nothing does not queue, or a flood of bad tokens could hold up the user's own refresh.
+    if (this.#lastUpdates.has(userId)) {
+      const record = (await this.store.read(userId))?.record;
+      const outcome = rule(record, this.#clock());
+      if (outcome.record === record) return outcome;
+    }
     const run = () => update(this.store, this.#clock, userId, rule, deadline);
     const turn = this.#lastUpdates.get(userId)?.then(run, run) ?? run();
-    const forget = () => this.#lastUpdates.get(userId) === turn && this.#lastUpdates.delete(userId);
     this.#lastUpdates.set(userId, turn);
-    turn.then(forget, forget);
-    return withDeadline(turn, UPDATE_TIMEOUT, 'the session store');
+    try {
+      return await turn;
+    } finally {
+      if (this.#lastUpdates.get(userId) === turn) this.#lastUpdates.delete(userId);
+    }
   }
 }

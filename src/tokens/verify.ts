@@ -39,7 +39,8 @@ export class TokenVerifier {
       const verified = await this.signed(text);
       if (verified.kind !== 'access') throw new HufuError('TOKEN_INVALID');
       token = verified;
-      this.#remembered.set(text, token);
+      // A copy, since `text` may be a slice that keeps a huge padded string alive.
+      this.#remembered.set(Buffer.from(text).toString(), token);
     }
     if (this.clock() >= token.expiresAt) throw new HufuError('TOKEN_EXPIRED');
     return token;

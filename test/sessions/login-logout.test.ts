@@ -107,6 +107,47 @@ describeStores('signing in and out', (store) => {
     expect((await sessions.list(user.id)).live).toEqual([]);
   });
 
+  it('does not let a login with the old password replace the session that changed it', async () => {
+    const user = await hufu.createUser();
+    const own = await open(user, 'SLIDING');
+    const { sessions } = hufu.server.core;
+    vi.spyOn(sessions, 'open').mockImplementationOnce(async (...args) => {
+      await hufu.client.account.changePassword(
+        { oldPassword: PASSWORD, newPassword: 'another-long-password' },
+        { accessToken: own.accessToken },
+      );
+      return sessions.open(...args);
+    });
+    const stale = hufu.client.login({ account: user.account, password: PASSWORD, policy: Policy.SLIDING });
+    expect([await outcome(stale), ...(await states(own))]).toEqual(['CREDENTIALS_INVALID', 'OK']);
+  });
+
+  it("refuses a bad token without making it wait behind the user's own write", async () => {
+    const user = await newUser();
+    const session = await open(user);
+    const { store: records } = hufu.server.core.sessions;
+    let refused = '';
+    vi.spyOn(records, 'swap').mockImplementationOnce(async (...args) => {
+      refused = await outcome(hufu.client.refresh({ token: crypto.randomUUID(), userId: user.id }));
+      return records.swap(...args);
+    });
+    expect([await outcome(hufu.client.refresh({ token: session.refreshToken })), refused]).toEqual([
+      'OK',
+      'TOKEN_INVALID',
+    ]);
+  });
+
+  it('gives a new user nothing of an earlier one whose id Postgres lost', async () => {
+    const lost = await hufu.createUser({ password: '', roles: ['super_admin'] });
+    const old = await open(lost);
+    const { db } = hufu.server.core.database;
+    await db.deleteFrom('user_roles').where('user_id', '=', lost.id).execute();
+    await db.deleteFrom('users').where('id', '=', lost.id).execute();
+    hufu.clock.advance('1s');
+    const { principal } = await hufu.client.verify({ token: (await open(await newUser())).accessToken });
+    expect([principal.userId, principal.roles, ...(await states(old))]).toEqual([lost.id, [], 'SESSION_FORCED_OUT']);
+  });
+
   it('does not give a login a role that was taken away while it ran', async () => {
     const user = await hufu.createUser({ password: '', roles: ['super_admin'] });
     const { sessions } = hufu.server.core;

@@ -2,7 +2,7 @@ import { sql } from 'kysely';
 import type { Sql } from '../../database/schema.js';
 import { HufuError } from '../../errors.js';
 import type { UserRecord } from '../../gen/hufu/auth/v1/admin.js';
-import { detailColumns, freeIds, idNumber } from '../names.js';
+import { detailColumns, firstRevision, freeIds, idNumber } from '../names.js';
 import { touchRoles } from '../role-changes.js';
 import type { RoleSet } from '../roles.js';
 
@@ -39,6 +39,7 @@ export async function insertUsers(transaction: Sql, records: UserRecord[], now: 
     id: record.id,
     state: record.disabled ? 'disabled' : 'enabled',
     ...detailColumns(record),
+    ...firstRevision(now.getTime()),
     password_hash: record.passwordHash || null,
     created_at: record.createdAt ?? now,
   }));

@@ -5,7 +5,7 @@ import { HufuError, invalid } from '../../errors.js';
 import { AccountKind, type LoginRequest, type LoginResponse } from '../../gen/hufu/auth/v1/auth.js';
 import { LIMITS } from '../../limits.js';
 import { digest, requireDevice } from '../../sessions/rules/find.js';
-import type { Opening } from '../../sessions/rules/login.js';
+import { type Opening, staleLogin } from '../../sessions/rules/login.js';
 import type { Call } from '../call.js';
 import { parsePolicy, sessionMessage, tokensMessage, userMessage } from '../messages.js';
 
@@ -60,6 +60,7 @@ async function byPassword({ account: typed, accountKind, password }: LoginReques
   // A name of the wrong kind counts against its owner, or the throttle would tell which names exist.
   const owner = user ?? (named[0] && { ...named[0].user, passwordHash: null });
   const verdict = await checkPassword(owner ?? account, password, call);
+  call.audit.guessed = true;
   if (!user || verdict === 'wrong') throw new HufuError('CREDENTIALS_INVALID');
   if (verdict === 'outdated') await users.upgradeHash(user, await passwords.hash(password));
   return user;
@@ -90,7 +91,7 @@ export async function openSession(user: User, wanted: SessionRequest, call: Call
   const latest = await core.users.byId(user.id);
   if (latest.signedOutAt !== user.signedOutAt || latest.state !== 'enabled') {
     await core.sessions.end(user.id, 'forced-out', (live) => live.filter(({ id }) => id === session.id));
-    throw new HufuError(latest.state === 'disabled' ? 'USER_DISABLED' : 'CREDENTIALS_INVALID');
+    throw staleLogin(latest);
   }
   if (latest.revision !== user.revision)
     await core.sessions.apply({ kind: 'profile', userId: user.id, user: profileOf(latest) });

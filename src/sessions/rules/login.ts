@@ -1,3 +1,4 @@
+import { HufuError } from '../../errors.js';
 import type { PolicyName, Terms } from '../policies.js';
 import {
   type Device,
@@ -53,6 +54,8 @@ export function login(
   terms: Terms,
   now: number,
 ): { record: SessionRecord; replaced: string[]; repeated: boolean } {
+  // The credentials are from before a new password or a disable, and must not replace the owner's session.
+  if (stored && stored.user.signedOutAt > user.signedOutAt) throw staleLogin(stored.user);
   const current = stored ? adoptProfile(stored, user, now) : { user, sessions: [], traces: [] };
   const live = liveSessions(current, now);
   const rivals = live.filter((other) => replaces(session, other, terms));
@@ -66,6 +69,11 @@ export function login(
   const record = endSessions(current, replaced, 'replaced', now);
   const repeated = stored !== undefined && now < recordExpiry(stored);
   return { record: { ...record, sessions: [...record.sessions, session] }, replaced, repeated };
+}
+
+/** The answer to a login whose user was signed out while it ran. */
+export function staleLogin(latest: Profile): HufuError {
+  return new HufuError(latest.state === 'disabled' ? 'USER_DISABLED' : 'CREDENTIALS_INVALID');
 }
 
 function replaces(session: Session, other: Session, terms: Terms): boolean {
