@@ -76,6 +76,8 @@ export class Experiments {
     await this.auth.refresh().finally(() => {
       this.#racing = undefined;
     });
+    // Late racers carry the cookie that early ones got, and the answers can leave any generation in it.
+    if (this.cookie) await this.auth.refresh();
     const tokens = answers.map(accessTokenOf).filter(Boolean);
     return { accepted: tokens.length, refused: answers.length - tokens.length, distinct: new Set(tokens).size };
   }

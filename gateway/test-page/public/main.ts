@@ -37,7 +37,7 @@ function startOver(): void {
   const { session } = lab.auth;
   byId('devices').hidden = true;
   input('target').value = session?.userId ?? '';
-  showOutcome(session ? good('signedIn') : plain('start'));
+  if (!running) showOutcome(session ? good('signedIn') : plain('start'));
   render();
 }
 
@@ -47,7 +47,8 @@ function onEvent({ type, reason }: SessionEvent): void {
   else startOver();
   if (type === 'logout') {
     ending = reason ? bad('ended', reason) : plain('signedOut');
-    showOutcome(ending);
+    // A running action has the last word: the server may yet fail to confirm a logout.
+    if (!running) showOutcome(ending);
   }
   // The focused control has just been hidden or disabled, and a keyboard would have to start again from the top.
   if (hadFocus && type !== 'refresh') byId(type === 'login' ? 'nickname' : 'submit').focus();

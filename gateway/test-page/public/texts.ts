@@ -48,7 +48,7 @@ const EN = {
   ended: 'The session is over ({0}). Sign in again.',
   verified: 'The token is good: its signature holds and its session is live.',
   refreshed: 'Refreshed. The token is now of generation {0}.',
-  raced: 'Ten refreshes at once: {0} accepted, {1} refused. Distinct access tokens issued: {2}. Still signed in.',
+  raced: 'Ten refreshes at once: {0} accepted, {1} refused. Distinct new tokens: {2}. You are still signed in.',
   replayAccepted: 'The old token was honoured, as a retry is. Try again after the grace period (30 s by default).',
   replayRefused: 'The old token was refused ({0}). The session lives.',
   replayEnded: 'The old token was refused ({0}), and the session is over.',
