@@ -19,6 +19,11 @@ export async function readBody(request: Request, response: Response): Promise<Bo
   if (failure) throw refusal('无法读取请求体', 'The body could not be read');
 
   const type = request.headers['content-type'] ?? '';
+  if (/^multipart\//i.test(type))
+    throw refusal(
+      '不支持 multipart，请使用JSON或URL编码的表单',
+      'Multipart is not read; send JSON or a URL-encoded form',
+    );
   const source = Buffer.isBuffer(request.body) ? decode(request.body, type).trim() : '';
   if (!source) return {};
   return /x-www-form-urlencoded/i.test(type) && !/^[{[]/.test(source) ? parseForm(source) : parseJson(source);

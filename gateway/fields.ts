@@ -6,11 +6,16 @@ import { LIMITS } from '../src/limits.js';
 /** Not a pattern, which readers of the API reference would show as every field's example. */
 const string = z.string().refine((value) => !value.includes('\0'));
 
-export const account = string
-  .trim()
-  .min(1)
-  .max(LIMITS.accountCharacters)
-  .meta({ examples: ['demo'] });
+/** A number too large to be exact has already lost digits, and would name another user. */
+const exactNumber = z.int().nonnegative();
+const name = z.union([string.trim().min(1).max(LIMITS.accountCharacters), exactNumber]).transform(String);
+
+export const account = name.meta({ examples: ['demo'] });
+export const userId = name.describe('A string, or a number that is exact');
+export const optionalPhone = z
+  .union([string, exactNumber])
+  .nullish()
+  .transform((value) => String(value ?? ''));
 export const password = string
   .min(1)
   .max(LIMITS.passwordBytes)
@@ -24,12 +29,6 @@ export const optionalToken = z
   .trim()
   .nullish()
   .transform((value) => value ?? '');
-
-/** A number too large to be exact has already lost digits, and would name another user. */
-export const userId = z
-  .union([string.trim().min(1), z.int().nonnegative()])
-  .transform(String)
-  .describe('A string, or a number that is exact');
 
 /** A form has no booleans. */
 export const flag = z

@@ -50,7 +50,7 @@ const register = route({
   summary: 'Register with a phone, an e-mail address or a user name, and sign in',
   credentials: ['none', 'apiKey'],
   body: z.object({
-    phone: field.optionalText,
+    phone: field.optionalPhone,
     email: field.optionalText,
     userName: field.optionalText,
     password: field.password.describe('8 characters to 1,024 bytes, and not a common password'),

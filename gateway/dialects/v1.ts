@@ -15,7 +15,10 @@ const NO_TOKEN = text('Token不能为空', 'The token is required');
 const ok = z.object({ code: z.literal(200), msg: z.string() });
 const issued = ok.extend({ token: z.string(), expireTime: z.int().describe('Unix seconds') });
 
-const withToken = z.object({ token: field.optionalToken, data: z.object({ token: field.optionalToken }).nullish() });
+const withToken = z.object({
+  token: field.optionalToken,
+  data: z.object({ token: field.optionalToken }).nullish().catch(undefined),
+});
 
 function tokenOf(exchange: Exchange, body: z.output<typeof withToken>): string {
   return body.token || body.data?.token || exchange.bearer;
@@ -32,8 +35,10 @@ const login = route({
   issuesTokens: true,
   body: z.object({
     action: z
-      .enum(['username', 'email', 'phone', 'pwd', ''])
-      .nullish()
+      .preprocess(
+        (given) => (typeof given === 'string' ? given.trim().toLowerCase() : given),
+        z.enum(['username', 'email', 'phone', 'pwd', '']).nullish(),
+      )
       .describe('What `account` is; `pwd` or none for any'),
     account: field.account,
     password: field.password,

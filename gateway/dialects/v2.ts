@@ -35,10 +35,12 @@ const login = route({
       });
     }
     const who = password ? { account: userId, accountKind: AccountKind.ID, password } : { trustedUserId: userId };
-    const { tokens } = await exchange.hufu.login(
-      { ...who, policy: Policy.DEVICE, device: exchange.device },
-      exchange.withKey,
-    );
+    const { tokens } = await exchange.hufu
+      .login({ ...who, policy: Policy.DEVICE, device: exchange.device }, exchange.withKey)
+      .catch((error) => {
+        const wrongKey = !password && hasReason(error, 'CREDENTIALS_INVALID');
+        throw wrongKey ? new Refusal(error.reason, { text: text('X-Api-Key 无效', 'The X-Api-Key is wrong') }) : error;
+      });
     const data = {
       ...accessData(tokens),
       refresh_token: tokens.refreshToken,
@@ -115,7 +117,7 @@ const forceLogout = route({
 });
 
 const userInfo = route({
-  methods: ['get'],
+  methods: ['get', 'post'],
   path: '/api/v2/protected/userInfo',
   summary: 'Read the signed-in user',
   credentials: ['bearer'],
@@ -171,7 +173,11 @@ export const v2: Dialect = {
 
   fail(failure, exchange, route) {
     const { reason } = failure;
-    const own: Partial<Record<ReasonName, number>> = { DEVICE_REQUIRED: 502, USER_NOT_FOUND: 401 };
+    const own: Partial<Record<ReasonName, number>> = {
+      DEVICE_REQUIRED: 502,
+      // A 401 for a mistyped target would sign the administrator out.
+      USER_NOT_FOUND: route === forceLogout ? 501 : 401,
+    };
     const code = own[reason] ?? (failure.status === 400 ? 501 : failure.status);
     // A proxy would take an HTTP 502 for a dead upstream.
     const status = code === 501 || code === 502 ? 400 : code;

@@ -101,6 +101,10 @@ export class Users {
   }
 }
 
+export function neverExisted(user: User): boolean {
+  return user.state === 'deleted' && user.revision === 0;
+}
+
 function nobody(id: string): User {
   const blank = { sparedSession: '', username: '', email: '', phone: '', nickname: '', avatar: '' };
   return {

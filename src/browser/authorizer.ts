@@ -1,5 +1,10 @@
 import type { HeldSession } from './session.js';
 
+/** A 401 that is about a password in the request, not about the token. A replay would count as a second guess. */
+export function refusesPassword(body: unknown): boolean {
+  return (body as { reason?: unknown } | null | undefined)?.reason === 'CREDENTIALS_INVALID';
+}
+
 /** What the adapters for fetch and axios need of the manager. */
 export interface Authorizer {
   /** Resolves a URL as the page would. */

@@ -1,4 +1,4 @@
-import type { Authorizer } from './authorizer.js';
+import { type Authorizer, refusesPassword } from './authorizer.js';
 import type { HeldSession } from './session.js';
 
 interface Interceptors {
@@ -22,6 +22,7 @@ interface RequestConfig {
 
 interface Reply {
   status: number;
+  data: unknown;
   config: RequestConfig;
 }
 
@@ -38,7 +39,7 @@ export function attachAxios(axios: AxiosLike, authorizer: Authorizer): () => voi
   }
 
   async function replay(reply: Reply | undefined): Promise<unknown> {
-    if (reply?.status !== 401 || !reply.config?.hufuSession) return undefined;
+    if (reply?.status !== 401 || !reply.config?.hufuSession || refusesPassword(reply.data)) return undefined;
     const { hufuSession, ...config } = reply.config;
     const renewed = await authorizer.recover(hufuSession());
     const bodyIsSpent = config.data?.pipe || config.data?.getReader;

@@ -1,4 +1,4 @@
-import type { Authorizer } from './authorizer.js';
+import { type Authorizer, refusesPassword } from './authorizer.js';
 import type { HeldSession } from './session.js';
 
 export function wrapFetch(send: (request: Request) => Promise<Response>, authorizer: Authorizer): typeof fetch {
@@ -16,12 +16,20 @@ export function wrapFetch(send: (request: Request) => Promise<Response>, authori
     // A body can be read only once, so the replay needs a copy.
     const copy = request.clone();
     const response = await sendAs(session, request);
-    if (response.status !== 401) return response;
+    if (response.status !== 401 || refusesPassword(await peekJson(response))) return response;
     const renewed = await unlessAborted(request.signal, () => authorizer.recover(session));
     if (!renewed) return response;
     response.body?.cancel().catch(() => {});
     return sendAs(renewed, copy);
   };
+}
+
+async function peekJson(response: Response): Promise<unknown> {
+  if (!response.headers.get('Content-Type')?.includes('json')) return undefined;
+  return response
+    .clone()
+    .json()
+    .catch(() => undefined);
 }
 
 /** The caller stops waiting, but the refresh goes on: others share it. */

@@ -6,19 +6,13 @@ export const DEMO_USERS = [
   { id: '12345', username: 'demo', password: 'demo1234', phone: '13800000002', nickname: '演示用户', roles: [] },
 ];
 
-/** Only for the embedded store. A deleted user's id stays taken, so one who was deleted does not come back. */
+/** Only for an embedded store that has never had a user, so they neither come back nor collide with imported ones. */
 export async function seedDemoUsers({ database, passwords, userChanges }: Core): Promise<void> {
-  const taken = await database.db
-    .selectFrom('users')
-    .select('id')
-    .where(
-      'id',
-      'in',
-      DEMO_USERS.map(({ id }) => id),
-    )
-    .execute();
-  for (const { password, ...user } of DEMO_USERS.filter(({ id }) => !taken.some((row) => row.id === id))) {
-    const details = { email: `${user.username}@example.com`, avatar: '', passwordHash: await passwords.hash(password) };
-    await userChanges.create({ authority: ALL_AUTHORITY, origin: {} }, 'user_create', { ...user, ...details });
+  if (await database.db.selectFrom('users').select('id').limit(1).executeTakeFirst()) return;
+  const drafts = DEMO_USERS.map(async ({ password, ...user }) => {
+    return { ...user, email: `${user.username}@example.com`, avatar: '', passwordHash: await passwords.hash(password) };
+  });
+  for (const draft of await Promise.all(drafts)) {
+    await userChanges.create({ authority: ALL_AUTHORITY, origin: {} }, 'user_create', draft);
   }
 }

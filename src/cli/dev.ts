@@ -24,7 +24,7 @@ const DEV_DEFAULTS = {
   HUFU_SHUTDOWN_DELAY: '0',
 };
 
-export function dev(given: Environment): Promise<void> {
+export function dev(given: Environment, options: { demoUsers: boolean }): Promise<void> {
   const environment: Environment = {
     ...DEV_DEFAULTS,
     ...Object.fromEntries(Object.entries(given).filter(([, value]) => value)),
@@ -45,7 +45,8 @@ export function dev(given: Environment): Promise<void> {
 
     const server = await startServer({ settings: settings.server, logger, database, registry });
     resources.defer(server.close);
-    if (embedded) await seedDemoUsers(server.core);
+    const demo = embedded && options.demoUsers;
+    if (demo) await seedDemoUsers(server.core);
 
     const host = ['0.0.0.0', '::'].includes(settings.server.HOST) ? '127.0.0.1' : settings.server.HOST;
     const grpcTarget = hostAndPort(host, server.port);
@@ -69,7 +70,7 @@ export function dev(given: Environment): Promise<void> {
         grpcTarget,
         `http://${hostAndPort(host, server.opsPort)}`,
         store,
-        embedded,
+        demo,
       ),
     );
   });

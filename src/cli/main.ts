@@ -18,7 +18,8 @@ const program = new Command('hufu')
 program
   .command('dev')
   .description('run server and gateway in one process, on an embedded store unless DATABASE_URL is set')
-  .action(async () => (await import('./dev.js')).dev(loadEnvironment()));
+  .option('--no-demo-users', 'leave a new embedded store empty, as for trying an import')
+  .action(async (options) => (await import('./dev.js')).dev(loadEnvironment(), options));
 program
   .command('serve')
   .description('run the gRPC server')
@@ -37,8 +38,13 @@ addTransferCommands(program);
 // As when the output is piped into `head`.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.code === 'EPIPE' ? 0 : 1));
 
+// As a container's first process, one without a handler would ignore SIGTERM while it waits for its stores.
+const abandon = () => process.exit(143);
+if (process.pid === 1) process.on('SIGTERM', abandon);
+
 try {
   await program.parseAsync();
+  process.off('SIGTERM', abandon);
 } catch (error) {
   console.error(`hufu: ${explain(error)}`);
   process.exit(1);

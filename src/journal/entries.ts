@@ -11,6 +11,9 @@ export function encodeEntry(change: Change): string {
 function decodeEntry(entry: string): Change {
   const { format, ...change } = JSON.parse(entry);
   if (format !== FORMAT) throw new Error(`a journal entry has format ${format}, and this release reads ${FORMAT}`);
+  // Skipping it would move the shared position past an entry that no server had applied.
+  if (change.kind !== 'ended' && change.kind !== 'profile')
+    throw new Error(`a journal entry has the unknown kind ${change.kind}`);
   return change;
 }
 

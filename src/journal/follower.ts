@@ -60,8 +60,8 @@ export class JournalFollower {
     const { database, clock, logger } = this.options;
     const { history, policy } = await inspect(primary);
     const known = history !== undefined && this.#histories.get(primary.tag) === history;
-    // A mere reconnect has lost nothing, and so can do without Postgres.
-    if (known && !database.isReachable()) primary.trust();
+    // A mere reconnect has lost nothing, and so can do without a Postgres that is down or takes no writes.
+    if (known && (!database.isReachable() || progress.failure)) primary.trust();
 
     // The queue goes first: a replica may have been promoted with an ending's entry, but without its swap.
     await dequeue(primary, PAGE, (entries) => insertEntries(database.db, entries, clock()));

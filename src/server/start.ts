@@ -33,6 +33,8 @@ export interface RunningServer extends Service {
 }
 
 const OPS_PORT = 9464;
+/** A start that fails sooner says so in one line, and logs nothing. */
+const QUIET_WAIT = 5000;
 const FINAL_FLUSH_TIMEOUT = 5000;
 
 /** Resolves once the server is ready. Until then its probes answer, and say that it is not. */
@@ -52,7 +54,7 @@ export function startServer(options: ServerOptions): Promise<RunningServer> {
     const database = options.database ?? connectPostgres(settings.DATABASE_URL ?? '', settings.DATABASE_POOL_SIZE);
     if (!options.database) resources.defer(database.close);
     const { core, stores } = await assemble({ settings, database, clock, logger, registry, resources });
-    await waitForStores(settings.HUFU_STARTUP_TIMEOUT, async () => {
+    await waitForStores(settings.HUFU_STARTUP_TIMEOUT, logger, async () => {
       await requireSchema(database.db);
       await core.roles.refresh();
       await stores.catchUp();
@@ -80,8 +82,9 @@ export function startServer(options: ServerOptions): Promise<RunningServer> {
   });
 }
 
-async function waitForStores(timeout: number, attempt: () => Promise<void>): Promise<void> {
+async function waitForStores(timeout: number, logger: Logger, attempt: () => Promise<void>): Promise<void> {
   const deadline = performance.now() + timeout;
+  let nextReport = performance.now() + QUIET_WAIT;
   for (let pause = 10; ; pause = Math.min(pause * 2, 250)) {
     try {
       return await attempt();
@@ -90,6 +93,10 @@ async function waitForStores(timeout: number, attempt: () => Promise<void>): Pro
       if (!unreachable && !(error instanceof UsageError)) throw error;
       if (performance.now() >= deadline)
         throw unreachable ? new UsageError(`${error.message}: ${rootMessage(error)}`) : error;
+      if (performance.now() >= nextReport) {
+        logger.warn({ error }, 'waiting for the stores');
+        nextReport = performance.now() + MINUTE;
+      }
       await sleep(pause);
     }
   }

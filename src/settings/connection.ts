@@ -1,12 +1,12 @@
 import type { ClientOptions } from '../client/index.js';
-import { flag, pem, text } from './parsers.js';
+import { flag, pem, refuse, text } from './parsers.js';
 import type { Table, Values } from './read.js';
 
 /** How the gateway and the admin commands reach the server. */
 export const CONNECTION_SETTINGS = {
   HUFU_GRPC_TARGET: {
     about: 'The server, as a gRPC target. Calls are spread over every address that it resolves to.',
-    parse: text,
+    parse: (value) => (/^https?:/i.test(value) ? refuse('must be host:port, without http://') : value),
     default: '127.0.0.1:50051',
   },
   HUFU_GRPC_TLS: { about: 'Connect with TLS. Any of the next four implies it.', parse: flag, default: 'false' },

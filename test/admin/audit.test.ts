@@ -88,6 +88,7 @@ describe('the audit log', () => {
     await outcome(hufu.client.refresh({ token: 'not.a.token' }));
     await outcome(hufu.client.refresh({ token: crypto.randomUUID(), userId: '12345' }));
     await outcome(hufu.client.login({}));
+    await outcome(hufu.client.forceLogout({ userId: '12345' }));
     expect(await search({})).toEqual(before);
   });
 

@@ -92,6 +92,17 @@ it('replays without a second refresh a request that a strict refresh overtook', 
   expect(browser.refreshes()).toHaveLength(1);
 });
 
+it('does not send a wrong password a second time', async () => {
+  const { auth } = await start();
+  const url = `${hufu.url}/api/auth/change-password`;
+  const body = { oldPassword: 'wrong', newPassword: 'a-good-new-password' };
+  const instance = axios.create({ proxy: false, validateStatus: () => true });
+  auth.attach(instance);
+  expect((await (await auth.fetch(url, { method: 'POST', body: JSON.stringify(body) })).json()).code).toBe(1101);
+  expect((await instance.post(url, body)).data.code).toBe(1101);
+  expect(auth.events).toEqual(['login']);
+});
+
 it('lets a caller abort while it waits for a refresh', async () => {
   const browser = await startBrowser(hufu, 'pair');
   browser.fault = () => new Promise(() => {});

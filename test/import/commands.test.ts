@@ -89,6 +89,13 @@ describe('an import that changes nothing', () => {
     expect(code).toBe(1);
   });
 
+  it('warns of an ignored column that marks users as deleted', async () => {
+    const { stdout } = await users(hufu, ['import', '-', '--dry-run'], {
+      input: CSV.replaceAll('\n', ',is_deleted\n'),
+    });
+    expect(stdout).toContain('Warning: without "is_deleted"');
+  });
+
   it('tells in a dry run, here from a pipe, what it would do and ignore', async () => {
     const input = CSV.replaceAll('\n', ',score\n');
     const { code, stdout } = await users(hufu, ['import', '-', '--dry-run'], { input });

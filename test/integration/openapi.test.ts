@@ -67,6 +67,7 @@ describe('/openapi.json', () => {
     const uuid = { user_id: id, refresh_token: bound.refresh_token };
     await ok('POST', '/api/v2/user/refreshToken', uuid, DEVICE);
     await ok('GET', '/api/v2/protected/userInfo', undefined, { ...DEVICE, ...bearer(bound.access_token) });
+    await ok('POST', '/api/v2/protected/userInfo', undefined, { ...DEVICE, ...bearer(bound.access_token) });
     await ok('POST', '/api/v2/user/logout', uuid, { 'X-Platform': 'Web' });
     await ok('POST', '/api/v2/user/forceLogoutUser', { target_user_id: id }, { 'X-Api-Key': API_KEY });
 

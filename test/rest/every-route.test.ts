@@ -35,6 +35,7 @@ describe('on every route', () => {
       ['a password of 1,026 bytes', { ...clean, password: '密'.repeat(342) }],
       ['bytes that are not UTF-8', Buffer.from(JSON.stringify({ ...clean, password: 'caf\xe9' }), 'latin1')],
       ['a fingerprint of 257 characters', clean, { 'X-Fingerprint': 'f'.repeat(257) }],
+      ['a multipart form', '--x--', { 'Content-Type': 'multipart/form-data; boundary=x' }],
       ['a platform of 33 characters', clean, { 'X-Platform': 'p'.repeat(33) }],
     ])('refuses %s in its own envelope', async (_, body, headers) => {
       const answer = await send(body, headers);

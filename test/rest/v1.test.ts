@@ -44,6 +44,8 @@ describe('login', () => {
     ['pwd', '13800000002', 200],
     [undefined, '12345', 200],
     ['username', '13800000002', 401],
+    [' Phone', 13800000002, 200],
+    ['pwd', 12345, 200],
     ['sms', 'demo', 501],
   ])('with action %s and account %s gets %i', async (action, account, code) => {
     expect((await login({ action, account, password: 'demo1234' })).body.code).toBe(code);
@@ -113,11 +115,12 @@ describe('refresh', () => {
     const { token } = await signIn();
     const answers = [
       await refresh({ token, data: { token: 'x' } }, bearer('x')),
+      await refresh({ token, data: '' }),
       await refresh({ data: { token } }, bearer('x')),
       await refresh(undefined, bearer(token)),
       await refresh(`data%5Btoken%5D=${token}`, { 'Content-Type': 'application/x-www-form-urlencoded' }),
     ];
-    expect(answers.map(({ status }) => status)).toEqual([200, 200, 200, 200]);
+    expect(answers.map(({ status }) => status)).toEqual([200, 200, 200, 200, 200]);
   });
 
   it('gives concurrent requests one token', async () => {

@@ -137,6 +137,14 @@ describe('forceLogoutUser', () => {
     expect((await userInfo(access_token)).status).toBe(200);
   });
 
+  it('does not report success for a name in place of an id', async () => {
+    const answer = await post('forceLogoutUser', { target_user_id: 'demo' }, key);
+    expect(answer).toMatchObject({ status: 400, body: { code: 501, msg: '用户不存在', reason: 'USER_NOT_FOUND' } });
+    const { id } = await hufu.createUser({ password: '' });
+    await hufu.root.admin.deleteUser({ userId: id });
+    expect((await post('forceLogoutUser', { target_user_id: id }, key)).status).toBe(200);
+  });
+
   it('ends one platform, then all, whatever the policy', async () => {
     const ios = { ...web, 'X-Platform': 'iOS' };
     const [onWeb, onIos] = [await signIn(), await signIn(ios)];

@@ -43,7 +43,10 @@ async function reach(hufu: HufuClient, target: string): Promise<void> {
   } catch (error) {
     if (!hasReason(error, 'UNAVAILABLE')) throw error;
     const detail = rootMessage(error);
-    const cause = /ECONN\w+|E\w+UNREACH|Name resolution failed|Deadline exceeded/.exec(detail)?.[0] ?? detail;
+    const cause =
+      /ECONN\w+|E\w+UNREACH|Name resolution failed|Deadline exceeded|Protocol error/
+        .exec(detail)?.[0]
+        .replace('Protocol error', 'it does not speak gRPC') ?? detail;
     throw new UsageError(`cannot reach the server at ${target} (${cause}); start it, or set HUFU_GRPC_TARGET`);
   }
 }

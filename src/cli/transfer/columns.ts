@@ -93,6 +93,12 @@ export class Columns {
     return [...this.#met].flatMap(([name, field]) => (field || !name.trim() ? [] : name.trim()));
   }
 
+  /** The unknown columns whose loss would let a user sign in who should not, or stop one who should. */
+  get risky(): string[] {
+    const unknown = [...this.#met].flatMap(([name, field]) => (field === undefined ? name.trim() : []));
+    return unknown.filter((name) => /salt|delete|locked|banned|盐|删除|锁定/.test(foldHeading(name)));
+  }
+
   /** A misspelt `--column` would otherwise lose a column in silence. */
   requireChosenMet(): void {
     const met = new Set([...this.#met.keys()].map(foldHeading));

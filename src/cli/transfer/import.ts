@@ -84,4 +84,10 @@ function printAssumptions(
     );
   }
   if (columns.ignored.length > 0) console.log(`Ignored columns: ${columns.ignored.map(quote).join(', ')}.`);
+  if (columns.risky.length > 0) {
+    const names = columns.risky.map(quote).join(', ');
+    console.log(
+      `Warning: without ${names}, deleted or locked users can sign in, and those with a salt of their own cannot.`,
+    );
+  }
 }

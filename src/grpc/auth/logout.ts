@@ -1,5 +1,6 @@
 import { administrativePart, covers } from '../../accounts/authority.js';
 import { parseUserId } from '../../accounts/identifiers.js';
+import { neverExisted } from '../../accounts/users.js';
 import { HufuError, invalid } from '../../errors.js';
 import {
   type ForceLogoutRequest,
@@ -37,6 +38,9 @@ export async function forceLogout(request: ForceLogoutRequest, call: Call): Prom
   const userId = parseUserId('user_id', request.userId);
   const platform = parsePlatform(request.platform);
   const ended = await forceOut(call, userId, (session) => !platform || samePlatform(session.platform, platform));
+  // A name typed in place of an id must not look as if its user had been signed out.
+  const user = ended.length === 0 && (await call.core.users.byIdIfReachable(userId));
+  if (user && neverExisted(user)) throw new HufuError('USER_NOT_FOUND');
   return { endedCount: ended.length, platform };
 }
 

@@ -1635,7 +1635,7 @@ export const AuthServiceDefinition = {
      * Ends a user's sessions of every policy. Once it has answered, their tokens fail on every replica.
      *
      * Needs "sessions:revoke", and every administrative permission that the user holds.
-     * A user without sessions, or an unknown one, is no failure. Safe to retry.
+     * Fails with USER_NOT_FOUND for an id that was never given out; a user without sessions is no failure. Safe to retry.
      */
     forceLogout: {
       name: "ForceLogout",
