@@ -1,4 +1,5 @@
-import { createServer, type Server, STATUS_CODES } from 'node:http';
+import { createServer, IncomingMessage, type Server, ServerResponse, STATUS_CODES } from 'node:http';
+import type { Express } from 'express';
 import type { Registry } from 'prom-client';
 import { createClient } from '../src/client/index.js';
 import { SECOND } from '../src/runtime/clock.js';
@@ -47,6 +48,7 @@ export function startGateway(options: GatewayOptions): Promise<RunningGateway> {
       draining: false,
     };
 
+    const app = createApp(gateway);
     const server = createServer(
       // The headers have room for any token that a body has, so that both are refused in the same words.
       {
@@ -54,8 +56,9 @@ export function startGateway(options: GatewayOptions): Promise<RunningGateway> {
         requestTimeout: 30 * SECOND,
         headersTimeout: 20 * SECOND,
         maxHeaderSize: 80 * 1024,
+        ...messageClasses(app),
       },
-      createApp(gateway),
+      app,
     );
     answerMalformedRequests(server);
 
@@ -78,6 +81,18 @@ export function startGateway(options: GatewayOptions): Promise<RunningGateway> {
       close: () => resources.release(),
     };
   });
+}
+
+/**
+ * Express gives each request and response a new prototype, which slows down all of Node's HTTP code that touches them
+ * afterwards. Objects that are born with that prototype need no change.
+ */
+function messageClasses(app: Express) {
+  class Request extends IncomingMessage {}
+  class Response<R extends IncomingMessage> extends ServerResponse<R> {}
+  app.request = Object.setPrototypeOf(Request.prototype, app.request);
+  app.response = Object.setPrototypeOf(Response.prototype, app.response);
+  return { IncomingMessage: Request, ServerResponse: Response };
 }
 
 /** What is not even HTTP has no path and so no dialect. It gets the fields that the envelopes have between them. */

@@ -1,10 +1,11 @@
+import { BinaryWriter } from '@bufbuild/protobuf/wire';
 import { Metadata, type MethodDefinition, type ServiceError, type StatusObject, status } from '@grpc/grpc-js';
 import { HufuError, isReasonName, type ReasonName, type Rule, type Violation } from '../errors.js';
 
 // What both ends of a gRPC call must agree on, beyond the messages.
 
 interface Codec<Message> {
-  encode(message: Message): { finish(): Uint8Array };
+  encode(message: Message, writer?: BinaryWriter): BinaryWriter;
   decode(bytes: Uint8Array): Message;
   fromPartial(partial: never): Message;
 }
@@ -26,18 +27,31 @@ export interface ServiceDescription {
 export type RequestOf<M extends Method> = ReturnType<M['requestType']['decode']>;
 export type ResponseOf<M extends Method> = ReturnType<M['responseType']['decode']>;
 
+const MAX_SPARE_BYTES = 256 * 1024;
+
+/** A new writer grows its buffer several times over for each message, so the last one is kept for the next. */
+let spareWriter: BinaryWriter | undefined;
+
+function serialize<Message>(codec: Codec<Message>, message: Message): Buffer {
+  const writer = spareWriter ?? new BinaryWriter();
+  // One that throws half way through is not given back.
+  spareWriter = undefined;
+  const { buffer, byteOffset, byteLength } = codec.encode(message, writer).finish();
+  if (byteLength <= MAX_SPARE_BYTES) spareWriter = writer;
+  return Buffer.from(buffer, byteOffset, byteLength);
+}
+
 export function defineMethod<Request, Response>(
   service: ServiceDescription,
   { name, requestType, responseType }: Method<Request, Response>,
 ): MethodDefinition<Request, Response> {
-  const asBuffer = ({ buffer, byteOffset, byteLength }: Uint8Array) => Buffer.from(buffer, byteOffset, byteLength);
   return {
     path: `/${service.fullName}/${name}`,
     requestStream: false,
     responseStream: false,
-    requestSerialize: (request) => asBuffer(requestType.encode(request).finish()),
+    requestSerialize: (request) => serialize(requestType, request),
     requestDeserialize: (bytes) => requestType.decode(bytes),
-    responseSerialize: (response) => asBuffer(responseType.encode(response).finish()),
+    responseSerialize: (response) => serialize(responseType, response),
     responseDeserialize: (bytes) => responseType.decode(bytes),
   };
 }

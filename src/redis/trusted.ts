@@ -8,19 +8,23 @@ const PATIENCE = 400;
 
 /** The way that requests reach Redis: only through a primary that has caught up with the journal. */
 export function trustedAccess(topology: Topology): RedisAccess {
-  async function run<T>(key: string, command: Command<T>, deadline?: number): Promise<T> {
+  function run<T>(key: string, command: Command<T>, deadline?: number): Promise<T> {
     const primary = topology.primaryFor(key);
-    if (primary?.trusted) {
-      try {
-        return await primary.run(key, command);
-      } catch (error) {
-        // A command that was redirected has not run, so it is the only kind that may be sent again.
-        if (!hasReason(error, 'UNAVAILABLE') || !rootMessage(error).startsWith('MOVED')) throw error;
-      }
-    }
+    if (!primary?.trusted) return runLater(key, command, deadline);
+    return primary.run(key, command).catch((error) => {
+      // A command that was redirected has not run, so it is the only kind that may be sent again.
+      if (!hasReason(error, 'UNAVAILABLE') || !rootMessage(error).startsWith('MOVED')) throw error;
+      return runLater(key, command, deadline);
+    });
+  }
+
+  async function runLater<T>(key: string, command: Command<T>, deadline: number | undefined): Promise<T> {
     const until = deadline ?? performance.now() + PATIENCE;
     if (performance.now() >= until) {
-      throw unavailable('Redis', primary ? new Error('it is catching up with the journal') : topology.lastError());
+      throw unavailable(
+        'Redis',
+        topology.primaryFor(key) ? new Error('it is catching up with the journal') : topology.lastError(),
+      );
     }
     await sleep(25);
     return run(key, command, until);

@@ -76,8 +76,8 @@ export class ServerMetrics {
     };
   }
 
-  countBatched(reason: Outcome): void {
-    this.#batched.inc({ reason });
+  countBatched(reason: Outcome, count: number): void {
+    this.#batched.inc({ reason }, count);
   }
 
   countLogin(policy: PolicyName, repeated: boolean): void {

@@ -60,27 +60,34 @@ export function encodeRecord({ user, sessions, traces }: SessionRecord, version:
   return fields;
 }
 
-/** Decodes a whole record, or the part of one that `rows` holds. */
-export function decodeRecord(userId: string, user: string, rows: Iterable<[string, string | null]>): SessionRecord {
+export function decodeFields(userId: string, fields: Fields): { version: string; record: SessionRecord } | undefined {
+  const { version, user, ...texts } = fields;
+  if (!version || !user) return undefined;
   const profile = toProfile(userId, JSON.parse(user));
   const sessions: [order: number, Session][] = [];
   const traces: Trace[] = [];
-  for (const [id, text] of rows) {
-    if (text === null) continue;
+  for (const [id, text] of Object.entries(texts)) {
     const row: SessionRow | TraceRow = JSON.parse(text);
     if (row[0] === 's') sessions.push([row[1], toSession(id, row)]);
     else traces.push(toTrace(id, row));
   }
-  return {
+  const record = {
     user: profile,
     sessions: sessions.sort(([a], [b]) => a - b).map(([, session]) => session),
     traces: traces.sort((a, b) => a.endedAt - b.endedAt),
   };
+  return { version, record };
 }
 
-export function decodeFields(userId: string, fields: Fields): { version: string; record: SessionRecord } | undefined {
-  const { version, user, ...rows } = fields;
-  return version && user ? { version, record: decodeRecord(userId, user, Object.entries(rows)) } : undefined;
+/** The part of a record that its `user` field and one session's field hold. */
+export function decodePart(userId: string, user: string, sessionId: string, text: string | null): SessionRecord {
+  const profile = toProfile(userId, JSON.parse(user));
+  const row: SessionRow | TraceRow | null = text && JSON.parse(text);
+  return {
+    user: profile,
+    sessions: row?.[0] === 's' ? [toSession(sessionId, row)] : [],
+    traces: row?.[0] === 't' ? [toTrace(sessionId, row)] : [],
+  };
 }
 
 function userRow(user: Profile): UserRow {

@@ -2,7 +2,7 @@ import { invalid } from '../errors.js';
 import type { RedisAccess } from '../redis/primary.js';
 import type { LegacyKeys } from './legacy-keys.js';
 import { recordExpiry } from './record.js';
-import { decodeFields, decodeRecord, encodeRecord } from './record-format.js';
+import { decodeFields, decodePart, encodeRecord } from './record-format.js';
 import type { SessionStore } from './store.js';
 
 export const RECORD_PATTERN = 'user:*:sessions';
@@ -60,7 +60,7 @@ export function createRedisStore(redis: RedisAccess, legacy?: LegacyKeys): Sessi
       const key = recordKey(userId);
       const [user, row = null] = await redis.run(key, (client) => client.hmget(key, 'user', sessionId));
       if (!user) return undefined;
-      const record = decodeRecord(userId, user, [[sessionId, row]]);
+      const record = decodePart(userId, user, sessionId, row);
       return legacy ? legacy.inspect(redis, record) : record;
     },
 

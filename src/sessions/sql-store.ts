@@ -1,7 +1,7 @@
 import { sql } from 'kysely';
 import type { Sql } from '../database/schema.js';
 import { recordExpiry } from './record.js';
-import { decodeFields, decodeRecord, encodeRecord } from './record-format.js';
+import { decodeFields, decodePart, encodeRecord } from './record-format.js';
 import type { SessionStore } from './store.js';
 
 const SCAN_PAGE = 200;
@@ -27,7 +27,7 @@ export function createSqlStore(db: Sql): SessionStore {
         ])
         .where('user_id', '=', userId)
         .executeTakeFirst();
-      return row && decodeRecord(userId, row.user, [[sessionId, row.session]]);
+      return row && decodePart(userId, row.user, sessionId, row.session);
     },
 
     async swap(previous, { version, record }, now) {

@@ -1,13 +1,7 @@
-import { createPublicKey, hkdfSync, subtle } from 'node:crypto';
-import { type CryptoKey, calculateJwkThumbprint, importJWK, type JWK, type JWTHeaderParameters } from 'jose';
+import { createPublicKey, hkdfSync } from 'node:crypto';
+import { calculateJwkThumbprint, type JWK } from 'jose';
 import type { PinnedKey } from './key-pairs.js';
-
-/** A key, and the header of every token that it signs. Imported once: jose would import raw bytes on each call. */
-export interface Key {
-  kind: 'access' | 'refresh';
-  header: JWTHeaderParameters;
-  key: CryptoKey;
-}
+import { type Key, pairKey, secretKey } from './keys.js';
 
 export interface Keyring {
   accessSigner: Key;
@@ -27,7 +21,7 @@ export interface KeyringOptions {
 
 export async function createKeyring(options: KeyringOptions): Promise<Keyring> {
   const { secret, previousSecret, privateKey, publicKeys = [] } = options;
-  const [access, refresh] = await secretKeys(secret);
+  const [access, refresh] = secretKeys(secret);
   const own = privateKey ? [{ ...privateKey, key: createPublicKey(privateKey.key) }] : [];
   const described = await Promise.all([...own, ...publicKeys].map(toJwk));
   const published = [...new Map(described.map((jwk) => [jwk.kid, jwk])).values()];
@@ -37,7 +31,7 @@ export async function createKeyring(options: KeyringOptions): Promise<Keyring> {
     verifiers: [
       access,
       refresh,
-      ...(previousSecret ? await secretKeys(previousSecret) : []),
+      ...(previousSecret ? secretKeys(previousSecret) : []),
       ...(await Promise.all(published.map(pairKey))),
     ],
     jwks: { keys: published },
@@ -46,12 +40,10 @@ export async function createKeyring(options: KeyringOptions): Promise<Keyring> {
 }
 
 /** Refresh tokens get a derived key, so that no service which knows the secret can take one for an access token. */
-async function secretKeys(secret: string): Promise<[access: Key, refresh: Key]> {
-  const hmac = (bytes: Buffer) =>
-    subtle.importKey('raw', bytes, { name: 'HMAC', hash: 'SHA-256' }, false, ['sign', 'verify']) as Promise<CryptoKey>;
+function secretKeys(secret: string): [access: Key, refresh: Key] {
   return [
-    { kind: 'access', header: { typ: 'JWT', alg: 'HS256' }, key: await hmac(Buffer.from(secret)) },
-    { kind: 'refresh', header: { alg: 'HS256', typ: 'refresh+jwt' }, key: await hmac(derive(secret, 'refresh token')) },
+    secretKey('access', { typ: 'JWT', alg: 'HS256' }, Buffer.from(secret)),
+    secretKey('refresh', { alg: 'HS256', typ: 'refresh+jwt' }, derive(secret, 'refresh token')),
   ];
 }
 
@@ -63,12 +55,4 @@ function derive(secret: string, purpose: string): Buffer {
 async function toJwk({ key, algorithm }: PinnedKey): Promise<JWK & { alg: string }> {
   const jwk = key.export({ format: 'jwk' }) as JWK;
   return { ...jwk, kid: await calculateJwkThumbprint(jwk), alg: algorithm, use: 'sig' };
-}
-
-async function pairKey(jwk: JWK & { alg: string }): Promise<Key> {
-  return {
-    kind: 'access',
-    header: { typ: 'JWT', alg: jwk.alg, kid: jwk.kid },
-    key: (await importJWK(jwk)) as CryptoKey,
-  };
 }

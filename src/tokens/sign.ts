@@ -1,11 +1,10 @@
 import { createHmac } from 'node:crypto';
-import { CompactSign } from 'jose';
 import { displayId } from '../limits.js';
 import { toSeconds } from '../runtime/clock.js';
 import type { Terms } from '../sessions/policies.js';
 import { accountOf, type Profile, type Session } from '../sessions/record.js';
 import { type AccessClaims, type Audience, type RefreshClaims, TOKEN_FORMAT } from './claims.js';
-import type { Key, Keyring } from './keyring.js';
+import type { Keyring } from './keyring.js';
 
 /**
  * A token is a function of its session, with nothing random in it. That is how racing refreshes get the same strings,
@@ -18,7 +17,7 @@ export class TokenSigner {
     private readonly terms: Terms,
   ) {}
 
-  access(user: Profile, session: Session): Promise<string> {
+  async access(user: Profile, session: Session): Promise<string> {
     const claims: AccessClaims = {
       ...this.#claims(user, session, 'a', session.accessExpiresAt),
       data: {
@@ -31,11 +30,11 @@ export class TokenSigner {
           : session.fingerprint,
       },
     };
-    return sign(claims, this.keyring.accessSigner);
+    return this.keyring.accessSigner.sign(JSON.stringify(claims));
   }
 
-  refresh(user: Profile, session: Session): Promise<string> {
-    return sign(this.#claims(user, session, 'r', session.refreshExpiresAt), this.keyring.refreshSigner);
+  async refresh(user: Profile, session: Session): Promise<string> {
+    return this.keyring.refreshSigner.sign(JSON.stringify(this.#claims(user, session, 'r', session.refreshExpiresAt)));
   }
 
   #claims(user: Profile, session: Session, kind: 'a' | 'r', expiresAt: number): RefreshClaims {
@@ -58,8 +57,4 @@ export class TokenSigner {
   #conceal(fingerprint: string): string {
     return createHmac('sha256', this.keyring.fingerprintKey).update(fingerprint).digest('hex').slice(0, 32);
   }
-}
-
-function sign(claims: RefreshClaims, { header, key }: Key): Promise<string> {
-  return new CompactSign(Buffer.from(JSON.stringify(claims))).setProtectedHeader(header).sign(key);
 }

@@ -1,4 +1,3 @@
-import { setFlagsFromString } from 'node:v8';
 import { UsageError } from '../../errors.js';
 import { withClient } from '../admin/client.js';
 import { Columns } from './columns.js';
@@ -20,8 +19,6 @@ interface ImportOptions extends Hints {
 const BATCH_TIMEOUT = 120_000;
 
 export async function importCommand(path: string, options: ImportOptions): Promise<void> {
-  // On a large machine V8 lets the heap grow fourfold between collections, and the names of a whole file are in it.
-  setFlagsFromString('--heap-growing-percent=50');
   const columns = new Columns(options.column ?? []);
   const report = await withClient(async (hufu) => {
     const { sha256Suffix } = options;

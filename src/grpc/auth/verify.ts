@@ -21,7 +21,8 @@ export async function verify(request: VerifyRequest, call: Call): Promise<Verify
   if (request.requiredPermission && !holds(authority, request.requiredPermission.trim())) {
     throw new HufuError('PERMISSION_DENIED');
   }
-  const { claims } = token;
+  const { iat, nbf, exp, iss, aud, sub, sid, jti, gen, data } = token.claims;
+  const { loginTime, account, platform, fingerprint } = data;
   return {
     principal: {
       userId: user.id,
@@ -31,7 +32,18 @@ export async function verify(request: VerifyRequest, call: Call): Promise<Verify
       roles: user.roles,
       permissions: authority.permissions as string[],
     },
-    claims: { ...claims, data: { ...claims.data, id: claims.sub } },
+    claims: {
+      iat,
+      nbf,
+      exp,
+      iss,
+      aud,
+      sub,
+      sid,
+      jti,
+      gen,
+      data: { id: sub, loginTime, account, platform, fingerprint },
+    },
   };
 }
 
@@ -39,18 +51,19 @@ export async function batchVerify({ requests }: BatchVerifyRequest, call: Call):
   if (requests.length > LIMITS.batchRequests) throw invalid('requests', 'too_long', `are over ${LIMITS.batchRequests}`);
   const { metrics, logger } = call.core;
 
-  async function verifyOne(request: VerifyRequest): Promise<VerifyResult> {
-    try {
-      const response = await verify(request, call);
-      metrics.countBatched('OK');
-      return { response, message: '', violation: '' };
-    } catch (error) {
-      const { reason, message, violation, cause } = asHufuError(error);
-      metrics.countBatched(reason);
-      if (reason === 'INTERNAL') logger.error({ ...call.trace, error: cause }, 'a batched verification failed');
-      return { reason: reasonNumber(reason), message, violation: formatViolation(violation) };
-    }
+  let passed = 0;
+  function succeed(response: VerifyResponse): VerifyResult {
+    passed++;
+    return { response, message: '', violation: '' };
+  }
+  function fail(error: unknown): VerifyResult {
+    const { reason, message, violation, cause } = asHufuError(error);
+    metrics.countBatched(reason, 1);
+    if (reason === 'INTERNAL') logger.error({ ...call.trace, error: cause }, 'a batched verification failed');
+    return { reason: reasonNumber(reason), message, violation: formatViolation(violation) };
   }
 
-  return { results: await Promise.all(requests.map(verifyOne)) };
+  const results = await Promise.all(requests.map((request) => verify(request, call).then(succeed, fail)));
+  metrics.countBatched('OK', passed);
+  return { results };
 }
