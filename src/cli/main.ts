@@ -1,15 +1,14 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
-import { setFlagsFromString } from 'node:v8';
 import { Command } from 'commander';
 import { HufuError, UsageError } from '../errors.js';
+import { tuneGarbageCollector } from '../runtime/garbage-collector.js';
 import { rootMessage } from '../runtime/logger.js';
 import { loadEnvironment } from '../settings/read.js';
 import { addAdminCommands } from './admin/index.js';
 import { addTransferCommands } from './transfer/commands.js';
 
-// On a machine with memory to spare, V8 would let garbage grow to four times the live heap before it collects.
-setFlagsFromString('--heap-growing-percent=50');
+tuneGarbageCollector();
 
 const { version } = createRequire(import.meta.url)('hufu/package.json');
 

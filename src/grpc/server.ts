@@ -7,6 +7,7 @@ import type { ServerSettings } from '../server/settings.js';
 import type { Core } from './core.js';
 import { Dispatcher } from './dispatch.js';
 import { addHealth } from './health.js';
+import { serverOptions } from './options.js';
 import { addReflection } from './reflection.js';
 import { addServices } from './services.js';
 
@@ -19,14 +20,7 @@ export interface GrpcServer {
 export async function startGrpcServer(core: Core, settings: ServerSettings): Promise<GrpcServer> {
   // Its failures reach us as errors; unasked, it would also print them outside the log.
   if (!process.env.GRPC_VERBOSITY) setLogVerbosity(logVerbosity.NONE);
-  const server = new Server({
-    // One HTTP/2 connection would otherwise stay on this replica for good, and never find new ones.
-    'grpc.max_connection_age_ms': settings.GRPC_MAX_CONNECTION_AGE,
-    'grpc.max_connection_age_grace_ms': 10 * 60_000,
-    'grpc.keepalive_time_ms': 30_000,
-    'grpc.keepalive_timeout_ms': 10_000,
-    'grpc.enable_channelz': 0,
-  });
+  const server = new Server(serverOptions(settings.GRPC_MAX_CONNECTION_AGE));
   addServices(server, new Dispatcher(core, settings.HUFU_MAX_IN_FLIGHT));
   addReflection(server);
   const health = addHealth(server);
