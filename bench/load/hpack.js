@@ -6,15 +6,21 @@ const MAX_ENTRIES = 128;
 /** The name as it travels, plain and Huffman-coded, which spares decoding any text. */
 const GRPC_STATUS = ['grpc-status', '\x9a\xca\xc8\xb2\x12\x34\xda\x8f'];
 
+/** Node keeps these ready as strings. Spelling them out would cost a server time that real clients do not. */
+const STATIC_HEADERS = { ':method: POST': 3, ':scheme: http': 6 };
+const STATIC_NAMES = { ':authority': 1, ':path': 4, 'content-type': 31, 'user-agent': 58 };
+
 /** Sends each header in full once and by its index from then on, as real clients do. Texts are under 127 bytes. */
 export function createHeaderWriter() {
   const table = [];
   const text = (value) => String.fromCharCode(value.length) + value;
   function write(header) {
+    if (header in STATIC_HEADERS) return String.fromCharCode(0x80 | STATIC_HEADERS[header]);
     const index = table.indexOf(header);
     if (index >= 0) return String.fromCharCode(0x80 | (FIRST_DYNAMIC_INDEX + index));
     table.unshift(header);
-    return `\x40${header.split(': ').map(text).join('')}`;
+    const [name, value] = header.split(': ');
+    return (name in STATIC_NAMES ? String.fromCharCode(0x40 | STATIC_NAMES[name]) : `\x40${text(name)}`) + text(value);
   }
   let last = {};
   return (headers) => {

@@ -27,7 +27,16 @@ export function selectUsers(db: Sql) {
   return db.selectFrom('users').selectAll().select(ROLE_KEYS);
 }
 
-export function toUser(row: Selectable<Tables['users']> & { roles: string[] }): User {
+type Row = Selectable<Tables['users']> & { roles: string[] };
+type Prepared<Values extends unknown[]> = (...values: Values) => Promise<Row[]>;
+
+/** Builds a query once, for those that every login and refresh makes. */
+function prepare<Values extends unknown[]>(db: Sql, condition: string): Prepared<Values> {
+  const query = selectUsers(db).where(sql.raw<boolean>(condition)).compile();
+  return async (...parameters) => (await db.executeQuery<Row>({ ...query, parameters })).rows;
+}
+
+export function toUser(row: Row): User {
   return {
     id: row.id,
     revision: Number(row.revision),
@@ -52,11 +61,20 @@ export function profileOf({ avatar: _avatar, passwordHash: _hash, createdAt: _cr
 
 /** Reads users. */
 export class Users {
-  constructor(private readonly database: Database) {}
+  readonly #selectByIds: Prepared<[ids: string[]]>;
+  readonly #selectByNames: Prepared<[username: string, email: string, phone: string, id: string]>;
+
+  constructor(private readonly database: Database) {
+    this.#selectByIds = prepare(database.db, 'id = any($1::text[])');
+    this.#selectByNames = prepare(
+      database.db,
+      "(username_key = $1 or email_key = $2 or phone = $3 or id = $4) and state <> 'deleted'",
+    );
+  }
 
   /** An id that was never given out reads as a deleted user. Concurrent calls share one query. */
   readonly byId = createBatcher(200, async (ids: string[]) => {
-    const rows = await selectUsers(this.database.db).where('id', '=', sql<string>`any(${ids}::text[])`).execute();
+    const rows = await this.#selectByIds(ids);
     const found = new Map(rows.map((row) => [row.id, toUser(row)]));
     return ids.map((id) => found.get(id) ?? nobody(id));
   });
@@ -74,17 +92,14 @@ export class Users {
 
   /** Everyone whom an account names: by user name, e-mail, phone, then id. */
   async byAccount(account: string): Promise<{ kind: AccountKind; user: User }[]> {
-    const name = foldName(account);
+    const [name, phone, id] = [foldName(account), foldPhone(account) ?? '', tidy(account)];
+    const rows = await this.#selectByNames(name, name, phone, id);
     const tries = [
       { kind: 'username', column: 'username_key', value: name },
       { kind: 'email', column: 'email_key', value: name },
-      { kind: 'phone', column: 'phone', value: foldPhone(account) ?? '' },
-      { kind: 'id', column: 'id', value: tidy(account) },
+      { kind: 'phone', column: 'phone', value: phone },
+      { kind: 'id', column: 'id', value: id },
     ] as const;
-    const rows = await selectUsers(this.database.db)
-      .where((where) => where.or(tries.map(({ column, value }) => where(column, '=', value))))
-      .where('state', '!=', 'deleted')
-      .execute();
     return tries.flatMap(({ kind, column, value }) =>
       rows.filter((row) => row[column] === value).map((row) => ({ kind, user: toUser(row) })),
     );

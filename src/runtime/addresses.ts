@@ -1,5 +1,6 @@
 import { isIP } from 'node:net';
 import ipaddr from 'ipaddr.js';
+import { LRUCache } from 'lru-cache';
 import proxyAddr from 'proxy-addr';
 
 /** The one spelling of an IP address that may come with a port, brackets, a zone or as IPv4 mapped into IPv6. */
@@ -20,7 +21,9 @@ export function networkOf(address: string): string {
 /** Takes addresses, CIDR ranges and the names `loopback`, `linklocal` and `uniquelocal`. Throws on anything else. */
 export function createAddressMatcher(ranges: readonly string[]): (address: string) => boolean {
   const matches = proxyAddr.compile([...ranges]);
-  return (address) => matches(address, 0);
+  // The same few peers ask again and again, and parsing an address is slow.
+  const verdicts = new LRUCache<string, boolean>({ max: 1000, memoMethod: (address) => matches(address, 0) });
+  return (address) => verdicts.memo(address);
 }
 
 export function hostAndPort(host: string, port: number): string {
