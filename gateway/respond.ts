@@ -2,7 +2,7 @@ import type { Request, RequestHandler, Response } from 'express';
 import { asHufuError, HufuError } from '../src/errors.js';
 import { parseBody, readBody } from './body.js';
 import { Exchange, type Gateway } from './exchange.js';
-import { toFailure } from './failure.js';
+import { Refusal, toFailure } from './failure.js';
 import type { Answer, Dialect, Route } from './route.js';
 
 export interface Target {
@@ -74,7 +74,7 @@ export function serveRoutes(gateway: Gateway, targets: [Required<Target>, ...Req
 function failureAnswer(error: HufuError, exchange: Exchange, { dialect, route }: Target): Answer {
   const failure = toFailure(error);
   // The gateway's own refusals already say more than a route's general words would.
-  const own = 'details' in error ? undefined : route?.texts?.[failure.reason];
+  const own = error instanceof Refusal ? undefined : route?.texts?.[failure.reason];
   const answer = dialect.fail({ ...failure, text: own ?? failure.text }, exchange, route);
   const headers = { ...answer.headers };
   if (failure.retryAfter) headers['Retry-After'] = String(failure.retryAfter);

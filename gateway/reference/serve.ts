@@ -1,30 +1,13 @@
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import type { Express, RequestHandler } from 'express';
-import helmet from 'helmet';
 import { allowOrigins } from '../origins.js';
+import { confinePage } from '../page-headers.js';
 import type { GatewaySettings } from '../settings.js';
 import { describeApi } from './document.js';
 
-/** People paste tokens into this page, so it loads nothing from, and sends nothing to, any other origin. */
-const confine = helmet({
-  contentSecurityPolicy: {
-    useDefaults: false,
-    directives: {
-      defaultSrc: ["'none'"],
-      scriptSrc: ["'self'"],
-      // The reader styles its elements inline.
-      styleSrc: ["'unsafe-inline'"],
-      imgSrc: ['data:'],
-      connectSrc: ["'self'"],
-      baseUri: ["'none'"],
-      formAction: ["'none'"],
-      frameAncestors: ["'none'"],
-    },
-  },
-  // That is for whoever terminates TLS to decide.
-  strictTransportSecurity: false,
-});
+// The reader styles its elements inline.
+const confine = confinePage({ styleSrc: ["'unsafe-inline'"], imgSrc: ['data:'] });
 
 /** An installation may well lie under a folder such as `.npm`, which Express would otherwise hide. */
 function file(path: string): RequestHandler {

@@ -1,30 +1,17 @@
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import express, { type Express } from 'express';
-import helmet from 'helmet';
+import { confinePage } from '../page-headers.js';
 
 const PAGE = '/dual-token-test';
 const PAGE_FOLDER = 'gateway/test-page/public';
 
-const confine = helmet({
-  contentSecurityPolicy: {
-    useDefaults: false,
-    directives: {
-      defaultSrc: ["'none'"],
-      scriptSrc: ["'self'"],
-      styleSrc: ["'self'"],
-      imgSrc: ["'self'"],
-      connectSrc: ["'self'"],
-      baseUri: ["'none'"],
-      formAction: ["'none'"],
-      frameAncestors: ["'none'"],
-      // With no policy allowed, the browser refuses to parse any string as markup.
-      requireTrustedTypesFor: ["'script'"],
-      trustedTypes: ["'none'"],
-    },
-  },
-  // That is for whoever terminates TLS to decide.
-  strictTransportSecurity: false,
+const confine = confinePage({
+  styleSrc: ["'self'"],
+  imgSrc: ["'self'"],
+  // With no policy allowed, the browser refuses to parse any string as markup.
+  requireTrustedTypesFor: ["'script'"],
+  trustedTypes: ["'none'"],
 });
 
 export function mountTestPage(app: Express): void {
