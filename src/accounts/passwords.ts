@@ -15,7 +15,7 @@ export const WRAPPED_SHA256 = /^\$sha256\$([\w-]*)(\$argon2id\$.+)$/;
 const MAX_WAITING = 256;
 const MAX_WAIT = 8000;
 
-/** Hashes share libuv's pool with signature checks, so they never get all of it. */
+/** Hashes share libuv's pool with DNS lookups and the signatures of key pairs, so they never get all of it. */
 function threadsForHashing(): number {
   const poolSize = Number(process.env.UV_THREADPOOL_SIZE) || 4;
   return Math.max(1, Math.min(availableParallelism(), poolSize - 2));

@@ -64,15 +64,8 @@ export function dev(given: Environment, options: { demoUsers: boolean }): Promis
     }
     serveUntilSignal({ drain, close: () => resources.release() }, settings.server.HUFU_SHUTDOWN_DELAY, logger);
     const store = embedded ? `embedded, in ${folder}` : `Postgres${usesRedis(settings.server) ? ' and Redis' : ''}`;
-    console.log(
-      banner(
-        `http://${hostAndPort(host, gateway.port)}`,
-        grpcTarget,
-        `http://${hostAndPort(host, server.opsPort)}`,
-        store,
-        demo,
-      ),
-    );
+    const urlOf = (port: number) => `http://${hostAndPort(host, port)}`;
+    console.log(banner({ url: urlOf(gateway.port), opsUrl: urlOf(server.opsPort), grpcTarget, store, demo }));
   });
 }
 
@@ -96,7 +89,15 @@ function readBothSettings(environment: Environment, state: FolderState | undefin
   return { server, gateway };
 }
 
-function banner(url: string, grpcTarget: string, opsUrl: string, store: string, demo: boolean): string {
+interface Running {
+  url: string;
+  opsUrl: string;
+  grpcTarget: string;
+  store: string;
+  demo: boolean;
+}
+
+function banner({ url, opsUrl, grpcTarget, store, demo }: Running): string {
   const login = JSON.stringify({ userName: demo ? 'admin' : 'NAME', password: demo ? 'admin123' : 'PASSWORD' });
   const users = demo
     ? DEMO_USERS.map(({ username, password }) => `${username} / ${password}`).join(', ')

@@ -66,7 +66,7 @@ export async function authorize(call: Call, access: Access | undefined): Promise
   call.caller = byKey;
   if (needs === 'key-optional') return;
   if (!byKey && !token) throw new HufuError('CREDENTIALS_INVALID', 'send an API key or a bearer token');
-  call.device();
+  call.device(); // so that the audit entry has it, whoever calls
   call.caller ??= await userCaller(call, token);
   const { authority } = call.caller;
   if (needs === 'everything' ? !authority.everything : !holds(authority, needs)) {

@@ -79,17 +79,13 @@ export class Call {
 
   /** The end user's device: as a request gives it, or else as the metadata does. It is noted for the audit log. */
   device(given?: DeviceMessage): Device {
-    this.#device =
-      given || !this.#device
-        ? this.parseDevice(
-            given ?? {
-              platform: this.header('x-platform'),
-              fingerprint: this.header('x-fingerprint'),
-              ip: this.header('x-client-ip'),
-              userAgent: this.header('x-user-agent'),
-            },
-          )
-        : this.#device;
+    if (given) this.#device = this.parseDevice(given);
+    this.#device ??= this.parseDevice({
+      platform: this.header('x-platform'),
+      fingerprint: this.header('x-fingerprint'),
+      ip: this.header('x-client-ip'),
+      userAgent: this.header('x-user-agent'),
+    });
     return this.#device;
   }
 

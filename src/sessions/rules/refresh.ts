@@ -33,8 +33,7 @@ export function refresh(stored: SessionRecord | undefined, renewal: Renewal, ter
   const { token, device, latest } = renewal;
   if (token.kind === 'uuid') checkUuid(stored, token, now);
 
-  const user =
-    stored && stored.user.revision > (latest?.revision ?? -1) && latest?.state !== 'deleted' ? stored.user : latest;
+  const user = newerProfile(stored?.user, latest);
   if (user?.state === 'deleted') throw new HufuError('USER_NOT_FOUND');
   if (user?.state === 'disabled') throw new HufuError('USER_DISABLED');
 
@@ -51,6 +50,12 @@ export function refresh(stored: SessionRecord | undefined, renewal: Renewal, ter
   if (next.accessExpiresAt <= now) throw new HufuError('TOKEN_EXPIRED', 'the session has reached its maximum age');
   const renewed = { ...next, ip: device.ip, userAgent: device.userAgent || session.userAgent, refreshedAt: now };
   return { record: withSession(record, renewed), session: renewed, replayed: false };
+}
+
+/** The record can be ahead of what was read from Postgres a moment before, but never of a deletion, which is final. */
+function newerProfile(recorded: Profile | undefined, latest: Profile | undefined): Profile | undefined {
+  if (!recorded || !latest) return recorded ?? latest;
+  return recorded.revision > latest.revision && latest.state !== 'deleted' ? recorded : latest;
 }
 
 /** The session as it is after this refresh: the same object if the token only gets the current generation again. */
