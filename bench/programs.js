@@ -1,13 +1,12 @@
 // Starts programs and makes folders that never outlive this process, however it ends.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
-import { createServer } from 'node:net';
+import { mkdtempSync, rmSync } from 'node:fs';
 import { constants, tmpdir } from 'node:os';
-import { delimiter, join } from 'node:path';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { findProgram } from '../test/support/host.js';
 
-const DEBIAN_POSTGRES = '/usr/lib/postgresql';
 const KEPT_OUTPUT = 8_000;
 const children = new Map();
 const folders = new Set();
@@ -31,11 +30,8 @@ export function makeFolder(name) {
   return folder;
 }
 
-export function findProgram(name) {
-  const versions = existsSync(DEBIAN_POSTGRES) ? readdirSync(DEBIAN_POSTGRES).sort((a, b) => b - a) : [];
-  const path = [...process.env.PATH.split(delimiter), ...versions.map((each) => join(DEBIAN_POSTGRES, each, 'bin'))]
-    .map((folder) => join(folder, name))
-    .find((candidate) => existsSync(candidate));
+export function requireProgram(name) {
+  const path = findProgram(name);
   if (!path) throw new Error(`the benchmark needs ${name}, which is not installed`);
   return path;
 }
@@ -87,19 +83,4 @@ export async function whenUp(program, name, probe) {
   }
   await program.stop();
   throw new Error(`${name} did not start:\n${program.output}`);
-}
-
-/** Below the range that the kernel gives to outgoing connections, so that none takes it before its server does. */
-export async function freePort() {
-  for (;;) {
-    const port = 10_000 + Math.floor(Math.random() * 20_000);
-    const server = createServer();
-    try {
-      await once(server.listen(port, '127.0.0.1'), 'listening');
-      await once(server.close(), 'close');
-      return port;
-    } catch (error) {
-      if (error.code !== 'EADDRINUSE') throw error;
-    }
-  }
 }

@@ -2,7 +2,8 @@ import { execFileSync } from 'node:child_process';
 import { chownSync } from 'node:fs';
 import { Redis } from 'ioredis';
 import pg from 'pg';
-import { findProgram, freePort, makeFolder, removeFolder, runProgram, startProgram, whenUp } from './programs.js';
+import { freePort } from '../test/support/host.js';
+import { makeFolder, removeFolder, requireProgram, runProgram, startProgram, whenUp } from './programs.js';
 
 /** Postgres refuses to run as root. */
 function unprivileged() {
@@ -29,12 +30,12 @@ export async function startPostgres({ core } = {}) {
   if (owner.uid) chownSync(folder, owner.uid, owner.gid);
   const options = { ...owner, cwd: folder, stopSignal: 'SIGQUIT' };
   const cluster = ['-D', folder, '-U', 'hufu', '-A', 'trust', '-E', 'UTF8', '--locale=C', '--no-sync'];
-  await runProgram(findProgram('initdb'), cluster, options);
+  await runProgram(requireProgram('initdb'), cluster, options);
 
   const port = await freePort();
   const url = `postgres://hufu@127.0.0.1:${port}/postgres`;
   const flags = ['-D', folder, '-h', '127.0.0.1', '-p', String(port), '-k', ''];
-  const program = startProgram(findProgram('postgres'), flags, { ...options, core });
+  const program = startProgram(requireProgram('postgres'), flags, { ...options, core });
   const [{ server_version }] = await whenUp(program, 'Postgres', () => query(url, 'show server_version'));
   return {
     url,
@@ -53,7 +54,7 @@ export async function startRedis({ core } = {}) {
   const port = await freePort();
   const url = `redis://127.0.0.1:${port}`;
   const flags = ['--port', String(port), '--bind', '127.0.0.1', '--dir', folder, '--save', ''];
-  const program = startProgram(findProgram('redis-server'), flags, { core });
+  const program = startProgram(requireProgram('redis-server'), flags, { core });
   await whenUp(program, 'Redis', () => program.output.includes('Ready to accept connections'));
   const client = new Redis(url, { protocol: 2, retryStrategy: null });
   return {

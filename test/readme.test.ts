@@ -5,8 +5,9 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { freePort } from './support/host.js';
 import { ROOT } from './support/processes.js';
-import { eventually, freePort } from './support/waiting.js';
+import { eventually } from './support/waiting.js';
 
 const read = (name) => readFileSync(join(ROOT, name), 'utf8');
 const shellBlocks = (name) => [...read(name).matchAll(/^```sh\n([\s\S]+?)^```/gm)].map(([, block]) => block);

@@ -1,6 +1,6 @@
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { findProgram, runProgram } from '../programs.js';
+import { requireProgram, runProgram } from '../programs.js';
 import { summarize } from '../statistics.js';
 import { CONNECTIONS, IN_FLIGHT } from './drive.js';
 import { GRPC_HEADERS } from './grpc-connection.js';
@@ -10,7 +10,7 @@ export async function h2load({ port, path, body, answerBytes, folder }, seconds)
   const [bodyFile, logFile] = [join(folder, 'h2load-body'), join(folder, 'h2load-log')];
   writeFileSync(bodyFile, body);
   rmSync(logFile, { force: true });
-  const output = await runProgram(findProgram('h2load'), [
+  const output = await runProgram(requireProgram('h2load'), [
     ...[`-c${CONNECTIONS}`, `-m${IN_FLIGHT / CONNECTIONS}`, `-D${seconds}`, '-d', bodyFile, '--log-file', logFile],
     ...GRPC_HEADERS.flatMap((header) => ['-H', header]),
     `http://127.0.0.1:${port}${path}`,

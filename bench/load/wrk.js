@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { findProgram, runProgram } from '../programs.js';
+import { requireProgram, runProgram } from '../programs.js';
 import { IN_FLIGHT } from './drive.js';
 
 /** Writes requests, each `{ method, path, headers, body }`, to a file as wrk is to send them. */
@@ -16,7 +16,7 @@ export function writeRequests(file, port, requests) {
 /** Load on an HTTP/1.1 server. It fails unless every answer is a 200 that holds `expected`. */
 export async function wrk({ port, file, expected }, seconds) {
   const flags = ['-t1', `-c${IN_FLIGHT}`, `-d${seconds}s`, '--timeout=15s', '-s', join(import.meta.dirname, 'wrk.lua')];
-  const output = await runProgram(findProgram('wrk'), [...flags, `http://127.0.0.1:${port}`, '--', file, expected]);
+  const output = await runProgram(requireProgram('wrk'), [...flags, `http://127.0.0.1:${port}`, '--', file, expected]);
   const [, figures, example] = /^(\{"right".*)\n(.*)/m.exec(output) ?? [];
   if (!figures) throw new Error(`wrk gave no figures:\n${output}`);
   const { right, failed, elapsed, p50, p99 } = JSON.parse(figures);

@@ -2,13 +2,14 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { freePort } from '../../test/support/host.js';
 import { VERIFY } from '../calls.js';
 import { redis } from '../lab.js';
 import { saturate } from '../load/drive.js';
 import { withPrefix } from '../load/grpc-connection.js';
 import { h2load } from '../load/h2load.js';
 import { wrk } from '../load/wrk.js';
-import { freePort, runProgram, whenUp } from '../programs.js';
+import { runProgram, whenUp } from '../programs.js';
 import { BASE_ENV, startSystem } from '../systems/node-program.js';
 import { PASSWORD } from '../systems/people.js';
 import { PASSWORD_HASH } from '../systems/population.js';

@@ -2,8 +2,9 @@
 import { get } from 'node:http';
 import { join } from 'node:path';
 import { migratePostgres } from '../../dist/src/cli/migrate.js';
+import { freePort } from '../../test/support/host.js';
 import { postgres, redis } from '../lab.js';
-import { freePort, whenUp } from '../programs.js';
+import { whenUp } from '../programs.js';
 import { query } from '../stores.js';
 import { startSystem } from './node-program.js';
 import { person, ROLE } from './people.js';

@@ -5,12 +5,12 @@ import { connectPostgres } from '../../src/database/postgres.js';
 import { pruneDatabase } from '../../src/database/prune.js';
 import { DAY } from '../../src/runtime/clock.js';
 import { PASSWORD } from '../support/credentials.js';
+import { freePort } from '../support/host.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { createHolder, createPerson, createRole, listAll } from '../support/people.js';
 import { query } from '../support/postgres.js';
 import { lacks } from '../support/programs.js';
 import { describeStores } from '../support/stores.js';
-import { freePort } from '../support/waiting.js';
 
 const searchIn = (hufu, request) => listAll(hufu.root.admin.listAuditEntries, 'entries', request);
 

@@ -3,11 +3,12 @@ import { join } from 'node:path';
 import express from 'express';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { PLAIN_HOST, useChromium } from '../support/chromium.js';
+import { freePort } from '../support/host.js';
 import { useHufu } from '../support/hufu.js';
 import { ROOT } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
 import { createAccount, sessionCount } from '../support/token-manager.js';
-import { eventually, freePort } from '../support/waiting.js';
+import { eventually } from '../support/waiting.js';
 
 const port = await freePort();
 const APP = `http://127.0.0.1:${port}`;

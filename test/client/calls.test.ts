@@ -3,8 +3,9 @@ import { ServerCredentials, status } from '@grpc/grpc-js';
 import { describe, expect, it } from 'vitest';
 import { HufuError, Policy } from '../../src/client/index.js';
 import { connect, connectToNothing, metadataOf, startStandIn } from '../support/grpc.js';
+import { findProgram } from '../support/host.js';
 import { outcome } from '../support/hufu.js';
-import { findProgram, lacks } from '../support/programs.js';
+import { lacks } from '../support/programs.js';
 import { eventually } from '../support/waiting.js';
 
 const timeout = 30_000;

@@ -1,10 +1,10 @@
 import stringWidth from 'string-width';
 import { describe, expect, it } from 'vitest';
 import { API_KEY, PASSWORD } from '../support/credentials.js';
+import { freePort } from '../support/host.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { createPerson } from '../support/people.js';
 import { runHufu } from '../support/processes.js';
-import { freePort } from '../support/waiting.js';
 
 const hufu = useHufu();
 

@@ -5,12 +5,12 @@ import { join } from 'node:path';
 import { describe, expect, inject, it, onTestFinished } from 'vitest';
 import { readServerSettings } from '../../src/server/settings.js';
 import { JWT_SECRET, PASSWORD, TEST_ENV } from '../support/credentials.js';
+import { freePort } from '../support/host.js';
 import { bearer, createHttp } from '../support/http.js';
 import { createDatabase, query } from '../support/postgres.js';
 import { runHufu, startDev, startProcess } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
 import { startStores } from '../support/stores.js';
-import { freePort } from '../support/waiting.js';
 
 const oneLine = (pattern) => ({
   code: 1,

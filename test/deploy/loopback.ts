@@ -3,9 +3,9 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { inject, onTestFinished } from 'vitest';
+import { findProgram, freePort } from '../support/host.js';
 import { createDatabase } from '../support/postgres.js';
-import { findProgram } from '../support/programs.js';
-import { freePort, stopChild } from '../support/waiting.js';
+import { stopChild } from '../support/waiting.js';
 
 const HOLDS_NO_ADDRESS = /^(JWT_SECRET|HUFU_API_KEYS?|\w+_(PASSWORD|TIMEOUT|DELAY|AGE|PAGE))$/;
 

@@ -1,10 +1,11 @@
 import pg from 'pg';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { TEST_ENV } from '../support/credentials.js';
+import { freePort } from '../support/host.js';
 import { outcome } from '../support/hufu.js';
 import { spawnHufu } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
-import { eventually, freePort } from '../support/waiting.js';
+import { eventually } from '../support/waiting.js';
 import { ROLE } from './support/actor.js';
 import { ownPostgres, ownRedis, POSTGRES_OUTAGES, snapshot } from './support/faults.js';
 import { metric, probe, startFleet, useShared } from './support/fleet.js';

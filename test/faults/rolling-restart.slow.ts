@@ -1,8 +1,9 @@
 import { describe, expect, it } from 'vitest';
 import { PASSWORD } from '../support/credentials.js';
+import { freePort } from '../support/host.js';
 import { bearer, createHttp } from '../support/http.js';
 import { lacks } from '../support/programs.js';
-import { eventually, freePort } from '../support/waiting.js';
+import { eventually } from '../support/waiting.js';
 import { ownRedis } from './support/faults.js';
 import { probe, startFleet, targetOf, useShared } from './support/fleet.js';
 import { startTraffic } from './support/traffic.js';

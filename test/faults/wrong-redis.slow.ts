@@ -1,9 +1,9 @@
 import { describe, expect, it } from 'vitest';
 import { TEST_ENV } from '../support/credentials.js';
+import { freePort } from '../support/host.js';
 import { runHufu } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
 import { startStores } from '../support/stores.js';
-import { freePort } from '../support/waiting.js';
 import { startCluster } from './support/cluster.js';
 import { freeze, ownRedis } from './support/faults.js';
 import { useShared } from './support/fleet.js';

@@ -3,9 +3,10 @@ import { join } from 'node:path';
 import { parse } from 'csv-parse/sync';
 import { beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { API_KEY } from '../support/credentials.js';
+import { freePort } from '../support/host.js';
 import { outcome, startHufu, useHufu } from '../support/hufu.js';
 import { runHufu, spawnHufu } from '../support/processes.js';
-import { eventually, freePort } from '../support/waiting.js';
+import { eventually } from '../support/waiting.js';
 import { CSV, DIGEST, exportAll, HASH, PHP, SAVED_AS, sha256, table, USERS, useFolder } from './fixtures.js';
 
 const folder = useFolder();

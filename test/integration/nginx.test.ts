@@ -5,11 +5,12 @@ import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { findProgram, freePort } from '../support/host.js';
 import { bearer, createHttp } from '../support/http.js';
 import { useHufu } from '../support/hufu.js';
 import { ROOT } from '../support/processes.js';
-import { findProgram, lacks } from '../support/programs.js';
-import { accepts, eventually, freePort, stopChild } from '../support/waiting.js';
+import { lacks } from '../support/programs.js';
+import { accepts, eventually, stopChild } from '../support/waiting.js';
 
 const MADE_UP = { 'X-User-Id': '1', 'x-user-account': 'admin', 'X-USER-ROLES': 'super_admin', X_User_Id: '1' };
 

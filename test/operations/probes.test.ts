@@ -1,12 +1,13 @@
 import { describe, expect, inject, it, onTestFinished } from 'vitest';
 import { migratePostgres } from '../../src/cli/migrate.js';
 import { TEST_ENV } from '../support/credentials.js';
+import { freePort } from '../support/host.js';
 import { startHufu } from '../support/hufu.js';
 import { opsOf, scrape } from '../support/metrics.js';
 import { createDatabase } from '../support/postgres.js';
 import { spawnHufu } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
-import { eventually, freePort } from '../support/waiting.js';
+import { eventually } from '../support/waiting.js';
 import { closeDatabase } from './close-database.js';
 
 const READY = { live: 200, ready: 200 };

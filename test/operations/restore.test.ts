@@ -1,9 +1,10 @@
 import { execFileSync } from 'node:child_process';
 import { describe, expect, inject, it, onTestFinished } from 'vitest';
 import { migratePostgres } from '../../src/cli/migrate.js';
+import { findProgram } from '../support/host.js';
 import { outcome, startHufu } from '../support/hufu.js';
 import { createDatabase, query } from '../support/postgres.js';
-import { findProgram, lacks } from '../support/programs.js';
+import { lacks } from '../support/programs.js';
 import { startStores } from '../support/stores.js';
 
 // The procedures of docs/operations.md. Each test also leaves a step out, to show that the step is needed.

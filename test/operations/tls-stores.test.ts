@@ -5,12 +5,13 @@ import { migratePostgres } from '../../src/cli/migrate.js';
 import { Resources } from '../../src/runtime/lifecycle.js';
 import { createCertificates } from '../support/certificates.js';
 import { TEST_ENV } from '../support/credentials.js';
+import { freePort } from '../support/host.js';
 import { outcome, startHufu } from '../support/hufu.js';
 import { query, startPostgres } from '../support/postgres.js';
 import { runHufu } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
 import { startRedis } from '../support/redis.js';
-import { eventually, freePort } from '../support/waiting.js';
+import { eventually } from '../support/waiting.js';
 
 describe.skipIf(lacks('postgres', 'redis', 'openssl'))('TLS to the stores', () => {
   const resources = new Resources();

@@ -4,8 +4,8 @@ import { chownSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
-import { findProgram } from './programs.js';
-import { eventually, freePort, stopChild } from './waiting.js';
+import { findProgram, freePort } from './host.js';
+import { eventually, stopChild } from './waiting.js';
 
 /** Postgres refuses to run as root. */
 function unprivileged() {

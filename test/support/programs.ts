@@ -1,19 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { existsSync, readdirSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
-
-const DEBIAN_POSTGRES = '/usr/lib/postgresql';
-
-/** The path of an installed program, or undefined. */
-export function findProgram(name) {
-  const versions = existsSync(DEBIAN_POSTGRES) ? readdirSync(DEBIAN_POSTGRES).sort((a, b) => b - a) : [];
-  const folders = [
-    ...(process.env.PATH ?? '').split(delimiter),
-    '/usr/sbin',
-    ...versions.map((version) => join(DEBIAN_POSTGRES, version, 'bin')),
-  ];
-  return folders.map((folder) => join(folder, name)).find((path) => existsSync(path));
-}
+import { findProgram } from './host.js';
 
 function findPython() {
   const canImport = (path) => path && spawnSync(path, ['-c', 'import grpc, jwt, google.protobuf']).status === 0;

@@ -3,8 +3,8 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Redis } from 'ioredis';
-import { findProgram } from './programs.js';
-import { accepts, eventually, freePort, stopChild } from './waiting.js';
+import { findProgram, freePort } from './host.js';
+import { accepts, eventually, stopChild } from './waiting.js';
 
 /** Starts a Redis of its own on a free loopback port. `config` holds more lines of redis.conf. */
 export async function startRedis({ config = [], flags = [] } = {}) {

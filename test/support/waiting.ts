@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { connect, createServer } from 'node:net';
+import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 /** Polls until `probe` gives something truthy, and returns that. A probe that throws has not succeeded yet. */
@@ -16,21 +16,6 @@ export async function eventually(probe, what = 'a condition', timeout = 30_000) 
     await sleep(20);
   }
   throw new Error(`gave up waiting for ${what}`, { cause });
-}
-
-/** Below the range that the kernel gives to outgoing connections, so that none takes it before its server does. */
-export async function freePort() {
-  for (;;) {
-    const port = 10_000 + Math.floor(Math.random() * 20_000);
-    const server = createServer();
-    try {
-      await once(server.listen(port, '127.0.0.1'), 'listening');
-      await once(server.close(), 'close');
-      return port;
-    } catch (error) {
-      if (error.code !== 'EADDRINUSE') throw error;
-    }
-  }
 }
 
 export async function accepts(port) {

@@ -1,5 +1,6 @@
 import slotOf from 'cluster-key-slot';
-import { eventually, freePort } from '../../support/waiting.js';
+import { freePort } from '../../support/host.js';
+import { eventually } from '../../support/waiting.js';
 import { inSync, ownRedis } from './faults.js';
 
 const RANGES = [

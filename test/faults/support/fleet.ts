@@ -3,10 +3,10 @@ import { migratePostgres } from '../../../src/cli/migrate.js';
 import { createClient } from '../../../src/client/index.js';
 import { Resources } from '../../../src/runtime/lifecycle.js';
 import { API_KEY } from '../../support/credentials.js';
+import { freePort } from '../../support/host.js';
 import { createHttp } from '../../support/http.js';
 import { createDatabase, query } from '../../support/postgres.js';
 import { startProcess } from '../../support/processes.js';
-import { freePort } from '../../support/waiting.js';
 import { ROLE } from './actor.js';
 
 /** A gRPC target that names several local ports. */
