@@ -13,7 +13,7 @@ export interface ClientOptions {
   /** Sent with every call that names no `accessToken`. Verify needs none. */
   apiKey?: string;
   tls?: boolean | TlsOptions;
-  /** Milliseconds for a call. By default 2,000 for a verification and 10,000 for the rest. */
+  /** Milliseconds for a call. By default 1,900 for a verification and 10,000 for the rest. */
   timeout?: number;
 }
 
