@@ -3,37 +3,66 @@ import {
   type BatchVerifyResponse,
   VerifyRequest,
   type VerifyResponse,
-  type VerifyResult,
+  type VerifyResult as WireResult,
 } from '../gen/hufu/auth/v1/auth.js';
 import { Reason } from '../gen/hufu/auth/v1/types.js';
 import { LIMITS } from '../limits.js';
 import { createBatcher } from '../runtime/batcher.js';
 import type { CallOptions } from './channel.js';
-import { parseViolation } from './wire.js';
+import { type Complete, parseViolation } from './wire.js';
 
 type Input = Parameters<typeof VerifyRequest.fromPartial>[0];
+type Verified = Complete<VerifyResponse>;
+
+/** What `verify` would have resolved to, or else what it would have rejected with. */
+export type VerifyResult = { response: Verified; error?: undefined } | { response?: undefined; error: HufuError };
+
+export interface Verifications {
+  /** Concurrent calls travel together. Nothing is cached: each token meets its live session. */
+  verify(request?: Input, options?: CallOptions): Promise<Verified>;
+  /** Checks up to 256 tokens in one call, and answers in their order. */
+  batchVerify(request?: { requests?: Input[] }, options?: CallOptions): Promise<{ results: VerifyResult[] }>;
+}
 
 interface Direct {
-  verify(request: VerifyRequest, options?: CallOptions): Promise<VerifyResponse>;
-  batchVerify(request: { requests: VerifyRequest[] }): Promise<BatchVerifyResponse>;
+  verify(request: VerifyRequest, options?: CallOptions): Promise<Verified>;
+  batchVerify(request: { requests: VerifyRequest[] }, options?: CallOptions): Promise<BatchVerifyResponse>;
 }
 
 /** A full batch of requests this long still fits in a message, so one huge request cannot fail its neighbours. */
 const MAX_BATCHED_CHARACTERS = 5000;
 
-/** A Verify whose concurrent calls travel together. Nothing is cached: each token meets its live session. */
-export function batchedVerify(direct: Direct): (request?: Input, options?: CallOptions) => Promise<VerifyResponse> {
-  const enqueue = createBatcher(LIMITS.batchRequests, async (calls: [VerifyRequest, CallOptions | undefined][]) => {
+export function batchedVerify(direct: Direct): Verifications {
+  async function send(requests: VerifyRequest[], options?: CallOptions): Promise<VerifyResult[]> {
+    const { results } = await direct.batchVerify({ requests }, options);
+    return requests.map((_, place) => toResult(results[place]));
+  }
+
+  const enqueue = createBatcher<[VerifyRequest, CallOptions?], VerifyResult>(LIMITS.batchRequests, async (calls) => {
     const [only] = calls;
-    if (only && calls.length === 1) return [{ response: await direct.verify(...only), message: '', violation: '' }];
-    return (await direct.batchVerify({ requests: calls.map(([request]) => request) })).results;
+    if (only && calls.length === 1) return [{ response: await direct.verify(...only) }];
+    return send(calls.map(([request]) => request));
   });
 
-  return async (input = {}, options) => {
-    const request = VerifyRequest.fromPartial(input);
-    const alone = length(request) > MAX_BATCHED_CHARACTERS || options?.timeout !== undefined;
-    return alone ? direct.verify(request, options) : unwrap(await enqueue([request, options]));
+  return {
+    async verify(input = {}, options) {
+      const request = toRequest(input);
+      const alone = length(request) > MAX_BATCHED_CHARACTERS || options?.timeout !== undefined;
+      if (alone) return direct.verify(request, options);
+      const { response, error } = await enqueue([request, options]);
+      if (error) throw error;
+      return response;
+    },
+    batchVerify: async ({ requests = [] } = {}, options) => ({ results: await send(requests.map(toRequest), options) }),
   };
+}
+
+/** Protobuf would drop a misspelt `requiredPermission`, and every user would pass. */
+function toRequest(input: Input): VerifyRequest {
+  const request = VerifyRequest.fromPartial(input);
+  const unknown = Object.keys(input).find((field) => !(field in request));
+  if (unknown) throw invalid(unknown, 'malformed', `is none of the fields ${Object.keys(request).join(', ')}`);
+  return request;
 }
 
 /** Refuses what is not text, as a field of a JSON body may be: it could stop a whole batch from being encoded. */
@@ -46,10 +75,9 @@ function length({ token, requiredPermission, device }: VerifyRequest): number {
   return total;
 }
 
-function unwrap(result: VerifyResult | undefined): VerifyResponse {
-  if (result?.response) return result.response;
+function toResult(result: WireResult | undefined): VerifyResult {
+  if (result?.response) return { response: result.response as Verified };
   const name = Reason[result?.reason ?? Reason.UNSPECIFIED];
-  throw new HufuError(isReasonName(name) ? name : 'INTERNAL', result?.message || undefined, {
-    violation: parseViolation(result?.violation ?? ''),
-  });
+  const options = { violation: parseViolation(result?.violation ?? '') };
+  return { error: new HufuError(isReasonName(name) ? name : 'INTERNAL', result?.message || undefined, options) };
 }

@@ -9,6 +9,7 @@ import {
   type ServiceError,
   status,
 } from '@grpc/grpc-js';
+import { HufuError } from '../errors.js';
 import type { Device } from '../gen/hufu/auth/v1/types.js';
 import { fromStatus, isAnswer, setText } from './wire.js';
 
@@ -71,12 +72,13 @@ export class Channel {
     retriable: boolean,
   ): Promise<Response> {
     const deadline = Date.now() + options.timeout;
+    const bytes = encode(method, request);
     if (this.#client.getChannel().getConnectivityState(false) !== connectivityState.READY) {
       await this.isReady(Math.min(CONNECT_PATIENCE, options.timeout));
     }
     for (let attempt = 1; ; attempt++) {
       try {
-        return await this.#send(method, request, toMetadata(options), deadline);
+        return await this.#send(method, bytes, toMetadata(options), deadline);
       } catch (thrown) {
         if (!(thrown instanceof Error && 'metadata' in thrown)) throw thrown;
         const error = thrown as ServiceError;
@@ -96,22 +98,32 @@ export class Channel {
   }
 
   #send<Request, Response>(
-    { path, requestSerialize, responseDeserialize }: MethodDefinition<Request, Response>,
-    request: Request,
+    { path, responseDeserialize }: MethodDefinition<Request, Response>,
+    bytes: Buffer,
     metadata: Metadata,
     deadline: number,
   ): Promise<Response> {
     return new Promise((resolve, reject) => {
       this.#client.makeUnaryRequest(
         path,
-        requestSerialize,
+        () => bytes,
         responseDeserialize,
-        request,
+        bytes,
         metadata,
         { deadline },
         (error, response) => (error ? reject(error) : resolve(response as Response)),
       );
     });
+  }
+}
+
+/** Left to grpc-js, a value of the wrong type would fail as INTERNAL, just as a broken connection does. */
+function encode<Request, Response>(method: MethodDefinition<Request, Response>, request: Request): Buffer {
+  try {
+    return method.requestSerialize(request);
+  } catch (cause) {
+    const problem = `a field of the request has the wrong type (${(cause as Error).message})`;
+    throw new HufuError('INVALID_ARGUMENT', problem, { cause });
   }
 }
 

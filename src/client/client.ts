@@ -3,9 +3,9 @@ import { AdminServiceDefinition } from '../gen/hufu/auth/v1/admin.js';
 import { AuthServiceDefinition, type RefreshRequest } from '../gen/hufu/auth/v1/auth.js';
 import { KeyServiceDefinition } from '../gen/hufu/auth/v1/keys.js';
 import { Policy } from '../gen/hufu/auth/v1/types.js';
-import { batchedVerify } from './batched-verify.js';
+import { batchedVerify, type Verifications } from './batched-verify.js';
 import { type CallOptions, Channel, type TlsOptions } from './channel.js';
-import { defineMethod, type Method, type ResponseOf, type ServiceDescription } from './wire.js';
+import { type Complete, defineMethod, type Method, type ResponseOf, type ServiceDescription } from './wire.js';
 
 export interface ClientOptions {
   /** A gRPC target such as `hufu:50051`. Calls are spread over every address that it resolves to. */
@@ -17,9 +17,6 @@ export interface ClientOptions {
   timeout?: number;
 }
 
-/** A response's top-level messages are always there, although proto3 cannot say so. */
-type Complete<Response> = { [Field in keyof Response]-?: NonNullable<Response[Field]> };
-
 /** A service's RPCs as functions. Each rejects with a `HufuError`. */
 export type Methods<Service extends ServiceDescription> = {
   [Name in keyof Service['methods']]: (
@@ -28,7 +25,7 @@ export type Methods<Service extends ServiceDescription> = {
   ) => Promise<Complete<ResponseOf<Service['methods'][Name]>>>;
 };
 
-export interface HufuClient extends Methods<typeof AuthServiceDefinition> {
+export interface HufuClient extends Omit<Methods<typeof AuthServiceDefinition>, keyof Verifications>, Verifications {
   account: Methods<typeof AccountServiceDefinition>;
   admin: Methods<typeof AdminServiceDefinition>;
   keys: Methods<typeof KeyServiceDefinition>;
@@ -65,7 +62,7 @@ export function createClient({ target, apiKey, tls = false, timeout }: ClientOpt
   const auth = bind(AuthServiceDefinition);
   return {
     ...auth,
-    verify: batchedVerify(auth) as HufuClient['verify'],
+    ...batchedVerify(auth),
     account: bind(AccountServiceDefinition),
     admin: bind(AdminServiceDefinition),
     keys: bind(KeyServiceDefinition),

@@ -31,10 +31,11 @@ export function checkOptions(options: unknown, known: string[]): void {
   if (typeof options !== 'object' || options === null || Object.keys(options).some((key) => !known.includes(key))) {
     throw new TypeError(`the options must be an object with no keys but ${known.join(', ')}`);
   }
-  const { permission } = options as { permission?: unknown };
-  if (permission !== undefined && (typeof permission !== 'string' || !permission.trim())) {
+  // A misspelt constant is undefined, so a key that is there must have a value.
+  if ('permission' in options && (typeof options.permission !== 'string' || !options.permission.trim())) {
     throw new TypeError('permission must be the name of one permission');
   }
+  if ('methods' in options && !options.methods) throw new TypeError('methods must be a table of paths');
 }
 
 /** By a call's metadata object. No header leads here, so a caller has nothing to forge. */

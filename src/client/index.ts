@@ -5,12 +5,12 @@ export {
   type Device,
   type Permission,
   Policy,
-  Reason,
   type Role,
   type Session,
   type Tokens,
   type User,
 } from '../gen/hufu/auth/v1/types.js';
+export type { VerifyResult } from './batched-verify.js';
 export type { CallOptions, TlsOptions } from './channel.js';
 export { type ClientOptions, createClient, type HufuClient } from './client.js';
 export { principalOf } from './guard.js';

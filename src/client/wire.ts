@@ -27,6 +27,9 @@ export interface ServiceDescription {
 export type RequestOf<M extends Method> = ReturnType<M['requestType']['decode']>;
 export type ResponseOf<M extends Method> = ReturnType<M['responseType']['decode']>;
 
+/** A response's top-level messages are always there, although proto3 cannot say so. */
+export type Complete<Response> = { [Field in keyof Response]-?: NonNullable<Response[Field]> };
+
 const MAX_SPARE_BYTES = 256 * 1024;
 
 /** A new writer grows its buffer several times over for each message, so the last one is kept for the next. */

@@ -48,6 +48,14 @@ it('gives a verification under 2 seconds by default, and a login 10', async () =
   expect(calls[1].deadline - Date.now()).toBeLessThan(10_100);
 });
 
+it('blames a value of the wrong type on the caller, not on an outage', async () => {
+  const { target, calls } = await startStandIn();
+  expect([await outcome(connect({ target, timeout }).login({ policy: 'PAIR' })), calls]).toEqual([
+    'INVALID_ARGUMENT',
+    [],
+  ]);
+});
+
 it('judges a reason from a later release by its status', async () => {
   const { target } = await startStandIn(refuse(status.RESOURCE_EXHAUSTED, 'QUOTA_SPENT'));
   expect(await outcome(connect({ target, timeout }).login())).toBe('RATE_LIMITED');

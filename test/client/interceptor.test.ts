@@ -122,10 +122,11 @@ describe('authInterceptor', () => {
   it.each([
     [{ permission: 'a' }],
     [{ '/test.Echo/unary': 'user' }],
+    [{ methods: undefined }],
     [{ methods: { unary: 'user' } }],
     [{ methods: { '/test.Echo/unary': 'orders:cancel' } }],
     [{ methods: { '/test.Echo/unary': { permissions: ['a'] } } }],
-  ])('refuses to be made with %j', (options) => {
+  ])('refuses to be made with %o', (options) => {
     expect(() => authInterceptor(hufu.client, options)).toThrow(/must be|not a path/);
   });
 });

@@ -114,10 +114,13 @@ describe('requireAuth', () => {
     expect([(await broken.get()).status, broken.runs]).toEqual([401, 0]);
   });
 
-  it.each([['orders:read'], [{ permissions: ['a'] }], [{ permission: ['a'] }], [{ permission: '' }]])(
-    'refuses to be made with %j, which would check no permission',
-    (options) => {
-      expect(() => requireAuth(hufu.client, options)).toThrow(/permission/);
-    },
-  );
+  it.each([
+    ['orders:read'],
+    [{ permissions: ['a'] }],
+    [{ permission: ['a'] }],
+    [{ permission: '' }],
+    [{ permission: undefined }],
+  ])('refuses to be made with %o, which would check no permission', (options) => {
+    expect(() => requireAuth(hufu.client, options)).toThrow(/permission/);
+  });
 });

@@ -37,7 +37,7 @@ describe('an error', () => {
 
 describe('verifications', () => {
   it('go as Verify when alone', async () => {
-    expect(await verifyTogether([await signIn()])).toEqual({ outcomes: ['OK'], rpcs: ['Verify'] });
+    expect(await verifyTogether([{ token: (await signIn()).token }])).toEqual({ outcomes: ['OK'], rpcs: ['Verify'] });
   });
 
   it('each get their own answer from a batch', async () => {
@@ -69,6 +69,13 @@ describe('verifications', () => {
     const { token } = await signIn();
     const { outcomes } = await verifyTogether([{ token }, { token: bad }, { token }]);
     expect(outcomes).toEqual(['OK', 'INVALID_ARGUMENT', 'OK']);
+  });
+
+  it('refuse a field that they do not have, rather than check no permission', async () => {
+    const request = { token: (await signIn()).token, permission: 'orders:cancel' };
+    const refusal = { reason: 'INVALID_ARGUMENT', message: expect.stringMatching(/^permission .*requiredPermission/) };
+    await expect(hufu.client.verify(request)).rejects.toMatchObject(refusal);
+    await expect(hufu.client.batchVerify({ requests: [request] })).rejects.toMatchObject(refusal);
   });
 
   it('are never answered from a cache', async () => {

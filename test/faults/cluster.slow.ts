@@ -1,6 +1,5 @@
 import slotOf from 'cluster-key-slot';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { Reason } from '../../src/client/index.js';
 import { Resources } from '../../src/runtime/lifecycle.js';
 import { PASSWORD } from '../support/credentials.js';
 import { outcome } from '../support/hufu.js';
@@ -42,9 +41,9 @@ describe.skipIf(lacks('postgres', 'redis'))('a Cluster', () => {
       await fleet.client.logout({ token: tokens.accessToken });
     }
     const requests = logins.map(({ tokens }) => ({ token: tokens.accessToken }));
-    const expected = logins.map(({ user }, place) => (isEnded(place) ? Reason.SESSION_ENDED : user.id));
+    const expected = logins.map(({ user }, place) => (isEnded(place) ? 'SESSION_ENDED' : user.id));
     for (const { results } of await Promise.all([1, 2, 3, 4].map(() => fleet.client.batchVerify({ requests })))) {
-      expect(results.map(({ response, reason }) => response?.principal.userId ?? reason)).toEqual(expected);
+      expect(results.map(({ response, error }) => response?.principal.userId ?? error.reason)).toEqual(expected);
     }
   });
 

@@ -2,7 +2,6 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import pLimit from 'p-limit';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { Reason } from '../../src/gen/hufu/auth/v1/types.js';
 import { ACCESS } from '../../src/grpc/access.js';
 import { PASSWORD } from '../support/credentials.js';
 import { outcome, startHufu } from '../support/hufu.js';
@@ -42,7 +41,7 @@ const callsOf = ({ client, root: { admin, ...root } }) => ({
   Verify: ({ token }) => client.verify({ token }),
   async BatchVerify({ token }) {
     const [result] = (await client.batchVerify({ requests: [{ token }] })).results;
-    if (!result.response) throw { reason: Reason[result.reason] };
+    if (result.error) throw result.error;
   },
   Refresh: ({ refreshToken }) => client.refresh({ token: refreshToken }),
   Login: ({ name }) => client.login({ account: name, password: PASSWORD }),

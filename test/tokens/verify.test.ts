@@ -4,7 +4,7 @@ import { promisify } from 'node:util';
 import { Client, credentials, status } from '@grpc/grpc-js';
 import { CompactSign, decodeProtectedHeader, jwtVerify } from 'jose';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { Policy, Reason } from '../../src/client/index.js';
+import { Policy } from '../../src/client/index.js';
 import { JWT_SECRET } from '../support/credentials.js';
 import { claimsOf } from '../support/http.js';
 import { createClock, outcome, useHufu } from '../support/hufu.js';
@@ -160,7 +160,7 @@ describe('BatchVerify', () => {
       { token: user, requiredPermission: 'any:thing' },
     ];
     const { results } = await hufu.client.batchVerify({ requests });
-    expect(results.map(({ response, reason }) => response?.principal.userId ?? Reason[reason])).toEqual([
+    expect(results.map(({ response, error }) => response?.principal.userId ?? error.reason)).toEqual([
       '12345',
       'TOKEN_INVALID',
       '1',
