@@ -2,6 +2,7 @@ import type { Authorizer } from './authorizer.js';
 import { type AxiosLike, attachAxios } from './axios.js';
 import { startBackground } from './background.js';
 import type { Credentials, Tokens } from './dialects.js';
+import { AuthError } from './errors.js';
 import { wrapFetch } from './fetch.js';
 import { requestTokens, withCookieJar, withDevice } from './gateway.js';
 import { COOKIE_ALONE, Logouts } from './logouts.js';
@@ -73,7 +74,13 @@ export function createTokenManager(options: TokenManagerOptions = {}): TokenMana
     checkSchedule();
     const { session } = store;
     if (!session || !isNearExpiry(session, clock.now())) return session;
-    return refresh(session).catch((error) => (isUsable(session, clock.now()) ? session : Promise.reject(error)));
+    const keepUsable = (error: unknown) => (isUsable(session, clock.now()) ? session : Promise.reject(error));
+    const renewed = await refresh(session).catch(keepUsable);
+    // Another tab may have signed in meanwhile, and another origin can have replaced the cookie unseen.
+    if (renewed && renewed.userId !== session.userId) {
+      throw new AuthError('SESSION_REPLACED', 'Another user has signed in since this request was made');
+    }
+    return renewed;
   }
 
   const authorizer: Authorizer = {
@@ -99,7 +106,8 @@ export function createTokenManager(options: TokenManagerOptions = {}): TokenMana
     },
     adopt(tokens) {
       if (config.bound && !config.fingerprint) throw new TypeError('adopt needs the fingerprint option under v2');
-      if (config.cookie && tokens.refreshToken) throw new TypeError('adopt takes no refreshToken in the cookie mode');
+      if (config.cookie && tokens.refreshToken)
+        throw new TypeError('adopt cannot put a refreshToken in the cookie; use login');
       if (config.needsRefreshToken && !tokens.refreshToken) throw new TypeError('adopt needs a refreshToken');
       return open(tokens, newDevice());
     },

@@ -58,9 +58,11 @@ export function receive(tokens: Tokens, before: Partial<HeldSession>, now: numbe
   };
 }
 
-/** A clock that was set back hides how old the token is, so a refresh starts the count again. */
 export function untilRenewal(session: HeldSession, now: number): number {
-  return !session.accessToken || now < session.receivedAt - MINUTE ? 0 : session.renewAt - now;
+  // A clock that was set back hides how old the token is, so a refresh starts the count again.
+  if (now < session.receivedAt - MINUTE) return 0;
+  // In the cookie mode, the token of a login in another tab can arrive a moment after the news of it.
+  return (session.accessToken ? session.renewAt : session.receivedAt + SECOND) - now;
 }
 
 export function isUsable(session: HeldSession, now: number): boolean {

@@ -71,6 +71,28 @@ describe('a login', () => {
     expect([await sessionCount(hufu, browser.user), await sessionCount(hufu, next.user)]).toEqual([0, 1]);
   });
 
+  it("on another origin, which replaces the cookie, does not get a reloaded page's request", async () => {
+    const browser = await startBrowser(hufu, 'pair', { cookie: true });
+    const other = await createAccount(hufu, 'pair');
+    const { tokens } = await hufu.signIn(other.user);
+    const headers = { 'Content-Type': 'application/json' };
+    const body = JSON.stringify({ refreshToken: tokens.refreshToken });
+    browser.fault = (path) =>
+      path.endsWith('/refresh') ? fetch(hufu.url + path, { method: 'POST', headers, body }) : undefined;
+    const reloaded = browser.openTab();
+    await expect(reloaded.profile()).rejects.toMatchObject({ reason: 'SESSION_REPLACED' });
+    expect([reloaded.session.userId, reloaded.events]).toEqual([other.user.id, ['login']]);
+  });
+
+  it('in the cookie mode gives its token a second to reach another tab, which then gets its own', async () => {
+    const browser = await startBrowser(hufu, 'pair', { cookie: true });
+    browser.openTab();
+    await browser.pass(900);
+    expect(browser.refreshes()).toHaveLength(0);
+    await browser.pass(100);
+    expect(browser.refreshes()).toHaveLength(1);
+  });
+
   it('that fails leaves the session before it', async () => {
     const { auth, credentials } = await startBrowser(hufu, 'pair');
     await expect(auth.login({ ...credentials, password: 'not-this-one' })).rejects.toThrow();
