@@ -88,11 +88,21 @@ describe.skipIf(lacks('nginx'))('the nginx example', () => {
     const nginx = await startNginx(hufu.gateway.port);
     await hufu.root.admin.createRole({ key: 'analyst', permissions: [{ name: 'reports:read' }] });
     const [user, analyst] = [await signIn(), await signIn({ roles: ['analyst'] })];
-    for (const path of ['/reports/may', '/reports/may?permission=', '/x/../reports/may', '/%72eports/may']) {
+    for (const path of ['/reports/may', '/reports/may?permission=', '/Reports/may', '/reports', '/%72eports/may']) {
       expect((await nginx.get(path, user.headers)).status, path).toBe(403);
     }
     expect((await nginx.get('/reports/may?year=1', analyst.headers)).status).toBe(200);
     expect(nginx.reached).toMatchObject([{ user: { 'x-user-roles': 'analyst' } }]);
+  });
+
+  it('refuses a path that it would resolve and the application would not', async () => {
+    const nginx = await startNginx(hufu.gateway.port);
+    const { headers } = await signIn();
+    for (const path of ['/reports/../x', '/reports/%2E%2e/x', '/reports/a%2f..%2f..', '/reports/..?x']) {
+      expect((await nginx.get(path, headers)).status, path).toBe(400);
+    }
+    await nginx.get('/a..b?from=/../', headers);
+    expect(nginx.reached).toMatchObject([{ url: '/a..b?from=/../' }]);
   });
 
   it("answers 503 when the server or the gateway is down, but leaves the application's own 500 alone", async () => {
