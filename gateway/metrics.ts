@@ -1,4 +1,4 @@
-import { Counter, Histogram, type Registry } from 'prom-client';
+import { Counter, Gauge, Histogram, type Registry } from 'prom-client';
 import { LATENCY_BUCKETS } from '../src/runtime/metrics.js';
 
 /** A `route` is a path as declared, or `unknown`: never a URL as requested. */
@@ -7,7 +7,16 @@ export class GatewayMetrics {
   readonly #duration: Histogram<'route'>;
   readonly #routesSeen = new Set<string>();
 
-  constructor(registry: Registry) {
+  constructor(registry: Registry, isConnected: () => Promise<boolean>) {
+    // A gateway that is cut off turns unready and gets no more requests, so its failures cannot tell.
+    new Gauge({
+      name: 'hufu_gateway_connected',
+      help: 'Whether the gateway is connected to a server.',
+      registers: [registry],
+      async collect() {
+        this.set(Number(await isConnected()));
+      },
+    });
     this.#requests = new Counter({
       name: 'hufu_http_requests_total',
       help: 'REST requests, by route and HTTP status.',

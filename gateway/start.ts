@@ -38,11 +38,12 @@ export function startGateway(options: GatewayOptions): Promise<RunningGateway> {
   return Resources.acquire(async (resources) => {
     const hufu = createClient(clientOptions(settings));
     resources.defer(hufu.close);
+    const isConnected = () => hufu.isReady(500);
     const gateway: Gateway = {
       settings,
       hufu,
       logger,
-      metrics: new GatewayMetrics(registry),
+      metrics: new GatewayMetrics(registry, isConnected),
       addressOf: createAddressReader(settings.HUFU_TRUST_PROXY, logger),
       inFlight: 0,
       draining: false,
@@ -62,7 +63,7 @@ export function startGateway(options: GatewayOptions): Promise<RunningGateway> {
     );
     answerMalformedRequests(server);
 
-    const isReady = async () => server.listening && !gateway.draining && hufu.isReady(500);
+    const isReady = async () => server.listening && !gateway.draining && isConnected();
     const ops = options.registry
       ? undefined
       : await startOpsServer({ host: settings.HOST, port: settings.OPS_PORT ?? OPS_PORT, registry, isReady });

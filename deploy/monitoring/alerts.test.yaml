@@ -16,6 +16,24 @@ tests:
           - exp_labels: { severity: critical }
             exp_annotations: { summary: "No Hufu server is running, or none can be scraped." }
 
+  - name: A gateway is cut off without a request to show it, and then the last one is gone
+    interval: 1m
+    input_series:
+      - { series: 'hufu_gateway_connected{instance="a"}', values: 1 0 0 0 stale }
+      - { series: 'hufu_gateway_connected{instance="b"}', values: 1 0 1 0 stale }
+    alert_rule_test:
+      - alertname: HufuGatewayCutOff
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations: { summary: "a cannot reach a server." }
+      - { alertname: HufuNoGateway, eval_time: 5m, exp_alerts: [] }
+      - alertname: HufuNoGateway
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations: { summary: "No Hufu gateway is running, or none can be scraped." }
+
   - name: A store that stays away fires, and one that is back by the next scrape does not
     interval: 1m
     input_series:

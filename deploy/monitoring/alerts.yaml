@@ -11,6 +11,20 @@ groups:
         annotations:
           summary: No Hufu server is running, or none can be scraped.
 
+      - alert: HufuNoGateway
+        expr: absent(hufu_gateway_connected)
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: No Hufu gateway is running, or none can be scraped.
+
+      - alert: HufuGatewayCutOff
+        expr: hufu_gateway_connected == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} cannot reach a server."
+
       - alert: HufuRedisDown
         expr: hufu_redis_up == 0
         for: 1m

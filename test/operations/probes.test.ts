@@ -81,8 +81,10 @@ describe.skipIf(lacks('postgres', 'redis'))('the probes', () => {
 
   it('call a gateway live but unready when it reaches no server', async () => {
     const { server, gateway } = await start({ store: 'postgres' });
+    await gauge(gateway, 'hufu_gateway_connected').toBe(1);
     await server.close();
     await becomes(gateway, UNREADY);
+    expect((await scrape(gateway)).matching('hufu_gateway_connected')).toMatchObject([{ value: 0 }]);
   });
 
   it('turn unready at the start of a drain, while requests are still served', async () => {
