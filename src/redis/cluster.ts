@@ -2,7 +2,7 @@ import slotOf from 'cluster-key-slot';
 import { Cluster, type ClusterNode, type Redis } from 'ioredis';
 import { withDeadline } from '../runtime/deadline.js';
 import type { ClientOptions } from './connect.js';
-import { COMMAND_TIMEOUT, type Command, Primary, type Topology } from './primary.js';
+import { COMMAND_TIMEOUT, type Command, moreTelling, Primary, type Topology } from './primary.js';
 
 const REFRESH_INTERVAL = 500;
 
@@ -84,7 +84,7 @@ export function connectCluster(seeds: ClusterNode[], redisOptions: ClientOptions
     lastError ??= error;
   });
   cluster.on('node error', (error) => {
-    lastError = error;
+    lastError = moreTelling(lastError, error);
   });
   cluster.on('refresh', adoptSlots).on('-node', reconcile);
 

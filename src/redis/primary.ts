@@ -26,6 +26,12 @@ export interface Topology {
   close(): void;
 }
 
+/** Redis refuses a certificate with a TLS alert and then a reset, and on some attempts only the reset is seen. */
+export function moreTelling(earlier: unknown, later: unknown): unknown {
+  const code = (error: unknown) => (error as NodeJS.ErrnoException | undefined)?.code ?? '';
+  return code(earlier).startsWith('ERR_SSL_') && ['ECONNRESET', 'EPIPE'].includes(code(later)) ? earlier : later;
+}
+
 /**
  * One connection to one primary. A reconnect makes a new Primary, since what answers then may have lost writes, and
  * no command is ever carried over from one to the next.

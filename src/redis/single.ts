@@ -1,6 +1,6 @@
 import { Redis } from 'ioredis';
 import type { ClientOptions } from './connect.js';
-import { Primary, type Topology } from './primary.js';
+import { moreTelling, Primary, type Topology } from './primary.js';
 
 const TAG = '0';
 
@@ -22,7 +22,7 @@ export function connectSingle(options: ClientOptions, onChange: () => void): Top
     flawed = false;
   });
   client.on('error', (error) => {
-    lastError = error;
+    lastError = moreTelling(lastError, error);
     flawed = true;
   });
   client.on('ready', () => {
