@@ -120,7 +120,9 @@ describeStores('throttling', (store) => {
     expect(await outcome(register('zheng'))).toBe('OK');
   });
 
-  it.skipIf(store === 'embedded')('is shared by replicas, also under a burst', async () => {
+  if (store === 'embedded') return; // It has no replicas.
+
+  it('is shared by replicas, also under a burst', async () => {
     const replica = await hufu.replica();
     onTestFinished(replica.stop);
     const burst = [hufu, replica, hufu, replica, hufu, replica].map((one) => outcome(loginAt(one, 'shared', WRONG)));
