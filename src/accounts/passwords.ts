@@ -1,5 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { availableParallelism } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
 import * as argon2 from '@node-rs/argon2';
 import * as bcrypt from '@node-rs/bcrypt';
 import pLimit from 'p-limit';
@@ -14,6 +15,9 @@ export const WRAPPED_SHA256 = /^\$sha256\$([\w-]*)(\$argon2id\$.+)$/;
 
 const MAX_WAITING = 256;
 const MAX_WAIT = 8000;
+/** With this many waiting, the queue takes longer than the gathering of a group does. */
+const BACKLOG = 32;
+const GATHERING = 100;
 
 /** Hashes share libuv's pool with DNS lookups and the signatures of key pairs, so they never get all of it. */
 function threadsForHashing(): number {
@@ -27,6 +31,7 @@ export class Passwords {
   readonly #importLimit = pLimit(Math.max(1, threadsForHashing() - 1));
   /** A hash that no password matches, at the usual cost. */
   readonly #decoy = `${CURRENT}${unpadded(randomBytes(16))}$${unpadded(randomBytes(32))}`;
+  #group: Promise<void> | undefined;
 
   get waiting(): number {
     return this.#limit.pendingCount;
@@ -61,7 +66,19 @@ export class Passwords {
       Promise.reject(new HufuError('UNAVAILABLE', 'too many passwords are waiting to be checked'));
     if (this.waiting >= MAX_WAITING) return overloaded();
     const deadline = performance.now() + MAX_WAIT;
-    return this.#limit(() => (performance.now() < deadline ? work() : overloaded()));
+    return this.#limit(() => (performance.now() < deadline ? work() : overloaded())).finally(() => this.#gather());
+  }
+
+  /**
+   * A hash sweeps the CPU's caches, which makes the rest of a login several times dearer. So under a backlog, those
+   * that are done go on in groups, which warm the caches once and share their trips to the stores.
+   */
+  #gather(): Promise<void> | undefined {
+    if (this.waiting < BACKLOG) return this.#group;
+    this.#group ??= sleep(GATHERING).then(() => {
+      this.#group = undefined;
+    });
+    return this.#group;
   }
 }
 
