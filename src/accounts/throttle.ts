@@ -26,6 +26,9 @@ interface Bucket {
 }
 
 export class Throttle {
+  /** Failures on their way to the store. A read on another connection could overtake them. */
+  readonly #counting = new Set<Promise<unknown>>();
+
   constructor(
     private readonly counters: Counters,
     private readonly limits: ThrottleLimits,
@@ -50,13 +53,14 @@ export class Throttle {
     await this.#refuseIfFull(guess, buckets, await read());
     const outcome = await attempt();
     if (outcome === 'wrong') {
-      const counts = await Promise.all(buckets.map(({ key, window }) => this.counters.hit(key, window, this.clock())));
+      const counts = await this.#countFailure(buckets);
       await this.#refuseIfFull(
         guess,
         buckets,
         counts.map(({ count, until }) => ({ count: count - 1, until })),
       );
     } else {
+      await Promise.allSettled(this.#counting);
       const counts = await read();
       await this.#refuseIfFull(guess, buckets, counts);
       if (counts[0]) await this.counters.reset(own.key);
@@ -67,6 +71,12 @@ export class Throttle {
   async countRegistration(address: string): Promise<void> {
     const { count, until } = await this.counters.hit(`register@${networkOf(address)}`, HOUR, this.clock());
     if (count > this.limits.registration) throw this.#limited(until);
+  }
+
+  #countFailure(buckets: Bucket[]): Promise<Count[]> {
+    const counting = Promise.all(buckets.map(({ key, window }) => this.counters.hit(key, window, this.clock())));
+    this.#counting.add(counting);
+    return counting.finally(() => this.#counting.delete(counting));
   }
 
   async #refuseIfFull(guess: Guess, buckets: Bucket[], counts: (Count | undefined)[]): Promise<void> {
