@@ -95,10 +95,17 @@ describe.skipIf(lacks('nginx'))('the nginx example', () => {
     expect(nginx.reached).toMatchObject([{ user: { 'x-user-roles': 'analyst' } }]);
   });
 
-  it('refuses a path that it would resolve and the application would not', async () => {
+  it('refuses a path that the application may read otherwise', async () => {
     const nginx = await startNginx(hufu.gateway.port);
     const { headers } = await signIn();
-    for (const path of ['/reports/../x', '/reports/%2E%2e/x', '/reports/a%2f..%2f..', '/reports/..?x']) {
+    for (const path of [
+      '/reports/../x',
+      '/reports/%2E%2e/x',
+      '/reports/a%2f..%2f..',
+      '/reports/..?x',
+      '/reports\\may#',
+      '/reports\\may?#',
+    ]) {
       expect((await nginx.get(path, headers)).status, path).toBe(400);
     }
     await nginx.get('/a..b?from=/../', headers);
