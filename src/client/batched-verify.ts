@@ -21,7 +21,7 @@ export interface Verifications {
   /** Concurrent calls travel together. Nothing is cached: each token meets its live session. */
   verify(request?: Input, options?: CallOptions): Promise<Verified>;
   /** Checks up to 256 tokens in one call, and answers in their order. */
-  batchVerify(request?: { requests?: Input[] }, options?: CallOptions): Promise<{ results: VerifyResult[] }>;
+  batchVerify(request: { requests: Input[] }, options?: CallOptions): Promise<{ results: VerifyResult[] }>;
 }
 
 interface Direct {
@@ -53,15 +53,21 @@ export function batchedVerify(direct: Direct): Verifications {
       if (error) throw error;
       return response;
     },
-    batchVerify: async ({ requests = [] } = {}, options) => ({ results: await send(requests.map(toRequest), options) }),
+    async batchVerify(batch, options) {
+      if (!Array.isArray(batch?.requests)) throw invalid('requests', 'required', 'must be a list');
+      return { results: await send(batch.requests.map(toRequest), options) };
+    },
   };
 }
 
-/** Protobuf would drop a misspelt `requiredPermission`, and every user would pass. */
+/** Protobuf would drop a `requiredPermission` that is misspelt, or is a misspelt constant, and every user would pass. */
 function toRequest(input: Input): VerifyRequest {
   const request = VerifyRequest.fromPartial(input);
   const unknown = Object.keys(input).find((field) => !(field in request));
   if (unknown) throw invalid(unknown, 'malformed', `is none of the fields ${Object.keys(request).join(', ')}`);
+  if ('requiredPermission' in input && typeof input.requiredPermission !== 'string') {
+    throw invalid('requiredPermission', 'malformed', 'is not a string; leave it out to ask for none');
+  }
   return request;
 }
 

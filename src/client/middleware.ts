@@ -29,7 +29,7 @@ export interface RequireAuthOptions {
 /** Express middleware that sets `request.principal`, or else answers 401, 403 or, in an outage, 503. */
 export function requireAuth(hufu: Pick<HufuClient, 'verify'>, options: RequireAuthOptions = {}) {
   checkOptions(options, ['permission', 'onRefusal']);
-  const { permission, onRefusal = writeRefusal } = options;
+  const { permission = '', onRefusal = writeRefusal } = options;
 
   async function verify({ headers, ip, socket }: GuardedRequest): Promise<Principal> {
     const token = bearerToken(headers.authorization);

@@ -76,6 +76,10 @@ describe('verifications', () => {
     const refusal = { reason: 'INVALID_ARGUMENT', message: expect.stringMatching(/^permission .*requiredPermission/) };
     await expect(hufu.client.verify(request)).rejects.toMatchObject(refusal);
     await expect(hufu.client.batchVerify({ requests: [request] })).rejects.toMatchObject(refusal);
+    expect(await outcome(hufu.client.verify({ token: request.token, requiredPermission: undefined }))).toBe(
+      'INVALID_ARGUMENT',
+    );
+    expect(await outcome(hufu.client.batchVerify([{ token: request.token }]))).toBe('INVALID_ARGUMENT');
   });
 
   it('are never answered from a cache', async () => {
