@@ -7,7 +7,7 @@ export class AuthError extends Error {
   readonly retryAfter: number | undefined;
 
   constructor(
-    /** As Hufu names it. Whatever is not an answer from Hufu is `UNAVAILABLE`. */
+    /** As Hufu names it. Whatever is not an answer from Hufu is `UNAVAILABLE`; `OTHER_USER` is the manager's own. */
     readonly reason: string,
     message: string,
     { status, retryAfter, ...options }: { status?: number; retryAfter?: number; cause?: unknown } = {},

@@ -78,7 +78,7 @@ export function createTokenManager(options: TokenManagerOptions = {}): TokenMana
     const renewed = await refresh(session).catch(keepUsable);
     // Another tab may have signed in meanwhile, and another origin can have replaced the cookie unseen.
     if (renewed && renewed.userId !== session.userId) {
-      throw new AuthError('SESSION_REPLACED', 'Another user has signed in since this request was made');
+      throw new AuthError('OTHER_USER', 'Another user has signed in since this request was made');
     }
     return renewed;
   }

@@ -80,7 +80,7 @@ describe('a login', () => {
     browser.fault = (path) =>
       path.endsWith('/refresh') ? fetch(hufu.url + path, { method: 'POST', headers, body }) : undefined;
     const reloaded = browser.openTab();
-    await expect(reloaded.profile()).rejects.toMatchObject({ reason: 'SESSION_REPLACED' });
+    await expect(reloaded.profile()).rejects.toMatchObject({ reason: 'OTHER_USER' });
     expect([reloaded.session.userId, reloaded.events]).toEqual([other.user.id, ['login']]);
   });
 
