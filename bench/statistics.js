@@ -1,5 +1,5 @@
 /** The least value that `share` of the values do not exceed. */
-export function percentile(values, share) {
+function percentile(values, share) {
   return Float64Array.from(values).sort()[Math.ceil(values.length * share) - 1];
 }
 

@@ -27,6 +27,15 @@ export function selectUsers(db: Sql) {
   return db.selectFrom('users').selectAll().select(ROLE_KEYS);
 }
 
+/** The users who are not deleted, from after an id. Shorter ids come first, which puts numbers in their order. */
+export function selectUsersAfter(db: Sql, id: string) {
+  return selectUsers(db)
+    .where('state', '!=', 'deleted')
+    .where(sql<boolean>`(length(id), id) > (${id.length}, ${id})`)
+    .orderBy(sql`length(id)`)
+    .orderBy('id');
+}
+
 type Row = Selectable<Tables['users']> & { roles: string[] };
 type Prepared<Values extends unknown[]> = (...values: Values) => Promise<Row[]>;
 

@@ -25,7 +25,7 @@ export const HASH = PHP.bcrypt.hash;
 export const DIGEST = { password: 'tide-walnut-27', hash: sha256('tide-walnut-27') };
 const UUID = 'c41d7e02-96ab-4f35-8d10-7be25a90f6c3';
 
-export const HEADER = ['id', 'username', 'password', 'email', 'phone', 'nickname', 'status', 'roles'];
+const HEADER = ['id', 'username', 'password', 'email', 'phone', 'nickname', 'status', 'roles'];
 export const ROWS = [
   ['21', 'lin', HASH, 'Lin@Example.org', '13900000021', '林晓雨', '1', 'author'],
   ['22', 'zhang', DIGEST.hash, 'zhang@example.org', '', '张, "小伟"', '1', 'author|reviewer'],
@@ -60,7 +60,7 @@ export function encode(text, encoding) {
   );
 }
 
-export const utf16 = (text) => Buffer.from(text, 'utf16le');
+const utf16 = (text) => Buffer.from(text, 'utf16le');
 
 const CHINESE_HEADER = ['用户ID', '用户名', '密码', '邮箱', '手机号', '昵称', '状态', '角色'];
 const SPOKEN_HEADER = ['User ID', 'User Name', 'Password Hash', 'E-mail', 'Mobile', 'Display Name', 'Active', 'Role'];
@@ -69,7 +69,7 @@ const withNulls = (word) => ROWS.map((row) => row.map((cell) => cell || word));
 const jsonLine = ({ passwordHash, disabled, phone, ...user }) =>
   JSON.stringify({ ...user, password: passwordHash, phone: phone || null, status: Number(!disabled) });
 
-export const JSON_LINES = `${USERS.map(jsonLine).join('\n')}\n`;
+const JSON_LINES = `${USERS.map(jsonLine).join('\n')}\n`;
 
 /** ROWS, as each kind of program saves them. */
 export const SAVED_AS = {

@@ -2,7 +2,7 @@ import { Ajv2020 } from 'ajv/dist/2020.js';
 import addFormats from 'ajv-formats';
 import { expect } from 'vitest';
 
-export function operationsOf(document) {
+function operationsOf(document) {
   return Object.entries(document.paths).flatMap(([template, item]) =>
     Object.entries(item).map(([method, operation]) => {
       const pattern = new RegExp(`^${template.replace(/{\w+}/g, '[^/]+')}(\\?|$)`);

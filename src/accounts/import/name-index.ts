@@ -1,6 +1,6 @@
 import { foldName, foldPhone } from '../identifiers.js';
 
-export const NAME_FIELDS = ['id', 'username', 'email', 'phone'] as const;
+const NAME_FIELDS = ['id', 'username', 'email', 'phone'] as const;
 
 type NameField = (typeof NAME_FIELDS)[number];
 export type Names = Record<NameField, string>;

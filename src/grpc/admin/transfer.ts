@@ -1,7 +1,6 @@
-import { sql } from 'kysely';
 import { ImportBatch } from '../../accounts/import/batch.js';
 import { isBareSha256, MAX_SUFFIX_BYTES } from '../../accounts/import/hashes.js';
-import { selectUsers, toUser, type User } from '../../accounts/users.js';
+import { selectUsersAfter, toUser, type User } from '../../accounts/users.js';
 import { insertAuditEntries } from '../../audit/entries.js';
 import { invalid } from '../../errors.js';
 import type * as wire from '../../gen/hufu/auth/v1/admin.js';
@@ -34,11 +33,7 @@ export async function exportUsers(request: wire.ExportUsersRequest, call: Call):
   const { database, clock } = call.core;
   const size = pageSize(request);
   const [after = ''] = readPageToken(request, /^([\w-]{1,64})$/);
-  const found = await selectUsers(database.bulk)
-    .where('state', '!=', 'deleted')
-    .where(sql<boolean>`(length(id), id) > (${after.length}, ${after})`)
-    .orderBy(sql`length(id)`)
-    .orderBy('id')
+  const found = await selectUsersAfter(database.bulk, after)
     .limit(size + 1)
     .execute();
   const { rows, nextPageToken } = toPage(found, size, ({ id }) => id);

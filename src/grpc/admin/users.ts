@@ -1,7 +1,7 @@
 import { sql } from 'kysely';
 import { foldName, parseDetails, parseKey, parseUserId, plainText } from '../../accounts/identifiers.js';
 import { requireGoodPassword } from '../../accounts/password-rules.js';
-import { selectUsers, toUser, type User } from '../../accounts/users.js';
+import { selectUsersAfter, toUser, type User } from '../../accounts/users.js';
 import { HufuError } from '../../errors.js';
 import type * as wire from '../../gen/hufu/auth/v1/admin.js';
 import { LIMITS } from '../../limits.js';
@@ -31,11 +31,10 @@ export async function getUser({ userId, account }: wire.GetUserRequest, call: Ca
 
 export async function listUsers(request: wire.ListUsersRequest, call: Call): Promise<wire.ListUsersResponse> {
   const size = pageSize(request);
-  const [after] = readPageToken(request, /^([\w-]{1,64})$/);
+  const [after = ''] = readPageToken(request, /^([\w-]{1,64})$/);
   const prefix = foldName(plainText('prefix', request.prefix, LIMITS.accountCharacters)).replace(/[\\%_]/g, '\\$&');
 
-  let query = selectUsers(call.core.database.db).where('state', '!=', 'deleted');
-  if (after) query = query.where(sql<boolean>`(length(id), id) > (${after.length}, ${after})`);
+  let query = selectUsersAfter(call.core.database.db, after);
   if (request.enabled !== undefined) query = query.where('state', '=', request.enabled ? 'enabled' : 'disabled');
   if (prefix) {
     const columns = ['username_key', 'email_key', 'phone'] as const;
@@ -47,11 +46,7 @@ export async function listUsers(request: wire.ListUsersRequest, call: Call): Pro
       sql<boolean>`id in (select user_id from user_roles join roles on roles.id = role_id where key = ${key})`,
     );
   }
-  const found = await query
-    .orderBy(sql`length(id)`)
-    .orderBy('id')
-    .limit(size + 1)
-    .execute();
+  const found = await query.limit(size + 1).execute();
 
   const { rows, nextPageToken } = toPage(found, size, ({ id }) => id);
   const roles = await call.core.roles.refresh();
