@@ -3,13 +3,22 @@ import { observe } from './machine.js';
 import { profileRound } from './report/profile.js';
 import { median } from './statistics.js';
 
-const WARM_UP_SECONDS = 3;
+const MAX_WARM_UP_ROUNDS = 10;
 
 async function runRound({ programs, prepare, run, check }, seconds) {
   await prepare?.(seconds);
   const round = await observe(programs, () => run(seconds));
-  await check?.();
+  await check?.(round);
   return round;
+}
+
+/** V8 optimises by the number of calls, so a slower system gets more time: until it has had each token twice. */
+async function warmUp(scenario, { seconds, tokens }) {
+  for (let rounds = 1, calls = 0; ; rounds++) {
+    const round = await runRound(scenario, seconds);
+    calls += round.rate * seconds;
+    if (calls >= 2 * tokens || rounds === MAX_WARM_UP_ROUNDS) return round;
+  }
 }
 
 /** The median of each figure, and the range of the rate. */
@@ -41,8 +50,7 @@ export async function runStage(scenarios, options, { results, failures, versions
 
   try {
     await forEach(repeated, 'set up', async ({ name, setUp }) => prepared.set(name, await setUp(lab)));
-    const warmUp = Math.min(WARM_UP_SECONDS, options.seconds);
-    await forEach(repeated, 'warmed up', ({ name }) => runRound(prepared.get(name), warmUp));
+    await forEach(repeated, 'warmed up', ({ name }) => warmUp(prepared.get(name), options));
     for (let number = 1; number <= options.rounds; number++) {
       // Back and forth, so that a machine that drifts favours nobody.
       await forEach(number % 2 ? repeated : repeated.toReversed(), `round ${number} of`, async ({ name }) => {

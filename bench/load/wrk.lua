@@ -12,6 +12,9 @@ function init(args)
     requests[#requests + 1] = each
   end
   expected = args[2]
+  -- A slow system does not get through them all in one round.
+  math.randomseed(os.time())
+  sent = math.random(#requests)
 end
 
 function request()

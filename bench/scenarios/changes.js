@@ -23,7 +23,12 @@ export const refreshing = {
     return {
       programs: [server],
       run: (seconds) => saturate(server.port, (connection) => refresh(connection, sessions), { seconds }),
-      check: () => requireFullAudit(server),
+      async check({ rate }) {
+        // Entries that are written between rounds would cost nothing.
+        const queued = await readMetric(server, 'hufu_audit_queued');
+        if (queued > rate / 2) throw new Error(`the audit log is ${queued} entries behind`);
+        await requireFullAudit(server);
+      },
     };
   },
 };
