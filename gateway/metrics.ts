@@ -1,5 +1,5 @@
-import { Counter, Gauge, Histogram, type Registry } from 'prom-client';
-import { LATENCY_BUCKETS } from '../src/runtime/metrics.js';
+import { Counter, Histogram, type Registry } from 'prom-client';
+import { LATENCY_BUCKETS, watchGauge } from '../src/runtime/metrics.js';
 
 /** A `route` is a path as declared, or `unknown`: never a URL as requested. */
 export class GatewayMetrics {
@@ -9,14 +9,7 @@ export class GatewayMetrics {
 
   constructor(registry: Registry, isConnected: () => Promise<boolean>) {
     // A gateway that is cut off turns unready and gets no more requests, so its failures cannot tell.
-    new Gauge({
-      name: 'hufu_gateway_connected',
-      help: 'Whether the gateway is connected to a server.',
-      registers: [registry],
-      async collect() {
-        this.set(Number(await isConnected()));
-      },
-    });
+    watchGauge(registry, 'hufu_gateway_connected', 'Whether the gateway is connected to a server.', isConnected);
     this.#requests = new Counter({
       name: 'hufu_http_requests_total',
       help: 'REST requests, by route and HTTP status.',

@@ -1,6 +1,6 @@
-import { Counter, Gauge, Histogram, type Registry } from 'prom-client';
+import { Counter, Histogram, type Registry } from 'prom-client';
 import type { ReasonName } from '../errors.js';
-import { LATENCY_BUCKETS } from '../runtime/metrics.js';
+import { LATENCY_BUCKETS, type Reading, watchGauge } from '../runtime/metrics.js';
 import type { PolicyName } from '../sessions/policies.js';
 
 type Outcome = ReasonName | 'OK';
@@ -85,16 +85,8 @@ export class ServerMetrics {
     if (repeated) this.#repeatedLogins.inc({ policy });
   }
 
-  /** Publishes a value that is read at each scrape. */
-  watch(name: keyof typeof GAUGES, read: () => number | boolean | Promise<number>): void {
-    new Gauge({
-      name: `hufu_${name}`,
-      help: GAUGES[name],
-      registers: [this.registry],
-      async collect() {
-        this.set(Number(await read()));
-      },
-    });
+  watch(name: keyof typeof GAUGES, read: Reading): void {
+    watchGauge(this.registry, `hufu_${name}`, GAUGES[name], read);
   }
 
   watchDroppedAudit(read: () => number): void {
