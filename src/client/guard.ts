@@ -35,7 +35,6 @@ export function checkOptions(options: unknown, known: string[]): void {
   if ('permission' in options && (typeof options.permission !== 'string' || !options.permission.trim())) {
     throw new TypeError('permission must be the name of one permission');
   }
-  if ('methods' in options && !options.methods) throw new TypeError('methods must be a table of paths');
 }
 
 /** By a call's metadata object. No header leads here, so a caller has nothing to forge. */

@@ -29,6 +29,7 @@ export function authInterceptor(
 ): ServerInterceptor {
   checkOptions(options, ['methods']);
   const { methods } = options;
+  if ('methods' in options && !methods) throw new TypeError('methods must be a table of paths');
   for (const [path, access] of Object.entries(methods ?? {})) checkAccess(path, access);
 
   async function admit(path: string, metadata: Metadata, peer: string): Promise<void> {
