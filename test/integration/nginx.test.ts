@@ -99,6 +99,7 @@ describe.skipIf(lacks('nginx'))('the nginx example', () => {
     const nginx = await startNginx(hufu.gateway.port);
     const { headers } = await signIn();
     for (const path of [
+      '/x/../reports/may',
       '/reports/../x',
       '/reports/%2E%2e/x',
       '/reports/a%2f..%2f..',
