@@ -4,7 +4,7 @@ inputs:
   - directory: proto
 plugins:
   - local: [node, node_modules/ts-proto/protoc-gen-ts_proto]
-    out: src/gen
+    out: src/protocol/gen
     strategy: all
     opt:
       - outputServices=generic-definitions

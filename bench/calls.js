@@ -1,5 +1,5 @@
 // The gRPC calls that scenarios are made of. Each throws unless it gets the answer that belongs to its request.
-import { AuthServiceDefinition } from '../dist/src/gen/hufu/auth/v1/auth.js';
+import { AuthServiceDefinition } from '../dist/src/protocol/gen/hufu/auth/v1/auth.js';
 import { rpcAt, withPrefix } from './load/grpc-connection.js';
 import { device, PASSWORD, person } from './systems/people.js';
 import { API_KEY, PLATFORMS } from './systems/population.js';

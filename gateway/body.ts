@@ -1,7 +1,7 @@
 import express, { type Request, type Response } from 'express';
 import type { z } from 'zod';
-import type { Violation } from '../src/errors.js';
-import { LIMITS } from '../src/limits.js';
+import type { Violation } from '../src/protocol/errors.js';
+import { LIMITS } from '../src/protocol/limits.js';
 import { Refusal } from './failure.js';
 import { text } from './messages.js';
 

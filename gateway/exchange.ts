@@ -1,7 +1,7 @@
 import type { Request, Response } from 'express';
 import { deviceFromHeaders, headerText } from '../src/client/http.js';
 import type { CallOptions, Device, HufuClient } from '../src/client/index.js';
-import { bearerToken } from '../src/client/wire.js';
+import { bearerToken } from '../src/protocol/wire.js';
 import type { Logger } from '../src/runtime/logger.js';
 import { continueTrace, type Trace } from '../src/runtime/trace.js';
 import type { Text } from './messages.js';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { httpStatus } from '../src/client/http.js';
-import { asHufuError, HufuError, type ReasonName, type Violation } from '../src/errors.js';
-import { Reason } from '../src/gen/hufu/auth/v1/types.js';
+import { asHufuError, HufuError, type ReasonName, type Violation } from '../src/protocol/errors.js';
+import { Reason } from '../src/protocol/gen/hufu/auth/v1/types.js';
 import { REASON_TEXTS, type Text, violationText } from './messages.js';
 
 /** A failure, ready for a dialect to put in its envelope. */

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { LIMITS } from '../src/limits.js';
+import { LIMITS } from '../src/protocol/limits.js';
 
 // The fields that dialects share. They check type and size; what a value means is for the server to say.
 

@@ -1,7 +1,7 @@
 import type { RequestHandler } from 'express';
 import { z } from 'zod';
 import { refusalBody } from '../src/client/guard.js';
-import { HufuError } from '../src/errors.js';
+import { HufuError } from '../src/protocol/errors.js';
 import { Exchange, type Gateway } from './exchange.js';
 import { reasonSchema } from './failure.js';
 import { respond } from './respond.js';

@@ -1,4 +1,4 @@
-import type { ReasonName, Rule, Violation } from '../src/errors.js';
+import type { ReasonName, Rule, Violation } from '../src/protocol/errors.js';
 
 /** A message in both languages. Clients match on the Chinese ones, so those never change. */
 export type Text = { zh: string; en: string };

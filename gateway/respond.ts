@@ -1,5 +1,5 @@
 import type { Request, RequestHandler, Response } from 'express';
-import { asHufuError, HufuError } from '../src/errors.js';
+import { asHufuError, HufuError } from '../src/protocol/errors.js';
 import { parseBody, readBody } from './body.js';
 import { Exchange, type Gateway } from './exchange.js';
 import { Refusal, toFailure } from './failure.js';

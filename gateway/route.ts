@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import type { ReasonName } from '../src/errors.js';
+import type { ReasonName } from '../src/protocol/errors.js';
 import type { Body } from './body.js';
 import type { Exchange } from './exchange.js';
 import type { Failure } from './failure.js';

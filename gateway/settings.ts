@@ -1,7 +1,7 @@
-import { CONNECTION_SETTINGS, checkConnection } from '../src/settings/connection.js';
-import * as is from '../src/settings/parsers.js';
-import { PROCESS_SETTINGS } from '../src/settings/process.js';
-import { type Environment, readSettings, type Table, type Values } from '../src/settings/read.js';
+import { CONNECTION_SETTINGS, checkConnection } from '../src/client/settings.js';
+import * as is from '../src/runtime/settings/parsers.js';
+import { PROCESS_SETTINGS } from '../src/runtime/settings/process.js';
+import { type Environment, readSettings, type Table, type Values } from '../src/runtime/settings/read.js';
 
 const origin: is.Parser<string> = (value) => {
   if (value === '*' || value === 'loopback') return value;

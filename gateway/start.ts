@@ -2,13 +2,13 @@ import { createServer, IncomingMessage, type Server, ServerResponse, STATUS_CODE
 import type { Express } from 'express';
 import type { Registry } from 'prom-client';
 import { createClient } from '../src/client/index.js';
+import { clientOptions } from '../src/client/settings.js';
 import { SECOND } from '../src/runtime/clock.js';
 import { Resources, type Service } from '../src/runtime/lifecycle.js';
 import { closeHttp, listen } from '../src/runtime/listen.js';
 import type { Logger } from '../src/runtime/logger.js';
 import { createRegistry } from '../src/runtime/metrics.js';
 import { startOpsServer } from '../src/runtime/ops-server.js';
-import { clientOptions } from '../src/settings/connection.js';
 import { createApp } from './app.js';
 import { createAddressReader } from './client-address.js';
 import type { Gateway } from './exchange.js';

@@ -2,9 +2,9 @@
 import { writeFileSync } from 'node:fs';
 import { HTTP_SETTINGS } from '../dist/gateway/settings.js';
 import { ADMIN_SETTINGS } from '../dist/src/cli/admin/client.js';
+import { CONNECTION_SETTINGS } from '../dist/src/client/settings.js';
+import { PROCESS_SETTINGS } from '../dist/src/runtime/settings/process.js';
 import * as server from '../dist/src/server/settings.js';
-import { CONNECTION_SETTINGS } from '../dist/src/settings/connection.js';
-import { PROCESS_SETTINGS } from '../dist/src/settings/process.js';
 
 const SECTIONS = Object.entries({
   'Server and gateway': PROCESS_SETTINGS,

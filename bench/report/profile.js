@@ -14,7 +14,7 @@ function packageOf({ functionName, url }) {
   if (!url) return functionName.startsWith('(') ? functionName : undefined;
   if (url.startsWith('node:')) return `node:${/^node:(?:internal\/)?_?([^/_]+)/.exec(url)[1]}`;
   if (url.includes('/node_modules/')) return /^(@[^/]+\/)?[^/]+/.exec(fileOf(url))[0];
-  return url.includes('/dist/') ? `hufu ${/^(src\/)?[^/]+/.exec(fileOf(url))[0]}` : 'bench';
+  return url.includes('/dist/') ? `hufu ${/^(src\/(server\/)?)?[^/]+/.exec(fileOf(url))[0]}` : 'bench';
 }
 
 function summarizeProfile({ nodes }) {

@@ -1,7 +1,7 @@
 // The limit: a grpc-js server whose Verify decodes nothing and answers with an empty message.
 import { Server, ServerCredentials } from '@grpc/grpc-js';
-import { serverOptions } from '../../dist/src/grpc/options.js';
 import { tuneGarbageCollector } from '../../dist/src/runtime/garbage-collector.js';
+import { serverOptions } from '../../dist/src/server/grpc/options.js';
 
 const EMPTY = Buffer.alloc(0);
 const asItIs = (bytes) => bytes;

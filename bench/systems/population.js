@@ -1,15 +1,15 @@
 // Sessions and tokens, made with the server's own rules and signer: a million logins would take hours.
 import { randomBytes, randomUUID } from 'node:crypto';
-import { Passwords } from '../../dist/src/accounts/passwords.js';
+import { Passwords } from '../../dist/src/server/credentials/passwords.js';
+import { termsFrom } from '../../dist/src/server/sessions/policies.js';
+import { recordExpiry } from '../../dist/src/server/sessions/record.js';
+import { encodeRecord } from '../../dist/src/server/sessions/record-format.js';
+import { recordKey } from '../../dist/src/server/sessions/redis-store.js';
+import { advance } from '../../dist/src/server/sessions/rules/generations.js';
+import { newSession } from '../../dist/src/server/sessions/rules/login.js';
 import { readServerSettings } from '../../dist/src/server/settings.js';
-import { termsFrom } from '../../dist/src/sessions/policies.js';
-import { recordExpiry } from '../../dist/src/sessions/record.js';
-import { encodeRecord } from '../../dist/src/sessions/record-format.js';
-import { recordKey } from '../../dist/src/sessions/redis-store.js';
-import { advance } from '../../dist/src/sessions/rules/generations.js';
-import { newSession } from '../../dist/src/sessions/rules/login.js';
-import { createKeyring } from '../../dist/src/tokens/keyring.js';
-import { TokenSigner } from '../../dist/src/tokens/sign.js';
+import { createKeyring } from '../../dist/src/server/tokens/keyring.js';
+import { TokenSigner } from '../../dist/src/server/tokens/sign.js';
 import { device, PASSWORD, person, ROLE } from './people.js';
 
 /** Every user has a session on each. Tokens are checked on the first, and refreshed or ended on the second. */

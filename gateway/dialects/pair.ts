@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { LogoutScope, Policy, type Tokens, type User } from '../../src/client/index.js';
-import { hasReason, type ReasonName } from '../../src/errors.js';
+import { hasReason, type ReasonName } from '../../src/protocol/errors.js';
 import { formatDuration } from '../../src/runtime/clock.js';
 import type { Exchange } from '../exchange.js';
 import { Refusal, reasonSchema } from '../failure.js';

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { AccountKind, Policy, type Tokens, type User } from '../../src/client/index.js';
-import { displayId } from '../../src/limits.js';
+import { displayId } from '../../src/protocol/limits.js';
 import { reasonSchema } from '../failure.js';
 import * as field from '../fields.js';
 import { SIGNED_IN, text } from '../messages.js';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { AccountKind, Policy, type Tokens } from '../../src/client/index.js';
-import { HufuError } from '../../src/errors.js';
-import { displayId } from '../../src/limits.js';
+import { HufuError } from '../../src/protocol/errors.js';
+import { displayId } from '../../src/protocol/limits.js';
 import { toSeconds } from '../../src/runtime/clock.js';
 import type { Exchange } from '../exchange.js';
 import { Refusal, reasonSchema } from '../failure.js';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { AccountKind, Policy, type Tokens } from '../../src/client/index.js';
-import { hasReason, type ReasonName } from '../../src/errors.js';
-import { displayId } from '../../src/limits.js';
+import { hasReason, type ReasonName } from '../../src/protocol/errors.js';
+import { displayId } from '../../src/protocol/limits.js';
 import { Refusal, reasonSchema } from '../failure.js';
 import * as field from '../fields.js';
 import { SIGNED_IN, SIGNED_OUT, text } from '../messages.js';

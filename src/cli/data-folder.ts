@@ -4,10 +4,10 @@ import { existsSync, mkdirSync, readFileSync, realpathSync, renameSync, rmSync, 
 import { connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { UsageError } from '../errors.js';
+import { UsageError } from '../protocol/errors.js';
 import { rootMessage } from '../runtime/logger.js';
-import { text } from '../settings/parsers.js';
-import type { Table } from '../settings/read.js';
+import { text } from '../runtime/settings/parsers.js';
+import type { Table } from '../runtime/settings/read.js';
 
 export const DATA_FOLDER_SETTINGS = {
   HUFU_DATA_DIR: {

@@ -1,5 +1,5 @@
-import { ALL_AUTHORITY, SUPER_ADMIN } from '../accounts/authority.js';
-import type { Core } from '../grpc/core.js';
+import { ALL_AUTHORITY, SUPER_ADMIN } from '../server/accounts/authority.js';
+import type { Core } from '../server/grpc/core.js';
 
 export const DEMO_USERS = [
   { id: '1', username: 'admin', password: 'admin123', phone: '13800000001', nickname: '管理员', roles: [SUPER_ADMIN] },

@@ -1,7 +1,7 @@
 import { readGatewaySettings } from '../../gateway/settings.js';
 import { startGateway } from '../../gateway/start.js';
 import { createLogger } from '../runtime/logger.js';
-import type { Environment } from '../settings/read.js';
+import type { Environment } from '../runtime/settings/read.js';
 import { serveUntilSignal } from './signals.js';
 
 export async function gateway(environment: Environment): Promise<void> {

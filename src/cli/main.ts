@@ -1,10 +1,10 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
-import { HufuError, UsageError } from '../errors.js';
+import { HufuError, UsageError } from '../protocol/errors.js';
 import { tuneGarbageCollector } from '../runtime/garbage-collector.js';
 import { rootMessage } from '../runtime/logger.js';
-import { loadEnvironment } from '../settings/read.js';
+import { loadEnvironment } from '../runtime/settings/read.js';
 import { addAdminCommands } from './admin/index.js';
 import { addTransferCommands } from './transfer/commands.js';
 

@@ -1,8 +1,8 @@
-import { migrate } from '../database/migrate.js';
-import { connectPostgres } from '../database/postgres.js';
 import { HOUR } from '../runtime/clock.js';
+import { type Environment, readSettings } from '../runtime/settings/read.js';
+import { migrate } from '../server/database/migrate.js';
+import { connectPostgres } from '../server/database/postgres.js';
 import { STORE_SETTINGS } from '../server/settings.js';
-import { type Environment, readSettings } from '../settings/read.js';
 
 export async function migrateCommand(environment: Environment): Promise<void> {
   const { DATABASE_URL } = readSettings({ DATABASE_URL: STORE_SETTINGS.DATABASE_URL }, environment, (set) => [

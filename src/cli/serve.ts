@@ -1,7 +1,7 @@
 import { createLogger } from '../runtime/logger.js';
+import type { Environment } from '../runtime/settings/read.js';
 import { readServerSettings } from '../server/settings.js';
 import { startServer } from '../server/start.js';
-import type { Environment } from '../settings/read.js';
 import { serveUntilSignal } from './signals.js';
 
 export async function serve(environment: Environment): Promise<void> {

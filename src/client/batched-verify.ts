@@ -1,15 +1,15 @@
-import { HufuError, invalid, isReasonName } from '../errors.js';
+import { HufuError, invalid, isReasonName } from '../protocol/errors.js';
 import {
   type BatchVerifyResponse,
   VerifyRequest,
   type VerifyResponse,
   type VerifyResult as WireResult,
-} from '../gen/hufu/auth/v1/auth.js';
-import { Reason } from '../gen/hufu/auth/v1/types.js';
-import { LIMITS } from '../limits.js';
+} from '../protocol/gen/hufu/auth/v1/auth.js';
+import { Reason } from '../protocol/gen/hufu/auth/v1/types.js';
+import { LIMITS } from '../protocol/limits.js';
+import { type Complete, parseViolation } from '../protocol/wire.js';
 import { createBatcher } from '../runtime/batcher.js';
 import type { CallOptions } from './channel.js';
-import { type Complete, parseViolation } from './wire.js';
 
 type Input = Parameters<typeof VerifyRequest.fromPartial>[0];
 type Verified = Complete<VerifyResponse>;

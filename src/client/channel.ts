@@ -9,9 +9,9 @@ import {
   type ServiceError,
   status,
 } from '@grpc/grpc-js';
-import { HufuError } from '../errors.js';
-import type { Device } from '../gen/hufu/auth/v1/types.js';
-import { fromStatus, isAnswer, setText } from './wire.js';
+import { HufuError } from '../protocol/errors.js';
+import type { Device } from '../protocol/gen/hufu/auth/v1/types.js';
+import { fromStatus, isAnswer, setText } from '../protocol/wire.js';
 
 export interface TlsOptions {
   /** PEM. The system's authorities when unset. */

@@ -1,11 +1,17 @@
-import { AccountServiceDefinition } from '../gen/hufu/auth/v1/account.js';
-import { AdminServiceDefinition } from '../gen/hufu/auth/v1/admin.js';
-import { AuthServiceDefinition, type RefreshRequest } from '../gen/hufu/auth/v1/auth.js';
-import { KeyServiceDefinition } from '../gen/hufu/auth/v1/keys.js';
-import { Policy } from '../gen/hufu/auth/v1/types.js';
+import { AccountServiceDefinition } from '../protocol/gen/hufu/auth/v1/account.js';
+import { AdminServiceDefinition } from '../protocol/gen/hufu/auth/v1/admin.js';
+import { AuthServiceDefinition, type RefreshRequest } from '../protocol/gen/hufu/auth/v1/auth.js';
+import { KeyServiceDefinition } from '../protocol/gen/hufu/auth/v1/keys.js';
+import { Policy } from '../protocol/gen/hufu/auth/v1/types.js';
+import {
+  type Complete,
+  defineMethod,
+  type Method,
+  type ResponseOf,
+  type ServiceDescription,
+} from '../protocol/wire.js';
 import { batchedVerify, type Verifications } from './batched-verify.js';
 import { type CallOptions, Channel, type TlsOptions } from './channel.js';
-import { type Complete, defineMethod, type Method, type ResponseOf, type ServiceDescription } from './wire.js';
 
 export interface ClientOptions {
   /** A gRPC target such as `hufu:50051`. Calls are spread over every address that it resolves to. */

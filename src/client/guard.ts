@@ -1,5 +1,5 @@
-import { HufuError } from '../errors.js';
-import type { Principal } from '../gen/hufu/auth/v1/auth.js';
+import { HufuError } from '../protocol/errors.js';
+import type { Principal } from '../protocol/gen/hufu/auth/v1/auth.js';
 import { httpStatus } from './http.js';
 
 // What the middleware, the interceptor and forward auth have in common.

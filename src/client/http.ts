@@ -1,10 +1,10 @@
 import { isUtf8 } from 'node:buffer';
 import type { IncomingHttpHeaders } from 'node:http';
 import { status } from '@grpc/grpc-js';
-import type { ReasonName } from '../errors.js';
-import type { Device } from '../gen/hufu/auth/v1/types.js';
-import { LIMITS } from '../limits.js';
-import { STATUSES } from './wire.js';
+import type { ReasonName } from '../protocol/errors.js';
+import type { Device } from '../protocol/gen/hufu/auth/v1/types.js';
+import { LIMITS } from '../protocol/limits.js';
+import { STATUSES } from '../protocol/wire.js';
 
 const HTTP_STATUSES: Partial<Record<status, number>> = {
   [status.INVALID_ARGUMENT]: 400,

@@ -1,6 +1,6 @@
-export { HufuError, type ReasonName, type Violation } from '../errors.js';
-export type { AuditEntry } from '../gen/hufu/auth/v1/admin.js';
-export { AccountKind, type Claims, LogoutScope, type Principal } from '../gen/hufu/auth/v1/auth.js';
+export { HufuError, type ReasonName, type Violation } from '../protocol/errors.js';
+export type { AuditEntry } from '../protocol/gen/hufu/auth/v1/admin.js';
+export { AccountKind, type Claims, LogoutScope, type Principal } from '../protocol/gen/hufu/auth/v1/auth.js';
 export {
   type Device,
   type Permission,
@@ -9,7 +9,7 @@ export {
   type Session,
   type Tokens,
   type User,
-} from '../gen/hufu/auth/v1/types.js';
+} from '../protocol/gen/hufu/auth/v1/types.js';
 export type { VerifyResult } from './batched-verify.js';
 export type { CallOptions, TlsOptions } from './channel.js';
 export { type ClientOptions, createClient, type HufuClient } from './client.js';

@@ -1,10 +1,10 @@
 import { isIP } from 'node:net';
 import { type Metadata, ServerInterceptingCall, type ServerInterceptor, status } from '@grpc/grpc-js';
-import { HufuError } from '../errors.js';
+import { HufuError } from '../protocol/errors.js';
+import { bearerToken, getText, toStatus } from '../protocol/wire.js';
 import { continueTrace } from '../runtime/trace.js';
 import type { HufuClient } from './client.js';
 import { asRefusal, callPrincipals, checkOptions, refusalStatus } from './guard.js';
-import { bearerToken, getText, toStatus } from './wire.js';
 
 /** Who may call a method: anyone at all, any signed-in user, or a user who holds a permission. */
 export type MethodAccess = 'anyone' | 'user' | { permission: string };

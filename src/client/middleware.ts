@@ -1,11 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { HufuError } from '../errors.js';
-import type { Principal } from '../gen/hufu/auth/v1/auth.js';
+import { HufuError } from '../protocol/errors.js';
+import type { Principal } from '../protocol/gen/hufu/auth/v1/auth.js';
+import { bearerToken } from '../protocol/wire.js';
 import { continueTrace } from '../runtime/trace.js';
 import type { HufuClient } from './client.js';
 import { asRefusal, checkOptions, refusalBody, refusalStatus } from './guard.js';
 import { deviceFromHeaders, headerText } from './http.js';
-import { bearerToken } from './wire.js';
 
 declare global {
   namespace Express {

@@ -1,4 +1,4 @@
-import { unavailable } from '../errors.js';
+import { unavailable } from '../protocol/errors.js';
 
 /** Fails with UNAVAILABLE if `work` takes longer than `milliseconds`. The work itself is not stopped. */
 export function withDeadline<T>(work: Promise<T>, milliseconds: number, what: string): Promise<T> {

@@ -1,6 +1,6 @@
 import type { Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { UsageError } from '../errors.js';
+import { UsageError } from '../protocol/errors.js';
 import { hostAndPort } from './addresses.js';
 import { rootMessage } from './logger.js';
 

@@ -1,7 +1,7 @@
-import * as is from '../settings/parsers.js';
-import { PROCESS_SETTINGS } from '../settings/process.js';
-import { type Environment, readSettings, type Table, type Values } from '../settings/read.js';
-import { parsePrivateKey, parsePublicKeys } from '../tokens/key-pairs.js';
+import * as is from '../runtime/settings/parsers.js';
+import { PROCESS_SETTINGS } from '../runtime/settings/process.js';
+import { type Environment, readSettings, type Table, type Values } from '../runtime/settings/read.js';
+import { parsePrivateKey, parsePublicKeys } from './tokens/key-pairs.js';
 
 const secret: is.Parser<string> = (value) => {
   if (value.includes('change-this-in-production')) is.refuse('is a published sample; run `hufu keys generate`');

@@ -1,12 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Registry } from 'prom-client';
-import type { Database } from '../database/database.js';
-import { requireSchema } from '../database/migrate.js';
-import { connectPostgres } from '../database/postgres.js';
-import { pruneDatabase } from '../database/prune.js';
-import { hasReason, UsageError } from '../errors.js';
-import type { Core } from '../grpc/core.js';
-import { startGrpcServer } from '../grpc/server.js';
+import { hasReason, UsageError } from '../protocol/errors.js';
 import { type Clock, MINUTE } from '../runtime/clock.js';
 import { withDeadline } from '../runtime/deadline.js';
 import { Resources, type Service } from '../runtime/lifecycle.js';
@@ -15,6 +9,12 @@ import { createRegistry } from '../runtime/metrics.js';
 import { startOpsServer } from '../runtime/ops-server.js';
 import { repeat } from '../runtime/repeat.js';
 import { assemble } from './assemble.js';
+import type { Database } from './database/database.js';
+import { requireSchema } from './database/migrate.js';
+import { connectPostgres } from './database/postgres.js';
+import { pruneDatabase } from './database/prune.js';
+import type { Core } from './grpc/core.js';
+import { startGrpcServer } from './grpc/server.js';
 import type { ServerSettings } from './settings.js';
 
 export interface ServerOptions {

@@ -1,21 +1,21 @@
-import { type Counters, createRedisCounters, createSqlCounters } from '../accounts/counters.js';
-import type { Database } from '../database/database.js';
-import { unavailable } from '../errors.js';
-import { JournalFollower } from '../journal/follower.js';
-import { createRedisJournal, createSqlJournal } from '../journal/journals.js';
-import { queueLength } from '../journal/redis-state.js';
-import { connectRedis } from '../redis/connect.js';
-import { trustedAccess } from '../redis/trusted.js';
+import { unavailable } from '../protocol/errors.js';
 import type { Clock } from '../runtime/clock.js';
 import type { Resources } from '../runtime/lifecycle.js';
 import type { Logger } from '../runtime/logger.js';
 import { repeat } from '../runtime/repeat.js';
-import type { LegacyKeys } from '../sessions/legacy-keys.js';
-import { createRedisStore } from '../sessions/redis-store.js';
-import type { Journal } from '../sessions/sessions.js';
-import { createSqlStore } from '../sessions/sql-store.js';
-import type { SessionStore } from '../sessions/store.js';
-import type { ServerMetrics } from './metrics.js';
+import { type Counters, createRedisCounters, createSqlCounters } from './credentials/counters.js';
+import type { Database } from './database/database.js';
+import type { ServerMetrics } from './grpc/metrics.js';
+import { JournalFollower } from './journal/follower.js';
+import { createRedisJournal, createSqlJournal } from './journal/journals.js';
+import { queueLength } from './journal/redis-state.js';
+import { connectRedis } from './redis/connect.js';
+import { trustedAccess } from './redis/trusted.js';
+import type { LegacyKeys } from './sessions/legacy-keys.js';
+import { createRedisStore } from './sessions/redis-store.js';
+import type { Journal } from './sessions/sessions.js';
+import { createSqlStore } from './sessions/sql-store.js';
+import type { SessionStore } from './sessions/store.js';
 import type { ServerSettings } from './settings.js';
 
 /** Where sessions and throttles live. */

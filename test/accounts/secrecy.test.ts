@@ -1,6 +1,6 @@
 import { sql } from 'kysely';
 import { describe, expect, it } from 'vitest';
-import { generatePair } from '../../src/tokens/key-pairs.js';
+import { generatePair } from '../../src/server/tokens/key-pairs.js';
 import { API_KEY, JWT_SECRET } from '../support/credentials.js';
 import { bearer } from '../support/http.js';
 import { outcome, useHufu } from '../support/hufu.js';

@@ -1,8 +1,8 @@
 import { expect, inject, it, onTestFinished } from 'vitest';
-import { createSqlCounters } from '../../src/accounts/counters.js';
-import { Throttle } from '../../src/accounts/throttle.js';
 import { migratePostgres } from '../../src/cli/migrate.js';
-import { connectPostgres } from '../../src/database/postgres.js';
+import { createSqlCounters } from '../../src/server/credentials/counters.js';
+import { Throttle } from '../../src/server/credentials/throttle.js';
+import { connectPostgres } from '../../src/server/database/postgres.js';
 import { createDatabase } from '../support/postgres.js';
 import { lacks } from '../support/programs.js';
 import { eventually } from '../support/waiting.js';

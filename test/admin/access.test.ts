@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, it } from 'vitest';
-import { ADMIN_PERMISSIONS } from '../../src/accounts/authority.js';
-import { ACCESS, authorize } from '../../src/grpc/access.js';
-import { SERVICES } from '../../src/grpc/services.js';
+import { ADMIN_PERMISSIONS } from '../../src/server/accounts/authority.js';
+import { ACCESS, authorize } from '../../src/server/grpc/access.js';
+import { SERVICES } from '../../src/server/grpc/services.js';
 import { API_KEY, PASSWORD } from '../support/credentials.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { createHolder, createPerson, createRole } from '../support/people.js';

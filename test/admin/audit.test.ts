@@ -1,9 +1,9 @@
 import { sql } from 'kysely';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { AuditQueue } from '../../src/audit/queue.js';
-import { connectPostgres } from '../../src/database/postgres.js';
-import { pruneDatabase } from '../../src/database/prune.js';
 import { DAY } from '../../src/runtime/clock.js';
+import { AuditQueue } from '../../src/server/audit/queue.js';
+import { connectPostgres } from '../../src/server/database/postgres.js';
+import { pruneDatabase } from '../../src/server/database/prune.js';
 import { PASSWORD } from '../support/credentials.js';
 import { freePort } from '../support/host.js';
 import { outcome, useHufu } from '../support/hufu.js';

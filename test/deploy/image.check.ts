@@ -52,8 +52,16 @@ describe.skipIf(lacks('postgres', 'redis', 'openssl') || process.platform !== 'l
   });
 
   it('is built from nothing that could hold a secret', () => {
-    const paths = ['.env', 'deploy/.env', 'src/.env', '.hufu/state.json', '.git/config', 'key.pem', 'src/errors.ts'];
-    expect(paths.filter((path) => !isIgnored(path))).toEqual(['src/errors.ts']);
+    const paths = [
+      '.env',
+      'deploy/.env',
+      'src/.env',
+      '.hufu/state.json',
+      '.git/config',
+      'key.pem',
+      'src/protocol/errors.ts',
+    ];
+    expect(paths.filter((path) => !isIgnored(path))).toEqual(['src/protocol/errors.ts']);
   });
 
   it('names the settings that it lacks when it is run bare', async () => {

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { parse, stringify } from 'yaml';
-import { isReasonName } from '../../src/errors.js';
+import { isReasonName } from '../../src/protocol/errors.js';
 import { useHufu } from '../support/hufu.js';
 import { scrape } from '../support/metrics.js';
 import { ROOT } from '../support/processes.js';

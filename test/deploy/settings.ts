@@ -1,7 +1,7 @@
 import { HTTP_SETTINGS, readGatewaySettings } from '../../gateway/settings.js';
+import { CONNECTION_SETTINGS } from '../../src/client/settings.js';
+import { PROCESS_SETTINGS } from '../../src/runtime/settings/process.js';
 import * as server from '../../src/server/settings.js';
-import { CONNECTION_SETTINGS } from '../../src/settings/connection.js';
-import { PROCESS_SETTINGS } from '../../src/settings/process.js';
 
 const SERVER_TABLES = Object.entries(server).flatMap(([name, table]) => (name.endsWith('_SETTINGS') ? [table] : []));
 

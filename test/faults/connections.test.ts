@@ -1,8 +1,8 @@
 import { sql } from 'kysely';
 import { describe, expect, inject, it, onTestFinished } from 'vitest';
-import { inTransaction } from '../../src/database/database.js';
-import { connectPostgres } from '../../src/database/postgres.js';
 import { withDeadline } from '../../src/runtime/deadline.js';
+import { inTransaction } from '../../src/server/database/database.js';
+import { connectPostgres } from '../../src/server/database/postgres.js';
 import { outcome, startHufu } from '../support/hufu.js';
 import { createDatabase, query } from '../support/postgres.js';
 import { lacks } from '../support/programs.js';

@@ -2,12 +2,12 @@ import { appendFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { parseRecord } from '../../src/accounts/import/record.js';
 import { Columns } from '../../src/cli/transfer/columns.js';
 import { FORMATS } from '../../src/cli/transfer/formats.js';
 import { openSource } from '../../src/cli/transfer/source.js';
 import { readUserFile } from '../../src/cli/transfer/user-file.js';
 import { toRecord } from '../../src/cli/transfer/values.js';
+import { parseRecord } from '../../src/server/accounts/import/record.js';
 import { ALSO_SAVED_AS, CSV, encode, HASH, SAVED_AS, table, USERS, useFolder } from './fixtures.js';
 
 const folder = useFolder();

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import pLimit from 'p-limit';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { ACCESS } from '../../src/grpc/access.js';
+import { ACCESS } from '../../src/server/grpc/access.js';
 import { PASSWORD } from '../support/credentials.js';
 import { outcome, startHufu } from '../support/hufu.js';
 import { ROOT } from '../support/processes.js';

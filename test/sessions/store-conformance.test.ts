@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { login, newSession } from '../../src/sessions/rules/login.js';
-import { changing, update } from '../../src/sessions/store.js';
+import { login, newSession } from '../../src/server/sessions/rules/login.js';
+import { changing, update } from '../../src/server/sessions/store.js';
 import { useHufu } from '../support/hufu.js';
 import { describeStores } from '../support/stores.js';
 import { eventually } from '../support/waiting.js';

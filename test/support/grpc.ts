@@ -2,8 +2,8 @@ import { promisify } from 'node:util';
 import { Metadata, Server, ServerCredentials } from '@grpc/grpc-js';
 import { onTestFinished } from 'vitest';
 import { createClient } from '../../src/client/index.js';
-import { defineMethod } from '../../src/client/wire.js';
-import { AuthServiceDefinition } from '../../src/gen/hufu/auth/v1/auth.js';
+import { AuthServiceDefinition } from '../../src/protocol/gen/hufu/auth/v1/auth.js';
+import { defineMethod } from '../../src/protocol/wire.js';
 
 export function metadataOf(entries = {}) {
   const metadata = new Metadata();

@@ -2,7 +2,7 @@ import { createLocalJWKSet, decodeProtectedHeader, jwtVerify, SignJWT } from 'jo
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { Policy } from '../../src/client/index.js';
 import { readServerSettings } from '../../src/server/settings.js';
-import { generatePair, PAIR_ALGORITHMS } from '../../src/tokens/key-pairs.js';
+import { generatePair, PAIR_ALGORITHMS } from '../../src/server/tokens/key-pairs.js';
 import { JWT_SECRET, TEST_ENV } from '../support/credentials.js';
 import { claimsOf } from '../support/http.js';
 import { outcome, useHufu } from '../support/hufu.js';

@@ -1,9 +1,9 @@
 import type { HufuClient } from '../../client/index.js';
-import { hasReason, UsageError } from '../../errors.js';
+import { CONNECTION_SETTINGS, checkConnection, clientOptions } from '../../client/settings.js';
+import { hasReason, UsageError } from '../../protocol/errors.js';
 import { rootMessage } from '../../runtime/logger.js';
-import { CONNECTION_SETTINGS, checkConnection, clientOptions } from '../../settings/connection.js';
-import { text } from '../../settings/parsers.js';
-import { loadEnvironment, readSettings, type Table } from '../../settings/read.js';
+import { text } from '../../runtime/settings/parsers.js';
+import { loadEnvironment, readSettings, type Table } from '../../runtime/settings/read.js';
 import { DATA_FOLDER_SETTINGS, readFolderState } from '../data-folder.js';
 
 export const ADMIN_SETTINGS = {

@@ -1,5 +1,5 @@
 import type { HufuClient, User } from '../../client/index.js';
-import { hasReason, UsageError } from '../../errors.js';
+import { hasReason, UsageError } from '../../protocol/errors.js';
 import { printable } from './output.js';
 
 export const ACCOUNT_FORMS = 'a user name, e-mail address, phone or id';

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync, writeFileSync } from 'node:fs';
 import { type Command, InvalidArgumentError } from 'commander';
-import { UsageError } from '../../errors.js';
-import { generatePair, PAIR_ALGORITHMS, type PairAlgorithm } from '../../tokens/key-pairs.js';
+import { UsageError } from '../../protocol/errors.js';
+import { generatePair, PAIR_ALGORITHMS, type PairAlgorithm } from '../../server/tokens/key-pairs.js';
 import { declare, notBlank } from './declare.js';
 import { type OutputOptions, report, toJson } from './output.js';
 

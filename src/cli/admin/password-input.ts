@@ -1,7 +1,7 @@
 import { createInterface } from 'node:readline';
 import { type Readable, Writable } from 'node:stream';
-import { UsageError } from '../../errors.js';
-import { LIMITS } from '../../limits.js';
+import { UsageError } from '../../protocol/errors.js';
+import { LIMITS } from '../../protocol/limits.js';
 
 /** Room for the longest password in UTF-16, with its mark and line ending. */
 const MAX_BYTES = 4 * LIMITS.passwordBytes;

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { Permission, Role } from '../../client/index.js';
-import { UsageError } from '../../errors.js';
-import type { UpdateRoleRequest } from '../../gen/hufu/auth/v1/admin.js';
+import { UsageError } from '../../protocol/errors.js';
+import type { UpdateRoleRequest } from '../../protocol/gen/hufu/auth/v1/admin.js';
 import { withClient } from './client.js';
 import { declare, notBlank, splitCommas } from './declare.js';
 import { type Columns, type OutputOptions, printable, printFields, printTable, report, toJson } from './output.js';

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { HufuClient, Session } from '../../client/index.js';
-import { UsageError } from '../../errors.js';
-import { Policy } from '../../gen/hufu/auth/v1/types.js';
+import { UsageError } from '../../protocol/errors.js';
+import { Policy } from '../../protocol/gen/hufu/auth/v1/types.js';
 import { HOUR } from '../../runtime/clock.js';
 import { withClient } from './client.js';
 import { declare, notBlank } from './declare.js';

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { User } from '../../client/index.js';
-import { hasReason, UsageError } from '../../errors.js';
-import type { UpdateUserRequest } from '../../gen/hufu/auth/v1/admin.js';
+import { hasReason, UsageError } from '../../protocol/errors.js';
+import type { UpdateUserRequest } from '../../protocol/gen/hufu/auth/v1/admin.js';
 import { withClient } from './client.js';
 import { declare, splitCommas } from './declare.js';
 import { findUser } from './find-user.js';

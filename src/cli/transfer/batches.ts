@@ -1,5 +1,5 @@
-import { isBareSha256 } from '../../accounts/import/hashes.js';
-import type { UserRecord } from '../../gen/hufu/auth/v1/admin.js';
+import type { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
+import { isBareSha256 } from '../../server/accounts/import/hashes.js';
 
 export interface Numbered {
   line: number;

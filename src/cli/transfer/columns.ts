@@ -1,5 +1,5 @@
-import { foldName } from '../../accounts/identifiers.js';
-import { UsageError } from '../../errors.js';
+import { UsageError } from '../../protocol/errors.js';
+import { foldName } from '../../server/accounts/identifiers.js';
 import { quote } from './words.js';
 
 /** Each field, and the other names that its column goes by. "name" is not one: it may be a user name or a nickname. */

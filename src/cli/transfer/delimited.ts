@@ -1,6 +1,6 @@
 import { type Options, parse } from 'csv-parse';
 import { parse as parseAtOnce } from 'csv-parse/sync';
-import { UsageError } from '../../errors.js';
+import { UsageError } from '../../protocol/errors.js';
 import type { Cells, Columns, Field, Row } from './columns.js';
 import { MAX_LINE } from './encoding.js';
 import { bareDigits, isNull, isRounded, unguard } from './spreadsheet.js';

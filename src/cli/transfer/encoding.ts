@@ -1,4 +1,4 @@
-import { UsageError } from '../../errors.js';
+import { UsageError } from '../../protocol/errors.js';
 import { knownField } from './columns.js';
 import type { Source } from './source.js';
 

@@ -4,7 +4,7 @@ import { lstat, open, rename, writeFile } from 'node:fs/promises';
 import { extname } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import type { HufuClient } from '../../client/index.js';
-import { UsageError } from '../../errors.js';
+import { UsageError } from '../../protocol/errors.js';
 import { withClient } from '../admin/client.js';
 import { FORMATS, type Format } from './formats.js';
 import { count } from './words.js';

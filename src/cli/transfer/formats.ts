@@ -1,4 +1,4 @@
-import type { UserRecord } from '../../gen/hufu/auth/v1/admin.js';
+import type { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
 import type { Field } from './columns.js';
 import { guard } from './spreadsheet.js';
 

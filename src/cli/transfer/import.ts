@@ -1,4 +1,4 @@
-import { UsageError } from '../../errors.js';
+import { UsageError } from '../../protocol/errors.js';
 import { withClient } from '../admin/client.js';
 import { Columns } from './columns.js';
 import { type Checked, checkFile, type Send, sendFile } from './passes.js';

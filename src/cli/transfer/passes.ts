@@ -1,10 +1,10 @@
-import { isBareSha256 } from '../../accounts/import/hashes.js';
-import { NameIndex } from '../../accounts/import/name-index.js';
-import type { Fault } from '../../accounts/import/record.js';
-import { idNumber } from '../../accounts/names.js';
-import { MAX_ROLES } from '../../accounts/roles.js';
-import { UsageError } from '../../errors.js';
-import type { ImportUsersRequest, ImportUsersResponse } from '../../gen/hufu/auth/v1/admin.js';
+import { UsageError } from '../../protocol/errors.js';
+import type { ImportUsersRequest, ImportUsersResponse } from '../../protocol/gen/hufu/auth/v1/admin.js';
+import { isBareSha256 } from '../../server/accounts/import/hashes.js';
+import { NameIndex } from '../../server/accounts/import/name-index.js';
+import type { Fault } from '../../server/accounts/import/record.js';
+import { idNumber } from '../../server/accounts/names.js';
+import { MAX_ROLES } from '../../server/accounts/roles.js';
 import { inBatches, type Numbered } from './batches.js';
 import { withProgress } from './progress.js';
 import { Tally } from './report.js';

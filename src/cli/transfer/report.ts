@@ -1,4 +1,4 @@
-import type { ImportUsersResponse } from '../../gen/hufu/auth/v1/admin.js';
+import type { ImportUsersResponse } from '../../protocol/gen/hufu/auth/v1/admin.js';
 import { count } from './words.js';
 
 const MAX_PROBLEMS_KEPT = 100;

@@ -3,7 +3,7 @@ import { type FileHandle, open, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
-import { UsageError } from '../../errors.js';
+import { UsageError } from '../../protocol/errors.js';
 
 const CHUNK_BYTES = 64 * 1024;
 

@@ -1,4 +1,4 @@
-import { invalid } from '../../errors.js';
+import { invalid } from '../../protocol/errors.js';
 import { quote } from './words.js';
 
 export type DateOrder = 'dmy' | 'mdy';

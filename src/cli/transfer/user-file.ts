@@ -1,4 +1,4 @@
-import { UsageError } from '../../errors.js';
+import { UsageError } from '../../protocol/errors.js';
 import type { Columns, Row } from './columns.js';
 import { readDelimited } from './delimited.js';
 import { detectEncoding, readText } from './encoding.js';

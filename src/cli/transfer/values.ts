@@ -1,7 +1,7 @@
-import { foldName, tidy } from '../../accounts/identifiers.js';
-import { attempt, type Fault, parseRecord } from '../../accounts/import/record.js';
-import { invalid } from '../../errors.js';
-import type { UserRecord } from '../../gen/hufu/auth/v1/admin.js';
+import { invalid } from '../../protocol/errors.js';
+import type { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
+import { foldName, tidy } from '../../server/accounts/identifiers.js';
+import { attempt, type Fault, parseRecord } from '../../server/accounts/import/record.js';
 import type { Row } from './columns.js';
 import { type DateOrder, parseTime } from './times.js';
 import { quote } from './words.js';

@@ -1,0 +1,142 @@
+import { BinaryWriter } from '@bufbuild/protobuf/wire';
+import { Metadata, type MethodDefinition, type ServiceError, type StatusObject, status } from '@grpc/grpc-js';
+import { HufuError, isReasonName, type ReasonName, type Rule, type Violation } from './errors.js';
+
+// What both ends of a gRPC call must agree on, beyond the messages.
+
+interface Codec<Message> {
+  encode(message: Message, writer?: BinaryWriter): BinaryWriter;
+  decode(bytes: Uint8Array): Message;
+  fromPartial(partial: never): Message;
+}
+
+/** A method or a service as ts-proto describes it. */
+export interface Method<Request = unknown, Response = unknown> {
+  name: string;
+  requestType: Codec<Request>;
+  responseType: Codec<Response>;
+  options: { idempotencyLevel?: string };
+}
+
+export interface ServiceDescription {
+  name: string;
+  fullName: string;
+  methods: Record<string, Method>;
+}
+
+export type RequestOf<M extends Method> = ReturnType<M['requestType']['decode']>;
+export type ResponseOf<M extends Method> = ReturnType<M['responseType']['decode']>;
+
+/** A response's top-level messages are always there, although proto3 cannot say so. */
+export type Complete<Response> = { [Field in keyof Response]-?: NonNullable<Response[Field]> };
+
+const MAX_SPARE_BYTES = 256 * 1024;
+
+/** A new writer grows its buffer several times over for each message, so the last one is kept for the next. */
+let spareWriter: BinaryWriter | undefined;
+
+function serialize<Message>(codec: Codec<Message>, message: Message): Buffer {
+  const writer = spareWriter ?? new BinaryWriter();
+  // One that throws half way through is not given back.
+  spareWriter = undefined;
+  const { buffer, byteOffset, byteLength } = codec.encode(message, writer).finish();
+  if (byteLength <= MAX_SPARE_BYTES) spareWriter = writer;
+  return Buffer.from(buffer, byteOffset, byteLength);
+}
+
+export function defineMethod<Request, Response>(
+  service: ServiceDescription,
+  { name, requestType, responseType }: Method<Request, Response>,
+): MethodDefinition<Request, Response> {
+  return {
+    path: `/${service.fullName}/${name}`,
+    requestStream: false,
+    responseStream: false,
+    requestSerialize: (request) => serialize(requestType, request),
+    requestDeserialize: (bytes) => requestType.decode(bytes),
+    responseSerialize: (response) => serialize(responseType, response),
+    responseDeserialize: (bytes) => responseType.decode(bytes),
+  };
+}
+
+/** Metadata must be ASCII, so other text travels as UTF-8 under the key plus `-bin`. */
+export function setText(metadata: Metadata, key: string, value: string | undefined): void {
+  if (!value) return;
+  if (/^[ -~]+$/.test(value) && !value.includes(',')) metadata.set(key, value);
+  else metadata.set(`${key}-bin`, Buffer.from(value));
+}
+
+export function getText(metadata: Metadata, key: string): string {
+  const values = metadata.get(key);
+  return values.length > 0 ? values.join(', ') : (metadata.get(`${key}-bin`)[0]?.toString() ?? '');
+}
+
+/** The token of an `Authorization` value, or ''. */
+export function bearerToken(authorization: string | undefined): string {
+  return /^\s*bearer\s+(.*)$/is.exec(authorization ?? '')?.[1]?.trim() ?? '';
+}
+
+export const STATUSES: Record<ReasonName, status> = {
+  INVALID_ARGUMENT: status.INVALID_ARGUMENT,
+  CREDENTIALS_INVALID: status.UNAUTHENTICATED,
+  USER_NOT_FOUND: status.NOT_FOUND,
+  USER_DISABLED: status.PERMISSION_DENIED,
+  ALREADY_EXISTS: status.ALREADY_EXISTS,
+  TOKEN_INVALID: status.UNAUTHENTICATED,
+  TOKEN_EXPIRED: status.UNAUTHENTICATED,
+  TOKEN_SUPERSEDED: status.UNAUTHENTICATED,
+  TOKEN_REUSED: status.UNAUTHENTICATED,
+  SESSION_ENDED: status.UNAUTHENTICATED,
+  SESSION_REPLACED: status.UNAUTHENTICATED,
+  SESSION_FORCED_OUT: status.UNAUTHENTICATED,
+  DEVICE_REQUIRED: status.UNAUTHENTICATED,
+  DEVICE_MISMATCH: status.UNAUTHENTICATED,
+  PERMISSION_DENIED: status.PERMISSION_DENIED,
+  RATE_LIMITED: status.RESOURCE_EXHAUSTED,
+  UNAVAILABLE: status.UNAVAILABLE,
+  INTERNAL: status.INTERNAL,
+  NOT_FOUND: status.NOT_FOUND,
+  FAILED_PRECONDITION: status.FAILED_PRECONDITION,
+};
+
+/** The one translator from a failure to a gRPC status. */
+export function toStatus(error: HufuError): StatusObject {
+  const metadata = new Metadata();
+  metadata.set('hufu-reason', error.reason);
+  if (error.retryAfter) metadata.set('hufu-retry-after', String(error.retryAfter));
+  if (error.violation) metadata.set('hufu-violation', formatViolation(error.violation));
+  const details = error.message.replace(/[^ -~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+  return { code: STATUSES[error.reason], details, metadata };
+}
+
+/** Whether the server itself gave this answer, rather than the transport. */
+export function isAnswer(error: ServiceError): boolean {
+  return error.metadata.get('hufu-reason').length > 0;
+}
+
+/** The way back. A call that got no verdict from the server is UNAVAILABLE, whatever its status: never a logout. */
+export function fromStatus(error: ServiceError): HufuError {
+  const { code, details, metadata } = error;
+  const named = getText(metadata, 'hufu-reason');
+  const byStatus = () => Object.entries(STATUSES).find(([, known]) => known === code)?.[0];
+  const reason = isReasonName(named) ? named : named && byStatus();
+  if (!isReasonName(reason)) {
+    return code === status.RESOURCE_EXHAUSTED && details.includes('larger than max')
+      ? new HufuError('INVALID_ARGUMENT', 'the message is too large', { cause: error })
+      : new HufuError('UNAVAILABLE', 'the Hufu server did not answer', { cause: error });
+  }
+  const message = details.replace(/\\u([\da-f]{4})/g, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)));
+  return new HufuError(reason, message, {
+    retryAfter: Number(getText(metadata, 'hufu-retry-after')) || undefined,
+    violation: parseViolation(getText(metadata, 'hufu-violation')),
+  });
+}
+
+export function formatViolation(violation: Violation | undefined): string {
+  return violation ? `${violation.field}=${violation.rule}` : '';
+}
+
+export function parseViolation(text: string): Violation | undefined {
+  const [field, rule] = text.split('=');
+  return field && rule ? { field, rule: rule as Rule } : undefined;
+}

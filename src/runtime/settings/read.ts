@@ -1,0 +1,71 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { parseEnv } from 'node:util';
+import { UsageError } from '../../protocol/errors.js';
+import { rootMessage } from '../logger.js';
+import { type Parser, refuse } from './parsers.js';
+
+export type Environment = Record<string, string | undefined>;
+
+export interface Setting {
+  /** What the manual says of it. */
+  about: string;
+  parse: Parser<unknown>;
+  /** As a user would write it. */
+  default?: string;
+  /** Whether `NAME_FILE` may name a file that holds the value. */
+  file?: true;
+}
+
+export type Table = Record<string, Setting>;
+
+export type Values<T extends Table> = {
+  [Name in keyof T]: ReturnType<T[Name]['parse']> | (T[Name] extends { default: string } ? never : undefined);
+};
+
+/** The process's environment, over `.env` in the working directory. */
+export function loadEnvironment(): Environment {
+  return { ...(existsSync('.env') ? parseEnv(readText('.env')) : {}), ...process.env };
+}
+
+/** Parses every setting of a table, runs `check` on those that parsed, and reports all problems in one line. */
+export function readSettings<T extends Table>(
+  table: T,
+  environment: Environment,
+  check: (values: Values<T>) => (string | false | undefined)[] = () => [],
+): Values<T> {
+  const values: Record<string, unknown> = {};
+  const problems = new Map<string, string>();
+  for (const [name, setting] of Object.entries(table)) {
+    try {
+      const text = lookUp(name, setting, environment) || setting.default;
+      values[name] = text === undefined ? undefined : setting.parse(text);
+    } catch (error) {
+      problems.set(name, `${name} ${rootMessage(error)}`);
+      values[name] = setting.default === undefined ? undefined : setting.parse(setting.default);
+    }
+  }
+  // A setting that did not parse looks unset to `check`, whose word on it would only mislead.
+  const conflicts = check(values as Values<T>).filter(
+    (problem): problem is string => !!problem && !problem.split(/\W/).some((word) => problems.has(word)),
+  );
+  if (problems.size + conflicts.length > 0) throw new UsageError(...problems.values(), ...conflicts);
+  return values as Values<T>;
+}
+
+function lookUp(name: string, setting: Setting, environment: Environment): string | undefined {
+  const value = environment[name]?.trim();
+  const path = setting.file && environment[`${name}_FILE`]?.trim();
+  if (!path) return value;
+  if (value) refuse(`and ${name}_FILE are both set`);
+  try {
+    return readText(path).trim();
+  } catch (error) {
+    return refuse(`cannot be read from ${name}_FILE (${rootMessage(error)})`);
+  }
+}
+
+/** Windows tools save text with a byte-order mark, and PowerShell in UTF-16. */
+function readText(path: string): string {
+  const bytes = readFileSync(path);
+  return new TextDecoder(bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf-16le' : 'utf-8').decode(bytes);
+}

@@ -1,0 +1,60 @@
+import { sql } from 'kysely';
+import { HufuError } from '../../../protocol/errors.js';
+import type { UserRecord } from '../../../protocol/gen/hufu/auth/v1/admin.js';
+import type { Sql } from '../../database/schema.js';
+import { detailColumns, firstRevision, freeIds, idNumber } from '../names.js';
+import { touchRoles } from '../role-changes.js';
+import type { RoleSet } from '../roles.js';
+
+/** Creates the roles that `known` lacks, and keeps the others from being deleted before the commit. */
+export async function secureRoles(transaction: Sql, keys: string[], known: RoleSet): Promise<void> {
+  if (keys.length === 0) return;
+  const missing = keys.filter((key) => !known.get(key));
+  if (missing.length > 0) await touchRoles(transaction);
+  const { rows } = await sql<{ id: number; key: string }>`
+    select id, key from roles where key = any(${keys}::text[]) for key share`.execute(transaction);
+  // The caller's authority was judged by `known`, which says nothing of a role that was made since.
+  if (rows.length + missing.length !== keys.length || rows.some(({ id, key }) => known.get(key)?.id !== id)) {
+    throw new HufuError('UNAVAILABLE', 'a role changed during the import');
+  }
+  if (missing.length === 0) return;
+  await transaction
+    .insertInto('roles')
+    .values(missing.map((key) => ({ key, name: key })))
+    .execute();
+}
+
+/** Gives an id to each record that has none. The caller holds the lock on names. */
+export async function withIds(transaction: Sql, records: UserRecord[], minNewId: number): Promise<UserRecord[]> {
+  const count = records.filter(({ id }) => !id).length;
+  if (count === 0) return records;
+  const lowest = Math.max(minNewId, ...records.map(({ id }) => idNumber(id) + 1));
+  const ids = (await freeIds(transaction, count, lowest)).values();
+  return records.map((record) => (record.id ? record : { ...record, id: ids.next().value as string }));
+}
+
+/** Two statements, however many users. */
+export async function insertUsers(transaction: Sql, records: UserRecord[], now: Date): Promise<void> {
+  const rows = records.map((record) => ({
+    id: record.id,
+    state: record.disabled ? 'disabled' : 'enabled',
+    ...detailColumns(record),
+    ...firstRevision(now.getTime()),
+    password_hash: record.passwordHash || null,
+    created_at: record.createdAt ?? now,
+  }));
+  const columns = sql.join(Object.keys(rows[0] ?? {}).map((name) => sql.ref(name)));
+  await sql`
+    insert into users (${columns})
+    select ${columns} from json_populate_recordset(null::users, ${JSON.stringify(rows)}::text::json)`.execute(
+    transaction,
+  );
+
+  const holders = records.flatMap(({ id, roles }) => roles.map(() => id));
+  if (holders.length === 0) return;
+  await sql`
+    insert into user_roles (user_id, role_id)
+    select holder, roles.id
+    from unnest(${holders}::text[], ${records.flatMap(({ roles }) => roles)}::text[]) as given (holder, key)
+    join roles on roles.key = given.key`.execute(transaction);
+}

@@ -1,0 +1,81 @@
+import { sql } from 'kysely';
+import type { ImportProblem, UserRecord } from '../../../protocol/gen/hufu/auth/v1/admin.js';
+import type { Sql } from '../../database/schema.js';
+import { foldName, foldPhone } from '../identifiers.js';
+import { phoneSpellings } from '../names.js';
+import { type Clash, NameIndex, type Names } from './name-index.js';
+
+/** A record that has passed `parseRecord`, and its place in the batch. */
+export type Entry = UserRecord & { index: number };
+
+export interface Plan {
+  fresh: Entry[];
+  skipped: number;
+  problems: ImportProblem[];
+}
+
+type Holder = Names & { deleted: boolean };
+
+/** Sorts a batch into users who are new, users who are there already, and conflicts. */
+export async function planImport(transaction: Sql, entries: Entry[]): Promise<Plan> {
+  const stored = new NameIndex<Holder>();
+  for (const holder of await findHolders(transaction, entries)) stored.add(holder, holder);
+  const earlier = new NameIndex<number>();
+
+  const plan: Plan = { fresh: [], skipped: 0, problems: [] };
+  for (const entry of entries) {
+    const { index } = entry;
+    const repeats = earlier.clashes(entry);
+    const clashes = stored.clashes(entry);
+    earlier.add(entry, index);
+    if (repeats.length > 0) {
+      for (const { field, theirs, owner } of repeats) {
+        plan.problems.push({ index, field, message: `is also the ${theirs} of record ${owner}` });
+      }
+    } else if (clashes.some(({ owner }) => isSameUser(entry, owner))) {
+      plan.skipped++;
+    } else if (clashes.length > 0) {
+      // The fields that one user has taken are one conflict.
+      const distinct = clashes.filter(({ owner }, at) => clashes.findIndex((other) => other.owner === owner) === at);
+      for (const clash of distinct) plan.problems.push({ index, field: clash.field, message: explain(entry, clash) });
+    } else {
+      plan.fresh.push(entry);
+    }
+  }
+  return plan;
+}
+
+/** The hash is no evidence: a login has replaced it. Nor are roles and state, which an administrator has changed. */
+function isSameUser(entry: Entry, holder: Holder): boolean {
+  return !holder.deleted && differences(entry, holder).length === 0;
+}
+
+function differences(entry: Entry, holder: Holder): string[] {
+  const names = (['username', 'email', 'phone'] as const).filter(
+    (field) => foldName(entry[field]) !== foldName(holder[field]),
+  );
+  return entry.id && entry.id !== holder.id ? ['id', ...names] : names;
+}
+
+function explain(entry: Entry, { theirs, owner }: Clash<Holder>): string {
+  if (owner.deleted) return 'was the id of a deleted user, and is never given out again';
+  return `is the ${theirs} of existing user ${owner.id}, who differs in ${differences(entry, owner).join(' and ')}`;
+}
+
+/** Every user who may hold one of the batch's names, found with one probe of an index for each. */
+async function findHolders(transaction: Sql, entries: Entry[]): Promise<Holder[]> {
+  const keys = entries.flatMap(({ id, username, email, phone }) => [
+    ...[id, username, email].filter(Boolean).map(foldName),
+    ...phoneSpellings(phone || undefined),
+  ]);
+  const ids = keys.filter((key) => /^[\w-]+$/.test(key));
+  const emails = keys.filter((key) => key.includes('@'));
+  const phones = entries.flatMap(({ username, phone }) => [phone, foldPhone(username)].filter(Boolean));
+  const { rows } = await sql<Holder>`
+    select id, coalesce(username, '') as username, coalesce(email, '') as email, coalesce(phone, '') as phone,
+      state = 'deleted' as deleted
+    from users
+    where lower(id) = any(${ids}::text[]) or username_key = any(${keys}::text[])
+      or email_key = any(${emails}::text[]) or phone = any(${phones}::text[])`.execute(transaction);
+  return rows;
+}

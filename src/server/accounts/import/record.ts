@@ -1,0 +1,59 @@
+import { HufuError, invalid } from '../../../protocol/errors.js';
+import type { UserRecord } from '../../../protocol/gen/hufu/auth/v1/admin.js';
+import { DETAIL_PARSERS, parseKey, parseUserId, tidy } from '../identifiers.js';
+import { MAX_ROLES_PER_USER } from '../user-changes.js';
+import { parseHash } from './hashes.js';
+
+/** Reads as a sentence: "phone" "is not a phone number". */
+export interface Fault {
+  field: string;
+  message: string;
+}
+
+/** Runs one field's parser. If that refuses, the fault is noted and the field counts as `blank`. */
+export function attempt<T>(faults: Fault[], blank: T, parse: () => T): T {
+  try {
+    return parse();
+  } catch (error) {
+    if (!(error instanceof HufuError && error.violation)) throw error;
+    const { field } = error.violation;
+    faults.push({ field, message: error.message.slice(field.length + 1) });
+    return blank;
+  }
+}
+
+/** Returns the record as it is to be stored, and adds all that is wrong with it to `faults`. */
+export function parseRecord(given: UserRecord, faults: Fault[]): UserRecord {
+  const detail = (field: keyof typeof DETAIL_PARSERS) => attempt(faults, '', () => DETAIL_PARSERS[field](given[field]));
+  const record = {
+    id: attempt(faults, '', () => tidy(given.id) && parseUserId('id', given.id)),
+    username: detail('username'),
+    email: detail('email'),
+    phone: detail('phone'),
+    nickname: detail('nickname'),
+    avatar: detail('avatar'),
+    passwordHash: attempt(faults, '', () => parseHash(given.passwordHash)),
+    disabled: given.disabled,
+    roles: attempt(faults, [], () => parseRoles(given.roles)),
+    createdAt: attempt(faults, undefined, () => checkTime(given.createdAt)),
+  };
+  // An administrator can clear all of a user's names, and that user's export must import again.
+  const identified = record.username || record.email || record.phone || (record.id && record.createdAt);
+  if (!identified && faults.length === 0) {
+    faults.push({ field: 'username', message: 'is required unless there is an email or a phone' });
+  }
+  return record;
+}
+
+function parseRoles(keys: string[]): string[] {
+  const roles = [...new Set(keys.map((key) => parseKey('roles', key)))];
+  if (roles.length > MAX_ROLES_PER_USER) throw invalid('roles', 'too_long', `are over ${MAX_ROLES_PER_USER}`);
+  return roles;
+}
+
+function checkTime(time: Date | undefined): Date | undefined {
+  if (time && !(time.getUTCFullYear() >= 1900 && time.getUTCFullYear() <= 9999)) {
+    throw invalid('created_at', 'malformed', 'is outside the years 1900 to 9999');
+  }
+  return time;
+}

@@ -1,0 +1,95 @@
+import { sql } from 'kysely';
+import { HufuError } from '../../protocol/errors.js';
+import type { Sql } from '../database/schema.js';
+import { type Details, foldName, foldPhone } from './identifiers.js';
+
+// User names, e-mail addresses, phones and ids are all typed into the same box, so they share one namespace:
+// a new name of any kind must not be another user's name of any kind.
+
+const NAMES_LOCK = 0x68756675;
+
+/** Held until the transaction ends, by whoever gives out a name. */
+export async function lockNames(transaction: Sql): Promise<void> {
+  await sql`select pg_advisory_xact_lock(${NAMES_LOCK})`.execute(transaction);
+}
+
+/**
+ * A user's first revision is the time. If Postgres loses a commit and gives an id out again, the new user's profile
+ * then displaces the old one in Redis, instead of inheriting its roles.
+ */
+export function firstRevision(now: number) {
+  return { revision: Math.floor(now), signed_out_at: Math.floor(now) };
+}
+
+/** The columns of `users` that hold the details. */
+export function detailColumns({ username, email, phone, nickname, avatar }: Details) {
+  return {
+    username: username || null,
+    username_key: foldName(username) || null,
+    email: email || null,
+    email_key: foldName(email) || null,
+    phone: phone || null,
+    nickname,
+    avatar,
+  };
+}
+
+/** Throws ALREADY_EXISTS if one of `names`, by field, would lead a login to anyone but `ownerId`. */
+export async function requireFreeNames(transaction: Sql, names: Record<string, string>, ownerId = ''): Promise<void> {
+  for (const [field, name] of Object.entries(names)) {
+    if (name && (await isTaken(transaction, name, ownerId))) {
+      throw new HufuError('ALREADY_EXISTS', `${field} is taken`, { violation: { field, rule: 'taken' } });
+    }
+  }
+}
+
+/** Ids of over 15 digits are not counted, so that new ones stay exact as JSON numbers. An index has this condition. */
+const COUNTED_ID = /^[1-9][0-9]{0,14}$/;
+const MAX_CANDIDATES = 1000;
+
+/** The number that an id counts as when the next is chosen. */
+export function idNumber(id: string): number {
+  return COUNTED_ID.test(id) ? Number(id) : 0;
+}
+
+export async function nextFreeId(transaction: Sql): Promise<string> {
+  const [id] = await freeIds(transaction, 1);
+  return id as string;
+}
+
+/** Ids above the highest, since a gap may be a user whom an earlier system deleted and other tables still name. */
+export async function freeIds(transaction: Sql, count: number, lowest = 1): Promise<string[]> {
+  const { rows } = await sql<{ highest: string | number | null }>`
+    select max(id::bigint) as highest from users where id ~ ${sql.lit(COUNTED_ID.source)}`.execute(transaction);
+  let next = Math.max(Number(rows[0]?.highest ?? 0) + 1, lowest);
+  const free: string[] = [];
+  // Imported user names can be a long run of numbers, which must not cost a query each.
+  for (let size = count; free.length < count; size = Math.min(size * 4, MAX_CANDIDATES)) {
+    const candidates = Array.from({ length: size }, () => String(next++));
+    const holders = await sql<Record<string, string | null>>`
+      select id, username_key, phone from users
+      where id = any(${candidates}::text[]) or username_key = any(${candidates}::text[])
+        or phone = any(${candidates}::text[])`.execute(transaction);
+    const taken = new Set(holders.rows.flatMap(Object.values));
+    free.push(...candidates.filter((id) => !taken.has(id)));
+  }
+  return free.slice(0, count);
+}
+
+async function isTaken(transaction: Sql, name: string, ownerId: string): Promise<boolean> {
+  const forms = [foldName(name), ...phoneSpellings(foldPhone(name))];
+  // With a LIMIT, Postgres would scan a table that it has not analysed yet, in the hope of an early match.
+  const { rows } = await sql`
+    select 1 from users
+    where id <> ${ownerId} and (
+      username_key = any(${forms}::text[]) or email_key = any(${forms}::text[])
+      or phone = any(${forms}::text[]) or lower(id) = any(${forms}::text[])
+    )`.execute(transaction);
+  return rows.length > 0;
+}
+
+/** The user names that would be typed for this phone. */
+export function phoneSpellings(phone: string | undefined): string[] {
+  if (phone === undefined) return [];
+  return /^1\d{10}$/.test(phone) ? [phone, `+86${phone}`, `86${phone}`] : [phone];
+}

@@ -1,0 +1,196 @@
+import { HufuError, invalid } from '../../protocol/errors.js';
+import type { Clock } from '../../runtime/clock.js';
+import { type AuditEntry, insertAuditEntries, type Origin } from '../audit/entries.js';
+import { inTransaction } from '../database/database.js';
+import type { Sql } from '../database/schema.js';
+import type { Change } from '../sessions/rules/end.js';
+import type { Sessions } from '../sessions/sessions.js';
+import { type Authority, requireCovers, SUPER_ADMIN } from './authority.js';
+import { type Details, foldName } from './identifiers.js';
+import { detailColumns, firstRevision, lockNames, nextFreeId, requireFreeNames } from './names.js';
+import type { RoleCatalog } from './roles.js';
+import { profileOf, selectUsers, toUser, type User } from './users.js';
+
+/** Who makes a change. */
+export interface Actor {
+  authority: Authority;
+  origin: Origin;
+}
+
+export interface NewUser extends Details {
+  /** The next free integer when empty. */
+  id: string;
+  passwordHash: string | null;
+  roles: string[];
+}
+
+export interface Edit {
+  kind: AuditEntry['kind'];
+  /** Gets the user under lock, and returns them as they are to be. */
+  apply(user: User): User;
+  /** The session that stays signed in through a new password. */
+  spare?: string;
+  /** Whether the last super_admin may go. */
+  force?: boolean;
+}
+
+/** Role keys travel in every session record and every Verify. */
+export const MAX_ROLES_PER_USER = 64;
+
+/** Creates and changes users. Each change commits together with its audit entry and its journal entry. */
+export class UserChanges {
+  constructor(
+    private readonly db: Sql,
+    private readonly roles: RoleCatalog,
+    private readonly sessions: Sessions,
+    private readonly clock: Clock,
+  ) {}
+
+  create(actor: Actor, kind: 'register' | 'user_create', draft: NewUser): Promise<User> {
+    return inTransaction(this.db, async (transaction) => {
+      await lockNames(transaction);
+      const { username, email, phone } = draft;
+      await requireFreeNames(transaction, { username, email, phone, id: draft.id });
+      const id = draft.id || (await nextFreeId(transaction));
+      const at = this.clock();
+      await transaction
+        .insertInto('users')
+        .values({
+          id,
+          state: 'enabled',
+          ...detailColumns(draft),
+          ...firstRevision(at),
+          password_hash: draft.passwordHash,
+          created_at: new Date(at),
+        })
+        .execute();
+      await this.#setRoles(transaction, actor, id, draft.roles);
+      const detail = draft.roles.map((key) => `+${key}`).join(' ');
+      await insertAuditEntries(transaction, [{ ...actor.origin, at, kind, userId: id, detail }]);
+      return toUser(await selectUsers(transaction).where('id', '=', id).executeTakeFirstOrThrow());
+    });
+  }
+
+  /** Once this has returned, the user's sessions know of the change on every replica. */
+  async edit(actor: Actor, userId: string, edit: Edit): Promise<User> {
+    const [user, change] = await inTransaction(this.db, async (transaction): Promise<[User, Change]> => {
+      const before = await lockUser(transaction, userId);
+      const roles = await this.roles.refresh(transaction);
+      requireCovers(actor.authority, roles.authorityOf(before.roles), 'the user');
+
+      const at = this.clock();
+      const after = revise(before, edit, at);
+      if (!edit.force && isSuperAdmin(before) && !isSuperAdmin(after))
+        await requireAnotherSuperAdmin(transaction, userId);
+      await claimNewNames(transaction, before, after);
+      await transaction
+        .updateTable('users')
+        .set({
+          ...detailColumns(after),
+          state: after.state,
+          password_hash: after.passwordHash,
+          revision: after.revision,
+          signed_out_at: after.signedOutAt,
+          spared_session: after.sparedSession,
+        })
+        .where('id', '=', userId)
+        .execute();
+      if (after.roles.join() !== before.roles.join()) {
+        await transaction.deleteFrom('user_roles').where('user_id', '=', userId).execute();
+        await this.#setRoles(transaction, actor, userId, after.roles);
+      }
+
+      const change: Change = { kind: 'profile', userId, user: profileOf(after) };
+      await insertAuditEntries(transaction, [
+        { ...actor.origin, at, kind: edit.kind, userId, detail: describe(before, after) },
+      ]);
+      await this.sessions.journal.appendWithin(transaction, change);
+      return [after, change];
+    });
+    await this.sessions.apply(change);
+    return user;
+  }
+
+  async #setRoles(transaction: Sql, actor: Actor, userId: string, keys: string[]): Promise<void> {
+    if (keys.length === 0) return;
+    if (keys.length > MAX_ROLES_PER_USER) throw invalid('roles', 'too_long', `are over ${MAX_ROLES_PER_USER}`);
+    // The lock keeps the roles from being deleted before the commit.
+    const found = await transaction
+      .selectFrom('roles')
+      .select(['id', 'key'])
+      .where('key', 'in', keys)
+      .forKeyShare()
+      .execute();
+    const missing = keys.find((key) => !found.some((role) => role.key === key));
+    if (missing !== undefined) throw new HufuError('NOT_FOUND', `no such role: ${missing}`);
+    requireCovers(actor.authority, (await this.roles.refresh(transaction)).authorityOf(keys), 'the role');
+    await transaction
+      .insertInto('user_roles')
+      .values(found.map(({ id }) => ({ user_id: userId, role_id: id })))
+      .execute();
+  }
+}
+
+/** Locks first and reads after, since a query that waited for a lock sees the other tables as they were before. */
+async function lockUser(transaction: Sql, id: string): Promise<User> {
+  await transaction.selectFrom('users').select('id').where('id', '=', id).forNoKeyUpdate().execute();
+  const row = await selectUsers(transaction).where('id', '=', id).executeTakeFirst();
+  if (!row || row.state === 'deleted') throw new HufuError('USER_NOT_FOUND');
+  return toUser(row);
+}
+
+function revise(before: User, edit: Edit, now: number): User {
+  // Taken from the clock, so that revisions go on rising after Postgres is restored from a backup.
+  const revision = Math.max(before.revision + 1, Math.floor(now));
+  const after = { ...edit.apply(before), revision };
+  const signsOut = after.state !== 'enabled' || after.passwordHash !== before.passwordHash;
+  return signsOut ? { ...after, signedOutAt: revision, sparedSession: edit.spare ?? '' } : after;
+}
+
+async function claimNewNames(transaction: Sql, before: User, after: User): Promise<void> {
+  const changed = (['username', 'email', 'phone'] as const).filter(
+    (field) => after[field] && foldName(after[field]) !== foldName(before[field]),
+  );
+  if (changed.length === 0) return;
+  await lockNames(transaction);
+  await requireFreeNames(transaction, Object.fromEntries(changed.map((field) => [field, after[field]])), after.id);
+}
+
+function isSuperAdmin(user: User): boolean {
+  return user.state === 'enabled' && user.roles.includes(SUPER_ADMIN);
+}
+
+async function requireAnotherSuperAdmin(transaction: Sql, userId: string): Promise<void> {
+  // The lock stops two of them from removing each other at once.
+  const role = await transaction
+    .selectFrom('roles')
+    .select('id')
+    .where('key', '=', SUPER_ADMIN)
+    .forNoKeyUpdate()
+    .executeTakeFirstOrThrow();
+  const other = await transaction
+    .selectFrom('user_roles')
+    .innerJoin('users', 'users.id', 'user_id')
+    .select('user_id')
+    .where('role_id', '=', role.id)
+    .where('user_id', '!=', userId)
+    .where('state', '=', 'enabled')
+    .limit(1)
+    .executeTakeFirst();
+  if (!other)
+    throw new HufuError('FAILED_PRECONDITION', `this is the last ${SUPER_ADMIN}; appoint another, or force it`);
+}
+
+/** Names what changed, and never a value that is personal or secret. */
+function describe(before: User, after: User): string {
+  if (after.state === 'deleted') return '';
+  return [
+    ...(['username', 'email', 'phone', 'nickname', 'avatar'] as const).filter(
+      (field) => after[field] !== before[field],
+    ),
+    ...(after.passwordHash !== before.passwordHash ? ['password'] : []),
+    ...(after.state !== before.state ? [after.state] : []),
+    ...after.roles.filter((key) => !before.roles.includes(key)).map((key) => `+${key}`),
+    ...before.roles.filter((key) => !after.roles.includes(key)).map((key) => `-${key}`),
+  ].join(' ');
+}

@@ -1,0 +1,144 @@
+import { type Selectable, sql } from 'kysely';
+import { hasReason } from '../../protocol/errors.js';
+import { createBatcher } from '../../runtime/batcher.js';
+import { withDeadline } from '../../runtime/deadline.js';
+import type { Database } from '../database/database.js';
+import type { Sql, Tables } from '../database/schema.js';
+import type { Profile } from '../sessions/record.js';
+import { foldName, foldPhone, tidy } from './identifiers.js';
+
+export interface User extends Profile {
+  avatar: string;
+  passwordHash: string | null;
+  createdAt: Date;
+}
+
+export type AccountKind = 'username' | 'email' | 'phone' | 'id';
+
+/** How long a request that can do without Postgres waits for it. */
+const OPTIONAL_TIMEOUT = 500;
+
+const ROLE_KEYS = sql<string[]>`array(
+  select key from user_roles join roles on roles.id = role_id where user_id = users.id order by roles.id
+)`.as('roles');
+
+/** Every query for users starts here, deleted ones included, and ends in `toUser`. */
+export function selectUsers(db: Sql) {
+  return db.selectFrom('users').selectAll().select(ROLE_KEYS);
+}
+
+/** The users who are not deleted, from after an id. Shorter ids come first, which puts numbers in their order. */
+export function selectUsersAfter(db: Sql, id: string) {
+  return selectUsers(db)
+    .where('state', '!=', 'deleted')
+    .where(sql<boolean>`(length(id), id) > (${id.length}, ${id})`)
+    .orderBy(sql`length(id)`)
+    .orderBy('id');
+}
+
+type Row = Selectable<Tables['users']> & { roles: string[] };
+type Prepared<Values extends unknown[]> = (...values: Values) => Promise<Row[]>;
+
+/** Builds a query once, for those that every login and refresh makes. */
+function prepare<Values extends unknown[]>(db: Sql, condition: string): Prepared<Values> {
+  const query = selectUsers(db).where(sql.raw<boolean>(condition)).compile();
+  return async (...parameters) => (await db.executeQuery<Row>({ ...query, parameters })).rows;
+}
+
+export function toUser(row: Row): User {
+  return {
+    id: row.id,
+    revision: Number(row.revision),
+    signedOutAt: Number(row.signed_out_at),
+    sparedSession: row.spared_session,
+    state: row.state,
+    username: row.username ?? '',
+    email: row.email ?? '',
+    phone: row.phone ?? '',
+    nickname: row.nickname,
+    roles: row.roles,
+    avatar: row.avatar,
+    passwordHash: row.password_hash,
+    createdAt: row.created_at,
+  };
+}
+
+/** Without the password hash, which must not follow a user into the journal or a session record. */
+export function profileOf({ avatar: _avatar, passwordHash: _hash, createdAt: _createdAt, ...profile }: User): Profile {
+  return profile;
+}
+
+/** Reads users. */
+export class Users {
+  readonly #selectByIds: Prepared<[ids: string[]]>;
+  readonly #selectByNames: Prepared<[username: string, email: string, phone: string, id: string]>;
+
+  constructor(private readonly database: Database) {
+    this.#selectByIds = prepare(database.db, 'id = any($1::text[])');
+    this.#selectByNames = prepare(
+      database.db,
+      "(username_key = $1 or email_key = $2 or phone = $3 or id = $4) and state <> 'deleted'",
+    );
+  }
+
+  /** An id that was never given out reads as a deleted user. Concurrent calls share one query. */
+  readonly byId = createBatcher(200, async (ids: string[]) => {
+    const rows = await this.#selectByIds(ids);
+    const found = new Map(rows.map((row) => [row.id, toUser(row)]));
+    return ids.map((id) => found.get(id) ?? nobody(id));
+  });
+
+  /** As `byId`, but undefined while Postgres is down. */
+  async byIdIfReachable(id: string): Promise<User | undefined> {
+    if (!this.database.isReachable()) return undefined;
+    try {
+      return await withDeadline(this.byId(id), OPTIONAL_TIMEOUT, 'Postgres');
+    } catch (error) {
+      if (hasReason(error, 'UNAVAILABLE')) return undefined;
+      throw error;
+    }
+  }
+
+  /** Everyone whom an account names: by user name, e-mail, phone, then id. */
+  async byAccount(account: string): Promise<{ kind: AccountKind; user: User }[]> {
+    const [name, phone, id] = [foldName(account), foldPhone(account) ?? '', tidy(account)];
+    const rows = await this.#selectByNames(name, name, phone, id);
+    const tries = [
+      { kind: 'username', column: 'username_key', value: name },
+      { kind: 'email', column: 'email_key', value: name },
+      { kind: 'phone', column: 'phone', value: phone },
+      { kind: 'id', column: 'id', value: id },
+    ] as const;
+    return tries.flatMap(({ kind, column, value }) =>
+      rows.filter((row) => row[column] === value).map((row) => ({ kind, user: toUser(row) })),
+    );
+  }
+
+  /** Swaps in a stronger hash of the same password, unless the password has changed meanwhile. */
+  async upgradeHash(user: User, hash: string): Promise<void> {
+    await this.database.db
+      .updateTable('users')
+      .set({ password_hash: hash })
+      .where('id', '=', user.id)
+      .where('password_hash', '=', user.passwordHash)
+      .execute();
+  }
+}
+
+export function neverExisted(user: User): boolean {
+  return user.state === 'deleted' && user.revision === 0;
+}
+
+function nobody(id: string): User {
+  const blank = { sparedSession: '', username: '', email: '', phone: '', nickname: '', avatar: '' };
+  return {
+    ...blank,
+    id,
+    revision: 0,
+    signedOutAt: 0,
+    state: 'deleted',
+    roles: [],
+    passwordHash: null,
+    createdAt: new Date(0),
+  };
+}

@@ -1,0 +1,35 @@
+import { invalid } from '../../protocol/errors.js';
+import { LIMITS } from '../../protocol/limits.js';
+
+const MIN_CHARACTERS = 8;
+
+let common: Promise<Set<string>> | undefined;
+
+/** Loaded at the first new password, which many a replica never sees. */
+function commonPasswords(): Promise<Set<string>> {
+  common ??= import('@zxcvbn-ts/language-common').then(
+    ({ dictionary }) => new Set(dictionary['passwords-common'].filter(({ length }) => length >= MIN_CHARACTERS)),
+  );
+  return common;
+}
+
+/** For a password that is to be checked. It is never trimmed. */
+export function requirePassword(field: string, password: string): void {
+  if (!password) throw invalid(field, 'required', 'is required');
+  if (Buffer.byteLength(password) > LIMITS.passwordBytes) {
+    throw invalid(field, 'too_long', `is over ${LIMITS.passwordBytes} bytes`);
+  }
+  if (password.includes('\0')) throw invalid(field, 'malformed', 'holds a NUL character');
+}
+
+/** For a password that is to be set. Length and a blocklist, and no composition rules (NIST SP 800-63B). */
+export async function requireGoodPassword(field: string, password: string): Promise<void> {
+  requirePassword(field, password);
+  if ([...password.normalize('NFC')].length < MIN_CHARACTERS) {
+    throw invalid(field, 'too_short', `must have ${MIN_CHARACTERS} characters or more`);
+  }
+  // The list leaves out repeats such as "88888888", which its own library finds by pattern.
+  if (/^(.{1,3})\1+$/u.test(password) || (await commonPasswords()).has(password.toLowerCase())) {
+    throw invalid(field, 'too_common', 'is too common; choose another');
+  }
+}

@@ -1,0 +1,99 @@
+import { createHash, timingSafeEqual } from 'node:crypto';
+import { HufuError } from '../../protocol/errors.js';
+import { bearerToken } from '../../protocol/wire.js';
+import { type AdminPermission, ALL_AUTHORITY, holds } from '../accounts/authority.js';
+import type { AuditEntry } from '../audit/entries.js';
+import type { Call, Caller } from './call.js';
+
+export interface Access {
+  /**
+   * `anyone`: metadata is not looked at. `key-optional`: anyone, but an API key that is sent must be right.
+   * `user`: a bearer token. `everything`: the API key or super_admin. Otherwise a permission.
+   */
+  needs: 'anyone' | 'key-optional' | 'user' | 'everything' | AdminPermission;
+  /** The kind of its audit entries, if it has any. */
+  audit?: AuditEntry['kind'];
+}
+
+/** Who may call what. An RPC that is missing here is refused. */
+export const ACCESS: Record<string, Access | undefined> = {
+  'AuthService/Login': { needs: 'key-optional', audit: 'login' },
+  'AuthService/Refresh': { needs: 'anyone', audit: 'refresh' },
+  'AuthService/Logout': { needs: 'anyone', audit: 'logout' },
+  'AuthService/ForceLogout': { needs: 'sessions:revoke', audit: 'force_logout' },
+  'AuthService/Verify': { needs: 'anyone' },
+  'AuthService/BatchVerify': { needs: 'anyone' },
+
+  'KeyService/GetJwks': { needs: 'anyone' },
+
+  'AccountService/Register': { needs: 'key-optional', audit: 'register' },
+  'AccountService/GetProfile': { needs: 'user' },
+  'AccountService/ChangePassword': { needs: 'user', audit: 'password_change' },
+  'AccountService/ListOwnSessions': { needs: 'user' },
+  'AccountService/EndOwnSession': { needs: 'user', audit: 'logout' },
+
+  'AdminService/CreateUser': { needs: 'users:write', audit: 'user_create' },
+  'AdminService/GetUser': { needs: 'users:list' },
+  'AdminService/ListUsers': { needs: 'users:list' },
+  'AdminService/UpdateUser': { needs: 'users:write', audit: 'user_update' },
+  'AdminService/DeleteUser': { needs: 'users:write', audit: 'user_delete' },
+  'AdminService/ImportUsers': { needs: 'users:write', audit: 'user_import' },
+  'AdminService/ExportUsers': { needs: 'everything', audit: 'user_export' },
+  'AdminService/CreateRole': { needs: 'roles:write', audit: 'role_create' },
+  'AdminService/ListRoles': { needs: 'roles:list' },
+  'AdminService/UpdateRole': { needs: 'roles:write', audit: 'role_update' },
+  'AdminService/DeleteRole': { needs: 'roles:write', audit: 'role_delete' },
+  'AdminService/ListSessions': { needs: 'sessions:list' },
+  'AdminService/CountSessions': { needs: 'sessions:list' },
+  'AdminService/EndSessions': { needs: 'sessions:revoke', audit: 'force_logout' },
+  'AdminService/ListAuditEntries': { needs: 'audit:list' },
+};
+
+/** Sets `call.caller`, or throws. */
+export async function authorize(call: Call, access: Access | undefined): Promise<void> {
+  if (!access) throw new HufuError('PERMISSION_DENIED');
+  const { needs } = access;
+  if (needs === 'anyone') return;
+
+  const byKey = keyCaller(call);
+  const token = bearerToken(call.header('authorization'));
+  if (needs === 'user') {
+    if (token || !byKey) call.caller = await userCaller(call, token);
+    else throw new HufuError('TOKEN_INVALID', 'this acts as a user, so it needs a bearer token');
+    return;
+  }
+
+  call.caller = byKey;
+  if (needs === 'key-optional') return;
+  if (!byKey && !token) throw new HufuError('CREDENTIALS_INVALID', 'send an API key or a bearer token');
+  call.device(); // so that the audit entry has it, whoever calls
+  call.caller ??= await userCaller(call, token);
+  const { authority } = call.caller;
+  if (needs === 'everything' ? !authority.everything : !holds(authority, needs)) {
+    throw new HufuError('PERMISSION_DENIED', `this needs ${needs === 'everything' ? 'super_admin' : needs}`);
+  }
+}
+
+function keyCaller(call: Call): Caller | undefined {
+  const key = call.header('x-api-key');
+  if (!key) return undefined;
+  const place = call.core.findApiKey(key);
+  if (place === 0) throw new HufuError('CREDENTIALS_INVALID', 'wrong API key');
+  return { name: `api-key:${place}`, authority: ALL_AUTHORITY };
+}
+
+async function userCaller(call: Call, token: string): Promise<Caller> {
+  const { sessions, verifier, roles } = call.core;
+  const standing = await sessions.check(await verifier.access(token), call.device());
+  return { name: `user:${standing.user.id}`, authority: roles.current.authorityOf(standing.user.roles), standing };
+}
+
+/** Compares digests, which have one length, in constant time. */
+export function createApiKeyFinder(keys: string[]): (key: string) => number {
+  const sha256 = (text: string) => createHash('sha256').update(text).digest();
+  const known = keys.map(sha256);
+  return (key) => {
+    const given = sha256(key.trim());
+    return known.findIndex((digest) => timingSafeEqual(digest, given)) + 1;
+  };
+}

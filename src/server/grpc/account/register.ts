@@ -1,0 +1,25 @@
+import { HufuError } from '../../../protocol/errors.js';
+import type { RegisterRequest, RegisterResponse } from '../../../protocol/gen/hufu/auth/v1/account.js';
+import { parseDetails } from '../../accounts/identifiers.js';
+import { requireGoodPassword } from '../../credentials/password-rules.js';
+import { openSession, sessionRequest } from '../auth/login.js';
+import type { Call } from '../call.js';
+
+export async function register(request: RegisterRequest, call: Call): Promise<RegisterResponse> {
+  const { registrationOpen, throttle, passwords, userChanges } = call.core;
+  if (!registrationOpen && !call.caller) throw new HufuError('PERMISSION_DENIED', 'registration is closed');
+  const wanted = sessionRequest(request, call);
+  const details = parseDetails(request);
+  await requireGoodPassword('password', request.password);
+  // Counted before the names are looked at, since "taken" tells that an account exists.
+  if (!call.caller) await throttle.countRegistration(wanted.device.ip);
+
+  const actor = { authority: { everything: false, permissions: [] }, origin: call.origin };
+  const passwordHash = await passwords.hash(request.password);
+  const user = await userChanges.create(actor, 'register', { ...details, id: '', passwordHash, roles: [] });
+
+  // The registration has committed with its own entry; what follows is a login.
+  call.audit.kind = 'login';
+  call.audit.userId = user.id;
+  return openSession(user, wanted, call);
+}

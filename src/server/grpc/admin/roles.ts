@@ -1,0 +1,51 @@
+import { HufuError } from '../../../protocol/errors.js';
+import type * as wire from '../../../protocol/gen/hufu/auth/v1/admin.js';
+import { parseKey, plainText } from '../../accounts/identifiers.js';
+import type { NewPermission } from '../../accounts/role-changes.js';
+import type { Call } from '../call.js';
+
+export async function createRole(request: wire.CreateRoleRequest, call: Call): Promise<wire.CreateRoleResponse> {
+  const key = roleKey(request, call);
+  await call.core.roleChanges.create(call.actor, key, roleName(request) || key, permissions(request.permissions));
+  call.audit.skip = true;
+  return { role: call.core.roles.current.get(key) };
+}
+
+export async function listRoles(_request: unknown, call: Call): Promise<wire.ListRolesResponse> {
+  const current = await call.core.roles.refresh();
+  return { roles: current.all, permissions: current.permissions };
+}
+
+export async function updateRole(request: wire.UpdateRoleRequest, call: Call): Promise<wire.UpdateRoleResponse> {
+  const key = roleKey(request, call);
+  const revoke = request.revokePermissions.map((name) => parseKey('revoke_permissions', name));
+  const known = (await call.core.roles.refresh()).permissions;
+  // A misspelt permission must not look as if it had been taken away.
+  const unknown = revoke.find((name) => !known.some((permission) => permission.name === name));
+  if (unknown) throw new HufuError('NOT_FOUND', `no such permission: ${unknown}`);
+  await call.core.roleChanges.update(call.actor, key, roleName(request), permissions(request.grantPermissions), revoke);
+  call.audit.skip = true;
+  return { role: call.core.roles.current.get(key) };
+}
+
+export async function deleteRole(request: wire.DeleteRoleRequest, call: Call): Promise<wire.DeleteRoleResponse> {
+  await call.core.roleChanges.delete(call.actor, roleKey(request, call));
+  call.audit.skip = true;
+  return {};
+}
+
+function roleKey(request: { key: string }, call: Call): string {
+  call.audit.detail = parseKey('key', request.key);
+  return call.audit.detail;
+}
+
+function roleName(request: { name: string }): string {
+  return plainText('name', request.name, 64);
+}
+
+function permissions(given: NewPermission[]): NewPermission[] {
+  return given.map(({ name, description }) => ({
+    name: parseKey('permission', name),
+    description: plainText('description', description, 200),
+  }));
+}

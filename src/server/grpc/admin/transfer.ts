@@ -1,0 +1,56 @@
+import { invalid } from '../../../protocol/errors.js';
+import type * as wire from '../../../protocol/gen/hufu/auth/v1/admin.js';
+import { ImportBatch } from '../../accounts/import/batch.js';
+import { isBareSha256, MAX_SUFFIX_BYTES } from '../../accounts/import/hashes.js';
+import { selectUsersAfter, toUser, type User } from '../../accounts/users.js';
+import { insertAuditEntries } from '../../audit/entries.js';
+import type { Call } from '../call.js';
+import { pageSize, readPageToken, toPage } from './paging.js';
+
+const MAX_RECORDS = 1000;
+const MAX_DIGESTS = 100;
+/** One more than the highest id of 15 digits. */
+const MAX_NEW_ID = 1e15;
+
+export async function importUsers(request: wire.ImportUsersRequest, call: Call): Promise<wire.ImportUsersResponse> {
+  const { users, dryRun, sha256Suffix, minNewId } = request;
+  if (users.length > MAX_RECORDS) throw invalid('users', 'too_long', `are over ${MAX_RECORDS}`);
+  if (!dryRun && users.filter(({ passwordHash }) => isBareSha256(passwordHash.trim())).length > MAX_DIGESTS) {
+    throw invalid('users', 'too_long', `hold over ${MAX_DIGESTS} SHA-256 digests`);
+  }
+  if (Buffer.byteLength(sha256Suffix) > MAX_SUFFIX_BYTES) {
+    throw invalid('sha256_suffix', 'too_long', `is over ${MAX_SUFFIX_BYTES} bytes`);
+  }
+  if (minNewId < 0 || minNewId > MAX_NEW_ID) throw invalid('min_new_id', 'malformed', 'is outside 0 to 10^15');
+
+  const batch = new ImportBatch(call.core, call.actor, request);
+  const answer = await (dryRun ? batch.check() : batch.commit(() => !call.cancelled));
+  call.audit.skip = true;
+  return answer;
+}
+
+export async function exportUsers(request: wire.ExportUsersRequest, call: Call): Promise<wire.ExportUsersResponse> {
+  const { database, clock } = call.core;
+  const size = pageSize(request);
+  const [after = ''] = readPageToken(request, /^([\w-]{1,64})$/);
+  const found = await selectUsersAfter(database.bulk, after)
+    .limit(size + 1)
+    .execute();
+  const { rows, nextPageToken } = toPage(found, size, ({ id }) => id);
+
+  // Written at once rather than queued, so that no hash leaves without a trace.
+  const detail = rows.length > 0 ? `${rows.length} from id ${rows[0]?.id} to ${rows.at(-1)?.id}` : '0';
+  await insertAuditEntries(database.bulk, [{ ...call.origin, at: clock(), kind: 'user_export', detail }]);
+  call.audit.skip = true;
+  return { users: rows.map((row) => toRecord(toUser(row))), nextPageToken };
+}
+
+function toRecord(user: User): wire.UserRecord {
+  const { id, username, email, phone, nickname, avatar, createdAt } = user;
+  return {
+    ...{ id, username, email, phone, nickname, avatar, createdAt },
+    passwordHash: user.passwordHash ?? '',
+    disabled: user.state === 'disabled',
+    roles: user.roles.toSorted(),
+  };
+}

@@ -1,0 +1,110 @@
+import { sql } from 'kysely';
+import { HufuError } from '../../../protocol/errors.js';
+import type * as wire from '../../../protocol/gen/hufu/auth/v1/admin.js';
+import { LIMITS } from '../../../protocol/limits.js';
+import { foldName, parseDetails, parseKey, parseUserId, plainText } from '../../accounts/identifiers.js';
+import { selectUsersAfter, toUser, type User } from '../../accounts/users.js';
+import { requireGoodPassword } from '../../credentials/password-rules.js';
+import type { Call } from '../call.js';
+import { userMessage } from '../messages.js';
+import { pageSize, readPageToken, toPage } from './paging.js';
+
+export async function createUser(request: wire.CreateUserRequest, call: Call): Promise<wire.CreateUserResponse> {
+  const user = await call.core.userChanges.create(call.actor, 'user_create', {
+    ...parseDetails(request),
+    id: request.id && parseUserId('id', request.id),
+    roles: roleKeys('roles', request.roles),
+    passwordHash: request.password ? await newHash(request.password, call) : null,
+  });
+  call.audit.skip = true;
+  return show(user, call);
+}
+
+export async function getUser({ userId, account }: wire.GetUserRequest, call: Call): Promise<wire.GetUserResponse> {
+  const { users } = call.core;
+  const user = account
+    ? (await users.byAccount(plainText('account', account, LIMITS.accountCharacters)))[0]?.user
+    : await users.byId(parseUserId('user_id', userId));
+  if (!user || user.state === 'deleted') throw new HufuError('USER_NOT_FOUND');
+  return show(user, call);
+}
+
+export async function listUsers(request: wire.ListUsersRequest, call: Call): Promise<wire.ListUsersResponse> {
+  const size = pageSize(request);
+  const [after = ''] = readPageToken(request, /^([\w-]{1,64})$/);
+  const prefix = foldName(plainText('prefix', request.prefix, LIMITS.accountCharacters)).replace(/[\\%_]/g, '\\$&');
+
+  let query = selectUsersAfter(call.core.database.db, after);
+  if (request.enabled !== undefined) query = query.where('state', '=', request.enabled ? 'enabled' : 'disabled');
+  if (prefix) {
+    const columns = ['username_key', 'email_key', 'phone'] as const;
+    query = query.where((where) => where.or(columns.map((column) => where(column, 'like', `${prefix}%`))));
+  }
+  if (request.role) {
+    const key = parseKey('role', request.role);
+    query = query.where(
+      sql<boolean>`id in (select user_id from user_roles join roles on roles.id = role_id where key = ${key})`,
+    );
+  }
+  const found = await query.limit(size + 1).execute();
+
+  const { rows, nextPageToken } = toPage(found, size, ({ id }) => id);
+  const roles = await call.core.roles.refresh();
+  const users = rows.map((row) => userMessage(toUser(row), roles));
+  return {
+    users: users.map((user) => ({ ...user, roles: user.roles.map((role) => ({ ...role, permissions: [] })) })),
+    nextPageToken,
+  };
+}
+
+export async function updateUser(request: wire.UpdateUserRequest, call: Call): Promise<wire.UpdateUserResponse> {
+  const userId = parseUserId('user_id', request.userId);
+  call.audit.userId = userId;
+  const grant = roleKeys('grant_roles', request.grantRoles);
+  const revoke = roleKeys('revoke_roles', request.revokeRoles);
+  const known = await call.core.roles.refresh();
+  // A misspelt role must not look as if it had been taken away.
+  const unknown = revoke.find((key) => !known.get(key));
+  if (unknown) throw new HufuError('NOT_FOUND', `no such role: ${unknown}`);
+  const passwordHash = request.password === undefined ? undefined : await newHash(request.password, call);
+
+  const user = await call.core.userChanges.edit(call.actor, userId, {
+    kind: 'user_update',
+    force: request.force,
+    apply: (current) => ({
+      ...current,
+      ...parseDetails(request, current),
+      state: (request.enabled ?? current.state === 'enabled') ? 'enabled' : 'disabled',
+      passwordHash: passwordHash ?? current.passwordHash,
+      roles: [...new Set([...current.roles, ...grant])].filter((key) => !revoke.includes(key)),
+    }),
+  });
+  call.audit.skip = true;
+  return show(user, call);
+}
+
+export async function deleteUser(request: wire.DeleteUserRequest, call: Call): Promise<wire.DeleteUserResponse> {
+  const userId = parseUserId('user_id', request.userId);
+  call.audit.userId = userId;
+  const erased = { username: '', email: '', phone: '', nickname: '', avatar: '', passwordHash: null, roles: [] };
+  await call.core.userChanges.edit(call.actor, userId, {
+    kind: 'user_delete',
+    force: request.force,
+    apply: (current) => ({ ...current, ...erased, state: 'deleted' }),
+  });
+  call.audit.skip = true;
+  return {};
+}
+
+function roleKeys(field: string, keys: string[]): string[] {
+  return [...new Set(keys.map((key) => parseKey(field, key)))];
+}
+
+async function newHash(password: string, call: Call): Promise<string> {
+  await requireGoodPassword('password', password);
+  return call.core.passwords.hash(password);
+}
+
+async function show(user: User, call: Call) {
+  return { user: userMessage(user, await call.core.roles.refresh()) };
+}

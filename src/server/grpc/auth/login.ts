@@ -1,0 +1,106 @@
+import { HufuError, invalid } from '../../../protocol/errors.js';
+import { AccountKind, type LoginRequest, type LoginResponse } from '../../../protocol/gen/hufu/auth/v1/auth.js';
+import { LIMITS } from '../../../protocol/limits.js';
+import { foldName, foldPhone, parseUserId, plainText } from '../../accounts/identifiers.js';
+import { profileOf, type User } from '../../accounts/users.js';
+import { requirePassword } from '../../credentials/password-rules.js';
+import { digest, requireDevice } from '../../sessions/rules/find.js';
+import { type Opening, staleLogin } from '../../sessions/rules/login.js';
+import type { Call } from '../call.js';
+import { parsePolicy, sessionMessage, tokensMessage, userMessage } from '../messages.js';
+
+type SessionRequest = Omit<Opening, 'sessionId' | 'uuid'>;
+
+const ACCOUNT_KINDS = {
+  [AccountKind.UNSPECIFIED]: undefined,
+  [AccountKind.USERNAME]: 'username',
+  [AccountKind.EMAIL]: 'email',
+  [AccountKind.PHONE]: 'phone',
+  [AccountKind.ID]: 'id',
+} as const;
+
+export async function login(request: LoginRequest, call: Call): Promise<LoginResponse> {
+  const wanted = sessionRequest(request, call);
+  const user = request.trustedUserId ? await vouchedFor(request, call) : await byPassword(request, call);
+  if (user.state === 'disabled') throw new HufuError('USER_DISABLED');
+  return openSession(user, wanted, call);
+}
+
+export function sessionRequest(
+  request: Pick<LoginRequest, 'policy' | 'device'> & { rememberMe?: boolean },
+  call: Call,
+): SessionRequest {
+  const policy = parsePolicy(request.policy) ?? 'PAIR';
+  const device = call.device(request.device);
+  if (call.core.sessions.terms.policies[policy].bound) requireDevice(device);
+  return { policy, device, rememberMe: request.rememberMe ?? false };
+}
+
+async function vouchedFor(request: LoginRequest, call: Call): Promise<User> {
+  if (!call.caller) throw new HufuError('CREDENTIALS_INVALID', 'trusted_user_id needs the API key');
+  if (request.account || request.password)
+    throw invalid('trusted_user_id', 'malformed', 'excludes account and password');
+  const user = await call.core.users.byId(parseUserId('trusted_user_id', request.trustedUserId));
+  if (user.state === 'deleted') throw new HufuError('USER_NOT_FOUND');
+  call.audit.userId = user.id;
+  return user;
+}
+
+async function byPassword({ account: typed, accountKind, password }: LoginRequest, call: Call): Promise<User> {
+  const { users, passwords } = call.core;
+  const account = plainText('account', typed, LIMITS.accountCharacters);
+  if (!account) throw invalid('account', 'required', 'is required');
+  if (!(accountKind in ACCOUNT_KINDS)) throw invalid('account_kind', 'malformed', 'is unknown');
+  requirePassword('password', password);
+
+  const wanted = ACCOUNT_KINDS[accountKind];
+  const named = await users.byAccount(account);
+  const user = named.find(({ kind }) => !wanted || kind === wanted)?.user;
+  call.audit.userId = user?.id;
+  // A name of the wrong kind counts against its owner, or the throttle would tell which names exist.
+  const owner = user ?? (named[0] && { ...named[0].user, passwordHash: null });
+  const verdict = await checkPassword(owner ?? account, password, call);
+  call.audit.guessed = true;
+  if (!user || verdict === 'wrong') throw new HufuError('CREDENTIALS_INVALID');
+  if (verdict === 'outdated') await users.upgradeHash(user, await passwords.hash(password));
+  return user;
+}
+
+/** Under the throttle. An account that does not exist takes the same time and meets the same limits. */
+export function checkPassword(who: User | string, password: string, call: Call) {
+  const { throttle, passwords, sessions } = call.core;
+  const user = typeof who === 'string' ? undefined : who;
+  const guess = {
+    // A digest, because what was typed as an account may be a password.
+    subject: typeof who === 'string' ? `unknown:${digest(foldPhone(who) ?? foldName(who))}` : `user:${who.id}`,
+    address: call.device().ip,
+    homeAddresses: async () => (user ? (await sessions.list(user.id)).live.map(({ ip }) => ip) : []),
+  };
+  return throttle.guard(guess, () => passwords.check(password, user?.passwordHash));
+}
+
+/** Opens a session for a user whose credentials were good when `user` was read. */
+export async function openSession(user: User, wanted: SessionRequest, call: Call): Promise<LoginResponse> {
+  const { core } = call;
+  const { session, uuid, replaced, repeated } = await core.sessions.open(profileOf(user), wanted);
+  call.audit.sessionId = session.id;
+  call.audit.platform = session.platform;
+  if (replaced.length > 0) call.audit.detail = `replaced ${replaced.join(' ')}`;
+
+  // A change that committed before this read may have missed the new session; one that commits after it cannot.
+  const latest = await core.users.byId(user.id);
+  if (latest.signedOutAt !== user.signedOutAt || latest.state !== 'enabled') {
+    await core.sessions.end(user.id, 'forced-out', (live) => live.filter(({ id }) => id === session.id));
+    throw staleLogin(latest);
+  }
+  if (latest.revision !== user.revision)
+    await core.sessions.apply({ kind: 'profile', userId: user.id, user: profileOf(latest) });
+
+  core.metrics.countLogin(session.policy, repeated);
+  const known = latest.roles.every((key) => core.roles.current.get(key));
+  return {
+    user: userMessage(latest, known ? core.roles.current : await core.roles.refresh()),
+    tokens: await tokensMessage(core, latest, session, uuid),
+    session: sessionMessage(user.id, session, session.id),
+  };
+}

@@ -1,0 +1,38 @@
+import type { Clock } from '../../runtime/clock.js';
+import type { Logger } from '../../runtime/logger.js';
+import type { RoleChanges } from '../accounts/role-changes.js';
+import type { RoleCatalog } from '../accounts/roles.js';
+import type { UserChanges } from '../accounts/user-changes.js';
+import type { Users } from '../accounts/users.js';
+import type { AuditQueue } from '../audit/queue.js';
+import type { Passwords } from '../credentials/passwords.js';
+import type { Throttle } from '../credentials/throttle.js';
+import type { Database } from '../database/database.js';
+import type { Sessions } from '../sessions/sessions.js';
+import type { Keyring } from '../tokens/keyring.js';
+import type { TokenSigner } from '../tokens/sign.js';
+import type { TokenVerifier } from '../tokens/verify.js';
+import type { ServerMetrics } from './metrics.js';
+
+/** What handlers work with. */
+export interface Core {
+  clock: Clock;
+  logger: Logger;
+  metrics: ServerMetrics;
+  database: Database;
+  sessions: Sessions;
+  keyring: Keyring;
+  signer: TokenSigner;
+  verifier: TokenVerifier;
+  users: Users;
+  userChanges: UserChanges;
+  roles: RoleCatalog;
+  roleChanges: RoleChanges;
+  passwords: Passwords;
+  throttle: Throttle;
+  audit: AuditQueue;
+  registrationOpen: boolean;
+  /** The place of an API key in HUFU_API_KEYS, from 1; 0 if it is none of them. */
+  findApiKey(key: string): number;
+  isTrustedPeer(address: string): boolean;
+}

@@ -1,0 +1,103 @@
+import { Counter, Histogram, type Registry } from 'prom-client';
+import type { ReasonName } from '../../protocol/errors.js';
+import { LATENCY_BUCKETS, type Reading, watchGauge } from '../../runtime/metrics.js';
+import type { PolicyName } from '../sessions/policies.js';
+
+type Outcome = ReasonName | 'OK';
+
+/** Any call can end in these, and the alerts watch them. */
+const COMMON_OUTCOMES: Outcome[] = ['OK', 'UNAVAILABLE', 'INTERNAL'];
+
+const GAUGES = {
+  grpc_in_flight: 'RPCs under way.',
+  postgres_up: 'Whether the last query to Postgres got an answer.',
+  redis_up: 'Whether every Redis primary is connected and has caught up with the journal.',
+  journal_queued: 'Endings that wait in Redis for Postgres to come back.',
+  audit_queued: 'Audit entries that are not yet written.',
+  password_checks_queued: 'Passwords that wait for a hashing thread.',
+};
+
+/** Every label takes its values from a closed set: a method, a reason or a policy. */
+export class ServerMetrics {
+  readonly #calls: Counter<'method' | 'reason'>;
+  readonly #duration: Histogram<'method'>;
+  readonly #batched: Counter<'reason'>;
+  readonly #logins: Counter<'policy'>;
+  readonly #repeatedLogins: Counter<'policy'>;
+
+  constructor(private readonly registry: Registry) {
+    const registers = [registry];
+    this.#calls = new Counter({
+      name: 'hufu_grpc_requests_total',
+      help: 'RPCs, by method and by the reason of their failure, or OK.',
+      labelNames: ['method', 'reason'],
+      registers,
+    });
+    this.#duration = new Histogram({
+      name: 'hufu_grpc_request_duration_seconds',
+      help: 'How long RPCs took.',
+      labelNames: ['method'],
+      buckets: LATENCY_BUCKETS,
+      registers,
+    });
+    this.#batched = new Counter({
+      name: 'hufu_batched_verifications_total',
+      help: 'Tokens checked within BatchVerify, by the reason of their failure, or OK.',
+      labelNames: ['reason'],
+      registers,
+    });
+    this.#logins = new Counter({
+      name: 'hufu_logins_total',
+      help: 'Sessions opened.',
+      labelNames: ['policy'],
+      registers,
+    });
+    this.#repeatedLogins = new Counter({
+      name: 'hufu_repeated_logins_total',
+      help: 'Logins of a user whose earlier session had not yet run out, whether it was live or ended.',
+      labelNames: ['policy'],
+      registers,
+    });
+    // A series that is born at 1 hides its first increase.
+    for (const reason of COMMON_OUTCOMES) this.#batched.inc({ reason }, 0);
+    this.#calls.inc({ method: 'Refresh', reason: 'TOKEN_REUSED' }, 0);
+    for (const policy of ['SLIDING', 'DEVICE', 'PAIR', 'STRICT_PAIR'] satisfies PolicyName[]) {
+      this.#logins.inc({ policy }, 0);
+      this.#repeatedLogins.inc({ policy }, 0);
+    }
+  }
+
+  rpcObserver(method: string): (reason: Outcome, milliseconds: number) => void {
+    for (const reason of COMMON_OUTCOMES) this.#calls.inc({ method, reason }, 0);
+    const duration = this.#duration.labels({ method });
+    return (reason, milliseconds) => {
+      this.#calls.inc({ method, reason });
+      duration.observe(milliseconds / 1000);
+    };
+  }
+
+  countBatched(reason: Outcome, count: number): void {
+    this.#batched.inc({ reason }, count);
+  }
+
+  countLogin(policy: PolicyName, repeated: boolean): void {
+    this.#logins.inc({ policy });
+    if (repeated) this.#repeatedLogins.inc({ policy });
+  }
+
+  watch(name: keyof typeof GAUGES, read: Reading): void {
+    watchGauge(this.registry, `hufu_${name}`, GAUGES[name], read);
+  }
+
+  watchDroppedAudit(read: () => number): void {
+    new Counter({
+      name: 'hufu_audit_dropped_total',
+      help: 'Audit entries that were lost, because the queue was full or Postgres refused them.',
+      registers: [this.registry],
+      collect() {
+        this.reset();
+        this.inc(read());
+      },
+    });
+  }
+}

@@ -1,0 +1,29 @@
+import type { Server } from '@grpc/grpc-js';
+import { AccountServiceDefinition } from '../../protocol/gen/hufu/auth/v1/account.js';
+import { AdminServiceDefinition } from '../../protocol/gen/hufu/auth/v1/admin.js';
+import { AuthServiceDefinition } from '../../protocol/gen/hufu/auth/v1/auth.js';
+import { KeyServiceDefinition } from '../../protocol/gen/hufu/auth/v1/keys.js';
+import * as ownSessions from './account/own-sessions.js';
+import * as profile from './account/profile.js';
+import { register } from './account/register.js';
+import * as audit from './admin/audit.js';
+import * as roles from './admin/roles.js';
+import * as sessions from './admin/sessions.js';
+import * as transfer from './admin/transfer.js';
+import * as users from './admin/users.js';
+import { login } from './auth/login.js';
+import { forceLogout, logout } from './auth/logout.js';
+import { refresh } from './auth/refresh.js';
+import { batchVerify, verify } from './auth/verify.js';
+import type { Dispatcher } from './dispatch.js';
+
+export const SERVICES = [AuthServiceDefinition, AccountServiceDefinition, AdminServiceDefinition, KeyServiceDefinition];
+
+export function addServices(server: Server, dispatcher: Dispatcher): void {
+  dispatcher.serve(server, AuthServiceDefinition, { login, refresh, logout, forceLogout, verify, batchVerify });
+  dispatcher.serve(server, AccountServiceDefinition, { register, ...profile, ...ownSessions });
+  dispatcher.serve(server, AdminServiceDefinition, { ...users, ...transfer, ...roles, ...sessions, ...audit });
+  dispatcher.serve(server, KeyServiceDefinition, {
+    getJwks: async (_request, call) => ({ jwks: JSON.stringify(call.core.keyring.jwks) }),
+  });
+}

@@ -1,0 +1,165 @@
+import { randomBytes, randomUUID } from 'node:crypto';
+import { hasReason } from '../../protocol/errors.js';
+import type { Clock } from '../../runtime/clock.js';
+import { withDeadline } from '../../runtime/deadline.js';
+import type { Sql } from '../database/schema.js';
+import type { Terms } from './policies.js';
+import {
+  type Device,
+  type EndCause,
+  liveSessions,
+  type Profile,
+  type Session,
+  type SessionRecord,
+  withSession,
+} from './record.js';
+import { check, type Standing } from './rules/check.js';
+import type { Change } from './rules/end.js';
+import { match, type SignedToken, type Token } from './rules/find.js';
+import { acknowledge } from './rules/generations.js';
+import { login, newSession, type Opening } from './rules/login.js';
+import { type Renewal, refresh } from './rules/refresh.js';
+import { changing, type Rule, type SessionStore, UPDATE_TIMEOUT, update } from './store.js';
+
+/** Makes changes outlast whatever the session store may lose. */
+export interface Journal {
+  /** Before an ending is answered. It holds while Postgres is down. */
+  append(change: Change): Promise<void>;
+  /** Within the transaction that changes a user, as its last step. */
+  appendWithin(transaction: Sql, change: Change): Promise<void>;
+}
+
+export interface SessionsOptions {
+  store: SessionStore;
+  journal: Journal;
+  terms: Terms;
+  clock: Clock;
+  /** Whether a session keeps its UUID in the clear, for HUFU_REDIS_LEGACY_KEYS. */
+  legacyKeys: boolean;
+}
+
+/** Runs the rules against a store. */
+export class Sessions {
+  readonly store: SessionStore;
+  readonly journal: Journal;
+  readonly terms: Terms;
+  readonly #clock: Clock;
+  readonly #legacyKeys: boolean;
+  readonly #lastUpdates = new Map<string, Promise<unknown>>();
+
+  constructor(options: SessionsOptions) {
+    this.store = options.store;
+    this.journal = options.journal;
+    this.terms = options.terms;
+    this.#clock = options.clock;
+    this.#legacyKeys = options.legacyKeys;
+  }
+
+  async open(user: Profile, request: Omit<Opening, 'sessionId' | 'uuid'>) {
+    const sessionId = randomBytes(12).toString('base64url');
+    const uuid = this.terms.policies[request.policy].refreshWith === 'uuid' ? randomUUID() : '';
+    const session = newSession({ ...request, sessionId, uuid }, this.terms, this.#clock());
+    if (uuid && this.#legacyKeys) {
+      session.legacy = { copiedAt: 0, withdrawn: false, uuid, fingerprint: request.device.fingerprint };
+    }
+    const { replaced, repeated } = await this.#update(user.id, (record, now) =>
+      login(record, user, session, this.terms, now),
+    );
+    // Journalled after the swap, unlike other endings: a login that Redis refuses must not cost the old session.
+    if (replaced.length > 0) {
+      await this.journal.append({ kind: 'ended', userId: user.id, sessionIds: replaced, cause: 'replaced' });
+    }
+    return { session, uuid, replaced, repeated };
+  }
+
+  async refresh(renewal: Renewal): Promise<Standing & { replayed: boolean }> {
+    const { userId } = renewal.token;
+    const { record, session, replayed } = await this.#update(userId, (stored, now) =>
+      refresh(stored, renewal, this.terms, now),
+    );
+    if (replayed) await this.#end(userId, [session], 'ended');
+    return { user: record.user, session, replayed };
+  }
+
+  async check(token: Token, device: Device): Promise<Standing> {
+    if (token.kind === 'uuid') {
+      return check((await this.store.read(token.userId))?.record, token, device, this.terms, this.#clock());
+    }
+    const record = await this.store.readOne(token.userId, token.sessionId);
+    const now = this.#clock();
+    const standing = check(record, token, device, this.terms, now);
+    if (acknowledge(standing.session, token, this.terms, now) !== standing.session) await this.#acknowledge(token);
+    return standing;
+  }
+
+  async list(userId: string): Promise<{ user: Profile | undefined; live: Session[] }> {
+    const record = (await this.store.read(userId))?.record;
+    return { user: record?.user, live: liveSessions(record, this.#clock()) };
+  }
+
+  /** Ends the live sessions that `choose` picks, and returns them. */
+  async end(
+    userId: string,
+    cause: EndCause,
+    choose: (live: Session[], user: Profile) => Session[],
+  ): Promise<Session[]> {
+    const { user, live } = await this.list(userId);
+    const chosen = user ? choose(live, user) : [];
+    if (chosen.length > 0) await this.#end(userId, chosen, cause);
+    return chosen;
+  }
+
+  async apply(change: Change): Promise<void> {
+    await this.#update(change.userId, changing(change));
+  }
+
+  /** Journal first: then whoever sees the session gone, a retry included, knows that it stays gone. */
+  async #end(userId: string, sessions: Session[], cause: EndCause): Promise<void> {
+    const change: Change = { kind: 'ended', userId, sessionIds: sessions.map(({ id }) => id), cause };
+    await this.journal.append(change);
+    await this.apply(change);
+  }
+
+  /** The one write that Verify makes, once a generation. The token is good whether or not it succeeds. */
+  async #acknowledge(token: SignedToken): Promise<void> {
+    try {
+      await this.#update(token.userId, (record, now) => {
+        const session = match(record?.sessions, token);
+        const seen = session && acknowledge(session, token, this.terms, now);
+        return { record: record && seen && seen !== session ? withSession(record, seen) : record };
+      });
+    } catch (error) {
+      if (!hasReason(error, 'UNAVAILABLE')) throw error;
+    }
+  }
+
+  #update<T extends { record: SessionRecord | undefined }>(userId: string, rule: Rule<T>): Promise<T> {
+    return withDeadline(
+      this.#inTurn(userId, rule, performance.now() + UPDATE_TIMEOUT),
+      UPDATE_TIMEOUT,
+      'the session store',
+    );
+  }
+
+  /** One user's writes take turns within this process, so that only replicas ever compete for a swap. */
+  async #inTurn<T extends { record: SessionRecord | undefined }>(
+    userId: string,
+    rule: Rule<T>,
+    deadline: number,
+  ): Promise<T> {
+    // What would write nothing does not queue, or a flood of bad tokens could hold up the user's own refresh.
+    if (this.#lastUpdates.has(userId)) {
+      const record = (await this.store.read(userId))?.record;
+      const outcome = rule(record, this.#clock());
+      if (outcome.record === record) return outcome;
+    }
+    const run = () => update(this.store, this.#clock, userId, rule, deadline);
+    const turn = this.#lastUpdates.get(userId)?.then(run, run) ?? run();
+    this.#lastUpdates.set(userId, turn);
+    try {
+      return await turn;
+    } finally {
+      if (this.#lastUpdates.get(userId) === turn) this.#lastUpdates.delete(userId);
+    }
+  }
+}
