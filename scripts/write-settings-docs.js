@@ -4,15 +4,11 @@ import { HTTP_SETTINGS } from '../dist/gateway/settings.js';
 import { ADMIN_SETTINGS } from '../dist/src/cli/admin/client.js';
 import { CONNECTION_SETTINGS } from '../dist/src/client/settings.js';
 import { PROCESS_SETTINGS } from '../dist/src/runtime/settings/process.js';
-import * as server from '../dist/src/server/settings.js';
+import { SERVER_SECTIONS } from '../dist/src/server/settings.js';
 
 const SECTIONS = Object.entries({
   'Server and gateway': PROCESS_SETTINGS,
-  'Server: stores': server.STORE_SETTINGS,
-  'Server: keys and claims': server.TOKEN_SETTINGS,
-  'Server: sessions': server.SESSION_SETTINGS,
-  'Server: accounts': server.ACCOUNT_SETTINGS,
-  'Server: gRPC': server.GRPC_SETTINGS,
+  ...Object.fromEntries(Object.entries(SERVER_SECTIONS).map(([title, table]) => [`Server: ${title}`, table])),
   Gateway: HTTP_SETTINGS,
   'Gateway and admin commands: reaching the server': CONNECTION_SETTINGS,
   'Admin commands and hufu dev': ADMIN_SETTINGS,

@@ -2,10 +2,10 @@ import { HOUR } from '../runtime/clock.js';
 import { type Environment, readSettings } from '../runtime/settings/read.js';
 import { migrate } from '../server/database/migrate.js';
 import { connectPostgres } from '../server/database/postgres.js';
-import { STORE_SETTINGS } from '../server/settings.js';
+import { DATABASE_SETTINGS } from '../server/database/settings.js';
 
 export async function migrateCommand(environment: Environment): Promise<void> {
-  const { DATABASE_URL } = readSettings({ DATABASE_URL: STORE_SETTINGS.DATABASE_URL }, environment, (set) => [
+  const { DATABASE_URL } = readSettings({ DATABASE_URL: DATABASE_SETTINGS.DATABASE_URL }, environment, (set) => [
     !set.DATABASE_URL && 'DATABASE_URL is required',
   ]);
   const applied = await migratePostgres(DATABASE_URL ?? '');

@@ -23,30 +23,36 @@ it('loads nothing but the client, its messages and gRPC when hufu/client is impo
   const urls = output.toString().split(' ');
   const files = urls.filter((url) => url.startsWith('file:')).map((url) => relative(ROOT, fileURLToPath(url)));
   const allowed = [
-    /^dist\/src\/(client\/|gen\/|errors\.js|limits\.js|runtime\/(batcher|trace)\.js)/,
+    /^dist\/src\/(client\/|protocol\/|runtime\/(batcher|trace)\.js)/,
     /node_modules\/(@grpc\/grpc-js|@bufbuild\/protobuf)\//,
   ];
   expect(files).toContain('dist/src/client/middleware.js');
   expect(files.filter((file) => !allowed.some((pattern) => pattern.test(file)))).toEqual([]);
 });
 
-it('lets the linter refuse server code, keys and stores in the gateway and the client', () => {
-  const folders = 'accounts audit cli database grpc journal redis server sessions tokens'.split(' ');
+it('lets the linter refuse an import that points up the layout, and keys and stores outside the server', () => {
   const refused = [
-    ...folders.map((name) => ['gateway', `import '../src/${name}/x.js';`]),
-    ...folders.map((name) => ['src/client', `import '../${name}/x.js';`]),
+    ...['cli', 'server', 'server/tokens'].map((name) => ['gateway', `import '../src/${name}/x.js';`]),
+    ...['cli', 'server'].map((name) => ['src/client', `import '../${name}/x.js';`]),
     ...['pg', 'ioredis', 'jose', 'jose/jwt/sign', 'kysely', '@electric-sql/pglite', '@node-rs/argon2'].map((name) => [
       'gateway',
       `import '${name}';`,
     ]),
-    ['gateway/dialects', "export { x } from '../../src/sessions/rules/check.js';"],
+    ['gateway/dialects', "export { x } from '../../src/server/sessions/rules/check.js';"],
     ['gateway', "await import('../src/server/start.js');"],
-    ['src/settings', "import '../server/start.js';"],
+    ['src/server', "import '../client/index.js';"],
+    ['src/server/redis', "import '../settings.js';"],
+    ['src/runtime/settings', "import '../../server/start.js';"],
+    ['src/runtime', "import '../client/index.js';"],
+    ['src/protocol', "import '../runtime/clock.js';"],
+    ['src/browser', "import '../protocol/errors.js';"],
   ];
   const accepted = [
     ['gateway', "import '../src/client/index.js';"],
+    ['src/cli', "import '../server/start.js';"],
     ['src/client', "import '@grpc/grpc-js';"],
-    ['src/server', "import '../sessions/sessions.js';"],
+    ['src/server', "import './sessions/sessions.js';"],
+    ['src/server/redis', "import './settings.js';"],
   ];
 
   const copy = mkdtempSync(join(tmpdir(), 'hufu-lint-'));

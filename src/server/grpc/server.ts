@@ -3,13 +3,17 @@ import { UsageError } from '../../protocol/errors.js';
 import { hostAndPort } from '../../runtime/addresses.js';
 import { CLOSE_TIMEOUT, cannotListen } from '../../runtime/listen.js';
 import { rootMessage } from '../../runtime/logger.js';
-import type { ServerSettings } from '../settings.js';
+import type { PROCESS_SETTINGS } from '../../runtime/settings/process.js';
+import type { Values } from '../../runtime/settings/read.js';
 import type { Core } from './core.js';
 import { Dispatcher } from './dispatch.js';
 import { addHealth } from './health.js';
 import { serverOptions } from './options.js';
 import { addReflection } from './reflection.js';
 import { addServices } from './services.js';
+import type { GRPC_SETTINGS } from './settings.js';
+
+type GrpcSettings = Values<typeof PROCESS_SETTINGS & typeof GRPC_SETTINGS>;
 
 export interface GrpcServer {
   port: number;
@@ -17,7 +21,7 @@ export interface GrpcServer {
   close(): Promise<void>;
 }
 
-export async function startGrpcServer(core: Core, settings: ServerSettings): Promise<GrpcServer> {
+export async function startGrpcServer(core: Core, settings: GrpcSettings): Promise<GrpcServer> {
   // Its failures reach us as errors; unasked, it would also print them outside the log.
   if (!process.env.GRPC_VERBOSITY) setLogVerbosity(logVerbosity.NONE);
   const server = new Server(serverOptions(settings.GRPC_MAX_CONNECTION_AGE));
@@ -49,7 +53,7 @@ export async function startGrpcServer(core: Core, settings: ServerSettings): Pro
   };
 }
 
-function serverCredentials({ GRPC_TLS_CERT: cert, GRPC_TLS_KEY: key, GRPC_TLS_CLIENT_CA: ca }: ServerSettings) {
+function serverCredentials({ GRPC_TLS_CERT: cert, GRPC_TLS_KEY: key, GRPC_TLS_CLIENT_CA: ca }: GrpcSettings) {
   if (!cert || !key) return ServerCredentials.createInsecure();
   const pair = { cert_chain: Buffer.from(cert), private_key: Buffer.from(key) };
   return ServerCredentials.createSsl(ca ? Buffer.from(ca) : null, [pair], Boolean(ca));

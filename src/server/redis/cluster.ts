@@ -1,8 +1,7 @@
 import slotOf from 'cluster-key-slot';
 import { Cluster, type ClusterNode, type Redis } from 'ioredis';
 import { withDeadline } from '../../runtime/deadline.js';
-import type { ClientOptions } from './connect.js';
-import { COMMAND_TIMEOUT, type Command, moreTelling, Primary, type Topology } from './primary.js';
+import { type ClientOptions, COMMAND_TIMEOUT, type Command, moreTelling, Primary, type Topology } from './primary.js';
 
 const REFRESH_INTERVAL = 500;
 

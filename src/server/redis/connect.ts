@@ -1,17 +1,13 @@
-import type { RedisOptions } from 'ioredis';
-import type { Values } from '../../runtime/settings/read.js';
-import type { STORE_SETTINGS } from '../settings.js';
 import { connectCluster } from './cluster.js';
-import { COMMAND_TIMEOUT, type Topology } from './primary.js';
+import { type ClientOptions, COMMAND_TIMEOUT, type Topology } from './primary.js';
+import type { RedisSettings } from './settings.js';
 import { connectSingle } from './single.js';
 
 /** No request waits for a connection that is being made, so this may be longer than a command gets. */
 const CONNECT_TIMEOUT = 2000;
 
-export type ClientOptions = Omit<RedisOptions, 'replyMapping'>;
-
 /** Connects in the background, and calls `onChange` whenever a primary appears. */
-export function connectRedis(settings: Values<typeof STORE_SETTINGS>, onChange: () => void): Topology {
+export function connectRedis(settings: RedisSettings, onChange: () => void): Topology {
   const url = new URL(settings.REDIS_URL ?? 'redis://localhost');
   const certificates = { ca: settings.REDIS_TLS_CA, cert: settings.REDIS_TLS_CERT, key: settings.REDIS_TLS_KEY };
   const tls = url.protocol === 'rediss:' || certificates.ca || certificates.cert ? certificates : undefined;

@@ -1,9 +1,11 @@
-import type { Cluster, Redis } from 'ioredis';
+import type { Cluster, Redis, RedisOptions } from 'ioredis';
 import { unavailable } from '../../protocol/errors.js';
 import { withDeadline } from '../../runtime/deadline.js';
 
 /** A connection that takes longer than this over a command is dropped, and all its commands fail. */
 export const COMMAND_TIMEOUT = 1000;
+
+export type ClientOptions = Omit<RedisOptions, 'replyMapping'>;
 
 export type Command<T> = (client: Redis | Cluster) => Promise<T>;
 

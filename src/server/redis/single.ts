@@ -1,6 +1,5 @@
 import { Redis } from 'ioredis';
-import type { ClientOptions } from './connect.js';
-import { moreTelling, Primary, type Topology } from './primary.js';
+import { type ClientOptions, moreTelling, Primary, type Topology } from './primary.js';
 
 const TAG = '0';
 

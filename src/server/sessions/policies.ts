@@ -1,6 +1,6 @@
 import { HOUR, MINUTE } from '../../runtime/clock.js';
 import type { Values } from '../../runtime/settings/read.js';
-import type { SESSION_SETTINGS } from '../settings.js';
+import type { SESSION_SETTINGS } from './settings.js';
 
 export type PolicyName = 'SLIDING' | 'DEVICE' | 'PAIR' | 'STRICT_PAIR';
 
