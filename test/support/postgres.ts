@@ -1,8 +1,9 @@
-import { execFileSync, spawn } from 'node:child_process';
+import { execFile, execFileSync, spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { chownSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { promisify } from 'node:util';
 import pg from 'pg';
 import { findProgram, freePort } from './host.js';
 import { eventually, stopChild } from './waiting.js';
@@ -25,17 +26,23 @@ export async function query(url, text, values = []) {
   }
 }
 
-/** Starts a Postgres of its own on a free loopback port. `prepare` gets the data folder and its owner before that. */
-export async function startPostgres({ settings = { fsync: 'off' }, prepare = (_folder, _owner) => {} } = {}) {
+/**
+ * Starts a Postgres of its own on a free loopback port. `prepare` gets the data folder and its owner before that.
+ * With `standbyOf`, a local port, it is a standby that streams from there until it is promoted.
+ */
+export async function startPostgres({
+  settings = { fsync: 'off' },
+  prepare = (_folder, _owner) => {},
+  standbyOf = undefined,
+} = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'hufu-postgres-'));
   const owner = unprivileged();
   if (owner.uid) chownSync(folder, owner.uid, owner.gid);
   const options = { ...owner, cwd: folder, stdio: 'ignore' };
-  execFileSync(
-    findProgram('initdb'),
-    ['-D', folder, '-U', 'hufu', '-A', 'trust', '-E', 'UTF8', '--locale=C', '-N'],
-    options,
-  );
+  const [program, ...words] = standbyOf
+    ? ['pg_basebackup', '-h', '127.0.0.1', '-p', `${standbyOf}`, '--write-recovery-conf', '--checkpoint=fast']
+    : ['initdb', '-A', 'trust', '-E', 'UTF8', '--locale=C'];
+  await promisify(execFile)(findProgram(program), ['-D', folder, '-U', 'hufu', '--no-sync', ...words], options);
   await prepare(folder, owner);
 
   const port = await freePort();
@@ -49,6 +56,7 @@ export async function startPostgres({ settings = { fsync: 'off' }, prepare = (_f
       postgres.child = spawn(findProgram('postgres'), ['-D', folder, ...flags], options);
       await eventually(() => query(postgres.url, 'select 1'), 'Postgres to start');
     },
+    promote: () => query(postgres.url, 'select pg_promote()'),
     /** As a crash would, and `start` recovers from it. */
     kill: () => stopChild(postgres.child, 'SIGQUIT'),
     async stop() {

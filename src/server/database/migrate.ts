@@ -1,10 +1,7 @@
-import { type Migration, Migrator, sql } from 'kysely';
+import { Migrator, sql } from 'kysely';
 import { UsageError } from '../../protocol/errors.js';
-import { initial } from './migrations/0001-initial.js';
+import { MIGRATIONS } from './migrations/index.js';
 import type { Sql } from './schema.js';
-
-/** The schema's versions. Each must leave the release before it working, because that runs during an upgrade. */
-const MIGRATIONS: Record<string, Migration> = { '0001-initial': initial };
 
 const TABLE = 'hufu_migrations';
 

@@ -1,0 +1,5 @@
+import type { Migration } from 'kysely';
+import { initial } from './0001-initial.js';
+
+/** The schema's versions. Each must leave the release before it working, because that runs during an upgrade. */
+export const MIGRATIONS: Record<string, Migration> = { '0001-initial': initial };
