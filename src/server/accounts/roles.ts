@@ -17,6 +17,7 @@ export interface Role {
   key: string;
   name: string;
   permissions: Permission[];
+  protected: boolean;
 }
 
 /** Every role and permission, as of one moment. */
@@ -85,6 +86,7 @@ async function loadRoles(db: Sql, version: number): Promise<RoleSet> {
   }
   const all = roles.map((role) => ({
     ...role,
+    protected: false,
     permissions: role.key === SUPER_ADMIN ? permissions : (held.get(role.id) ?? []),
   }));
   return new RoleSet(version, all, permissions);

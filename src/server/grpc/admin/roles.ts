@@ -3,6 +3,7 @@ import type * as wire from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import { parseKey, plainText } from '../../accounts/identifiers.js';
 import type { NewPermission } from '../../accounts/role-changes.js';
 import type { Call } from '../call.js';
+import { pageSize, readPageToken, toPage } from './paging.js';
 
 export async function createRole(request: wire.CreateRoleRequest, call: Call): Promise<wire.CreateRoleResponse> {
   const key = roleKey(request, call);
@@ -11,9 +12,14 @@ export async function createRole(request: wire.CreateRoleRequest, call: Call): P
   return { role: call.core.roles.current.get(key) };
 }
 
-export async function listRoles(_request: unknown, call: Call): Promise<wire.ListRolesResponse> {
-  const current = await call.core.roles.refresh();
-  return { roles: current.all, permissions: current.permissions };
+export async function listRoles(request: wire.ListRolesRequest, call: Call): Promise<wire.ListRolesResponse> {
+  const size = request.pageSize === 0 ? Number.POSITIVE_INFINITY : pageSize(request);
+  const [after = '0'] = readPageToken(request, /^(\d{1,10})$/);
+  const only = request.key && parseKey('key', request.key);
+  const known = await call.core.roles.refresh();
+  const found = known.all.filter(({ id, key }) => id > Number(after) && (!only || key === only));
+  const { rows, nextPageToken } = toPage(found, size, ({ id }) => `${id}`);
+  return { roles: rows, permissions: request.pageToken ? [] : known.permissions, nextPageToken };
 }
 
 export async function updateRole(request: wire.UpdateRoleRequest, call: Call): Promise<wire.UpdateRoleResponse> {

@@ -42,7 +42,7 @@ export async function exportUsers(request: wire.ExportUsersRequest, call: Call):
   const detail = rows.length > 0 ? `${rows.length} from id ${rows[0]?.id} to ${rows.at(-1)?.id}` : '0';
   await insertAuditEntries(database.bulk, [{ ...call.origin, at: clock(), kind: 'user_export', detail }]);
   call.audit.skip = true;
-  return { users: rows.map((row) => toRecord(toUser(row))), nextPageToken };
+  return { users: rows.map((row) => toRecord(toUser(row))), nextPageToken, protectedRoles: [] };
 }
 
 function toRecord(user: User): wire.UserRecord {

@@ -139,6 +139,8 @@ export interface ExportUsersRequest {
 export interface ExportUsersResponse {
   users: UserRecord[];
   nextPageToken: string;
+  /** The keys of the protected roles that these users hold. An import would create them without that mark. */
+  protectedRoles: string[];
 }
 
 export interface CreateRoleRequest {
@@ -148,6 +150,8 @@ export interface CreateRoleRequest {
   name: string;
   /** By name; ids are ignored. An unknown permission is created, with the description given. */
   permissions: Permission[];
+  /** As Role.protected. */
+  protected: boolean;
 }
 
 export interface CreateRoleResponse {
@@ -155,11 +159,18 @@ export interface CreateRoleResponse {
 }
 
 export interface ListRolesRequest {
+  /** Unlike in other lists, 0 means every role. With thousands of roles, that response can be too large to receive. */
+  pageSize: number;
+  pageToken: string;
+  /** Only the role with this key. */
+  key: string;
 }
 
 export interface ListRolesResponse {
   roles: Role[];
+  /** On the first page only. */
   permissions: Permission[];
+  nextPageToken: string;
 }
 
 export interface UpdateRoleRequest {
@@ -169,6 +180,8 @@ export interface UpdateRoleRequest {
   /** As CreateRoleRequest.permissions. */
   grantPermissions: Permission[];
   revokePermissions: string[];
+  /** As Role.protected; unchanged when absent. Only a caller who could change the protected role may set it. */
+  protected?: boolean | undefined;
 }
 
 export interface UpdateRoleResponse {
@@ -1612,7 +1625,7 @@ export const ExportUsersRequest: MessageFns<ExportUsersRequest> = {
 };
 
 function createBaseExportUsersResponse(): ExportUsersResponse {
-  return { users: [], nextPageToken: "" };
+  return { users: [], nextPageToken: "", protectedRoles: [] };
 }
 
 export const ExportUsersResponse: MessageFns<ExportUsersResponse> = {
@@ -1622,6 +1635,9 @@ export const ExportUsersResponse: MessageFns<ExportUsersResponse> = {
     }
     if (message.nextPageToken !== "") {
       writer.uint32(18).string(message.nextPageToken);
+    }
+    for (const v of message.protectedRoles) {
+      writer.uint32(26).string(v!);
     }
     return writer;
   },
@@ -1655,6 +1671,14 @@ export const ExportUsersResponse: MessageFns<ExportUsersResponse> = {
             message.nextPageToken = reader.string();
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.protectedRoles.push(reader.string());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1674,12 +1698,13 @@ export const ExportUsersResponse: MessageFns<ExportUsersResponse> = {
     const message = createBaseExportUsersResponse();
     message.users = object.users?.map((e) => UserRecord.fromPartial(e)) || [];
     message.nextPageToken = object.nextPageToken ?? "";
+    message.protectedRoles = object.protectedRoles?.map((e) => e) || [];
     return message;
   },
 };
 
 function createBaseCreateRoleRequest(): CreateRoleRequest {
-  return { key: "", name: "", permissions: [] };
+  return { key: "", name: "", permissions: [], protected: false };
 }
 
 export const CreateRoleRequest: MessageFns<CreateRoleRequest> = {
@@ -1692,6 +1717,9 @@ export const CreateRoleRequest: MessageFns<CreateRoleRequest> = {
     }
     for (const v of message.permissions) {
       Permission.encode(v!, writer.uint32(26).fork()).join();
+    }
+    if (message.protected !== false) {
+      writer.uint32(32).bool(message.protected);
     }
     return writer;
   },
@@ -1733,6 +1761,14 @@ export const CreateRoleRequest: MessageFns<CreateRoleRequest> = {
             message.permissions.push(Permission.decode(reader, reader.uint32()));
             continue;
           }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.protected = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1753,6 +1789,7 @@ export const CreateRoleRequest: MessageFns<CreateRoleRequest> = {
     message.key = object.key ?? "";
     message.name = object.name ?? "";
     message.permissions = object.permissions?.map((e) => Permission.fromPartial(e)) || [];
+    message.protected = object.protected ?? false;
     return message;
   },
 };
@@ -1813,11 +1850,20 @@ export const CreateRoleResponse: MessageFns<CreateRoleResponse> = {
 };
 
 function createBaseListRolesRequest(): ListRolesRequest {
-  return {};
+  return { pageSize: 0, pageToken: "", key: "" };
 }
 
 export const ListRolesRequest: MessageFns<ListRolesRequest> = {
-  encode(_: ListRolesRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+  encode(message: ListRolesRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.pageSize !== 0) {
+      writer.uint32(8).int32(message.pageSize);
+    }
+    if (message.pageToken !== "") {
+      writer.uint32(18).string(message.pageToken);
+    }
+    if (message.key !== "") {
+      writer.uint32(26).string(message.key);
+    }
     return writer;
   },
 
@@ -1834,6 +1880,30 @@ export const ListRolesRequest: MessageFns<ListRolesRequest> = {
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.pageSize = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.pageToken = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1849,14 +1919,17 @@ export const ListRolesRequest: MessageFns<ListRolesRequest> = {
   create(base?: DeepPartial<ListRolesRequest>): ListRolesRequest {
     return ListRolesRequest.fromPartial(base ?? {});
   },
-  fromPartial(_: DeepPartial<ListRolesRequest>): ListRolesRequest {
+  fromPartial(object: DeepPartial<ListRolesRequest>): ListRolesRequest {
     const message = createBaseListRolesRequest();
+    message.pageSize = object.pageSize ?? 0;
+    message.pageToken = object.pageToken ?? "";
+    message.key = object.key ?? "";
     return message;
   },
 };
 
 function createBaseListRolesResponse(): ListRolesResponse {
-  return { roles: [], permissions: [] };
+  return { roles: [], permissions: [], nextPageToken: "" };
 }
 
 export const ListRolesResponse: MessageFns<ListRolesResponse> = {
@@ -1866,6 +1939,9 @@ export const ListRolesResponse: MessageFns<ListRolesResponse> = {
     }
     for (const v of message.permissions) {
       Permission.encode(v!, writer.uint32(18).fork()).join();
+    }
+    if (message.nextPageToken !== "") {
+      writer.uint32(26).string(message.nextPageToken);
     }
     return writer;
   },
@@ -1899,6 +1975,14 @@ export const ListRolesResponse: MessageFns<ListRolesResponse> = {
             message.permissions.push(Permission.decode(reader, reader.uint32()));
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.nextPageToken = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1918,12 +2002,13 @@ export const ListRolesResponse: MessageFns<ListRolesResponse> = {
     const message = createBaseListRolesResponse();
     message.roles = object.roles?.map((e) => Role.fromPartial(e)) || [];
     message.permissions = object.permissions?.map((e) => Permission.fromPartial(e)) || [];
+    message.nextPageToken = object.nextPageToken ?? "";
     return message;
   },
 };
 
 function createBaseUpdateRoleRequest(): UpdateRoleRequest {
-  return { key: "", name: "", grantPermissions: [], revokePermissions: [] };
+  return { key: "", name: "", grantPermissions: [], revokePermissions: [], protected: undefined };
 }
 
 export const UpdateRoleRequest: MessageFns<UpdateRoleRequest> = {
@@ -1939,6 +2024,9 @@ export const UpdateRoleRequest: MessageFns<UpdateRoleRequest> = {
     }
     for (const v of message.revokePermissions) {
       writer.uint32(34).string(v!);
+    }
+    if (message.protected !== undefined) {
+      writer.uint32(40).bool(message.protected);
     }
     return writer;
   },
@@ -1988,6 +2076,14 @@ export const UpdateRoleRequest: MessageFns<UpdateRoleRequest> = {
             message.revokePermissions.push(reader.string());
             continue;
           }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.protected = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2009,6 +2105,7 @@ export const UpdateRoleRequest: MessageFns<UpdateRoleRequest> = {
     message.name = object.name ?? "";
     message.grantPermissions = object.grantPermissions?.map((e) => Permission.fromPartial(e)) || [];
     message.revokePermissions = object.revokePermissions?.map((e) => e) || [];
+    message.protected = object.protected ?? undefined;
     return message;
   },
 };
@@ -3107,8 +3204,9 @@ export const AuditEntry: MessageFns<AuditEntry> = {
  * Manages users, roles and sessions, and reads the audit log.
  *
  * Each RPC names the permission that it needs; the API key and super_admin hold them all. Without a credential a call
- * fails with CREDENTIALS_INVALID. It fails with PERMISSION_DENIED if it would grant a permission that the caller does
- * not hold, or change a user or role that holds one. A change to a user or role commits together with its audit entry.
+ * fails with CREDENTIALS_INVALID. It fails with PERMISSION_DENIED if it would grant a permission or a protected role
+ * that the caller does not hold, or change a user or role that holds one. A change to a user or role commits together
+ * with its audit entry.
  *
  * A list takes a page_size (50 when 0, at most 1,000) and the next_page_token of the page before, which is empty on
  * the last page.
@@ -3149,8 +3247,9 @@ export const AdminServiceDefinition = {
      * Changes a user in one transaction. Disabling or setting a password ends all their sessions before the answer, and
      * a change of roles shows in the next Verify.
      *
-     * Needs "users:write". Fails with USER_NOT_FOUND, ALREADY_EXISTS, NOT_FOUND for a role, or FAILED_PRECONDITION for
-     * the last super_admin. After UNAVAILABLE the change may have been made; a retry is safe.
+     * Needs "users:write", and "roles:write" for callers who grant themselves a role. Fails with USER_NOT_FOUND,
+     * ALREADY_EXISTS, NOT_FOUND for a role, or FAILED_PRECONDITION for the last super_admin. After UNAVAILABLE the change
+     * may have been made; a retry is safe.
      */
     updateUser: {
       name: "UpdateUser",
@@ -3178,8 +3277,8 @@ export const AdminServiceDefinition = {
      * changed. It never changes an existing user. A record is skipped if a user has its username, email and phone, and
      * its id where it gives one. Wrapping SHA-256 digests is slow: set a long deadline.
      *
-     * Needs "users:write", and "roles:write" if a role is missing, which is then created without permissions. Safe to
-     * retry.
+     * Needs "users:write", and "roles:write" if a role is missing, which is then created without permissions and is
+     * not protected. Safe to retry.
      */
     importUsers: {
       name: "ImportUsers",
@@ -3212,7 +3311,7 @@ export const AdminServiceDefinition = {
       responseStream: false,
       options: {},
     },
-    /** Lists every role and every known permission. Needs "roles:list". Safe to retry. */
+    /** Lists roles, oldest first, and every known permission. Needs "roles:list". Safe to retry. */
     listRoles: {
       name: "ListRoles",
       requestType: ListRolesRequest as typeof ListRolesRequest,
@@ -3222,7 +3321,7 @@ export const AdminServiceDefinition = {
       options: { idempotencyLevel: "NO_SIDE_EFFECTS" },
     },
     /**
-     * Changes a role. It shows on every replica within 2 seconds.
+     * Changes a role. Within 2 seconds every replica goes by the change, or answers UNAVAILABLE.
      *
      * Needs "roles:write". Fails with NOT_FOUND, or FAILED_PRECONDITION for super_admin. Safe to retry.
      */

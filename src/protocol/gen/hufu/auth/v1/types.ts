@@ -116,6 +116,8 @@ export interface Role {
   /** What people read. */
   name: string;
   permissions: Permission[];
+  /** Only its holders, super_admin and the API key may grant or change it, or change or sign out a user who holds it. */
+  protected: boolean;
 }
 
 export interface Permission {
@@ -429,7 +431,7 @@ export const User: MessageFns<User> = {
 };
 
 function createBaseRole(): Role {
-  return { id: 0, key: "", name: "", permissions: [] };
+  return { id: 0, key: "", name: "", permissions: [], protected: false };
 }
 
 export const Role: MessageFns<Role> = {
@@ -445,6 +447,9 @@ export const Role: MessageFns<Role> = {
     }
     for (const v of message.permissions) {
       Permission.encode(v!, writer.uint32(34).fork()).join();
+    }
+    if (message.protected !== false) {
+      writer.uint32(40).bool(message.protected);
     }
     return writer;
   },
@@ -494,6 +499,14 @@ export const Role: MessageFns<Role> = {
             message.permissions.push(Permission.decode(reader, reader.uint32()));
             continue;
           }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.protected = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -515,6 +528,7 @@ export const Role: MessageFns<Role> = {
     message.key = object.key ?? "";
     message.name = object.name ?? "";
     message.permissions = object.permissions?.map((e) => Permission.fromPartial(e)) || [];
+    message.protected = object.protected ?? false;
     return message;
   },
 };
