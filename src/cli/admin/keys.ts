@@ -21,7 +21,7 @@ export function addKeyCommands(program: Command): void {
     'generate',
     'print a random secret, fit for JWT_SECRET or an API key, or else a key pair; needs no server',
     'echo "JWT_SECRET=$(hufu keys generate)" >> .env',
-    'hufu keys generate --algorithm EdDSA --out signing.pem',
+    'hufu keys generate --algorithm RS256 --out signing.pem',
   )
     .option(
       '--algorithm <name>',
