@@ -3,7 +3,9 @@ import os
 import grpc
 from hufu.auth.v1 import auth_pb2, auth_pb2_grpc
 
-channel = grpc.insecure_channel(os.environ.get("HUFU_GRPC_TARGET", "127.0.0.1:50051"))
+target = os.environ.get("HUFU_GRPC_TARGET", "127.0.0.1:50051")
+# Without this option, gRPC sends its calls to the host's http_proxy.
+channel = grpc.insecure_channel(target, options=[("grpc.enable_http_proxy", 0)])
 auth = auth_pb2_grpc.AuthServiceStub(channel)
 
 

@@ -53,7 +53,7 @@ export function dev(given: Environment, options: { demoUsers: boolean }): Promis
     const grpcTarget = hostAndPort(host, server.port);
     if (data) writeFolderState(folder, { ...data.state, grpcTarget });
     const gateway = await startGateway({
-      settings: { ...settings.gateway, HUFU_GRPC_TARGET: grpcTarget },
+      settings: { ...settings.gateway, HUFU_GRPC_TARGET: grpcTarget, HUFU_GRPC_USE_PROXY: false },
       logger,
       registry,
     });

@@ -46,7 +46,7 @@ const CONNECT_PATIENCE = 500;
 export class Channel {
   readonly #client: Client;
 
-  constructor(target: string, tls: boolean | TlsOptions) {
+  constructor(target: string, tls: boolean | TlsOptions, useProxy: boolean) {
     const serverName = typeof tls === 'object' && tls.serverName;
     this.#client = new Client(target, channelCredentials(tls), {
       'grpc.service_config': JSON.stringify({ loadBalancingConfig: [{ round_robin: {} }] }),
@@ -60,6 +60,8 @@ export class Channel {
       'grpc.max_receive_message_length': 64 * 1024 * 1024,
       'grpc.use_local_subchannel_pool': 1,
       'grpc.enable_channelz': 0,
+      // A host's proxy is meant for the internet, but grpc-js would send even loopback calls to it.
+      'grpc.enable_http_proxy': useProxy ? 1 : 0,
       ...(serverName && { 'grpc.ssl_target_name_override': serverName, 'grpc.default_authority': serverName }),
     });
   }

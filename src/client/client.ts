@@ -19,6 +19,8 @@ export interface ClientOptions {
   /** Sent with every call that names no `accessToken`. Verify needs none. */
   apiKey?: string;
   tls?: boolean | TlsOptions;
+  /** Connect through the proxy in `grpc_proxy`, `https_proxy` or `http_proxy`. By default they are ignored. */
+  useProxy?: boolean;
   /** Milliseconds for a call. By default 1,900 for a verification and 10,000 for the rest. */
   timeout?: number;
 }
@@ -46,8 +48,8 @@ const VERIFY_TIMEOUT = 1900;
 const DEFAULT_TIMEOUT = 10_000;
 
 /** Connects on first use. Make one per process. */
-export function createClient({ target, apiKey, tls = false, timeout }: ClientOptions): HufuClient {
-  const channel = new Channel(target, tls);
+export function createClient({ target, apiKey, tls = false, useProxy = false, timeout }: ClientOptions): HufuClient {
+  const channel = new Channel(target, tls, useProxy);
 
   function bind<Service extends ServiceDescription>(service: Service): Methods<Service> {
     const entries = Object.entries(service.methods).map(([name, method]) => {

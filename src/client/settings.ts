@@ -14,6 +14,12 @@ export const CONNECTION_SETTINGS = {
   HUFU_GRPC_TLS_CERT: { about: 'The client certificate, for mutual TLS.', parse: pem, file: true },
   HUFU_GRPC_TLS_KEY: { about: 'Its private key.', parse: pem, file: true },
   HUFU_GRPC_TLS_SERVER_NAME: { about: "The name in the server's certificate, if not the target's.", parse: text },
+  HUFU_GRPC_USE_PROXY: {
+    about:
+      "Connect through the proxy that `grpc_proxy`, `https_proxy` or `http_proxy` names in the process's environment.",
+    parse: flag,
+    default: 'false',
+  },
 } satisfies Table;
 
 type ConnectionSettings = Values<typeof CONNECTION_SETTINGS>;
@@ -33,5 +39,5 @@ export function clientOptions(settings: ConnectionSettings): ClientOptions {
     serverName: settings.HUFU_GRPC_TLS_SERVER_NAME,
   };
   const secure = settings.HUFU_GRPC_TLS || Object.values(tls).some(Boolean);
-  return { target: settings.HUFU_GRPC_TARGET, tls: secure && tls };
+  return { target: settings.HUFU_GRPC_TARGET, tls: secure && tls, useProxy: settings.HUFU_GRPC_USE_PROXY };
 }

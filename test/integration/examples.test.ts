@@ -8,6 +8,7 @@ import { loadSync } from '@grpc/proto-loader';
 import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { JWT_SECRET } from '../support/credentials.js';
 import { metadataOf } from '../support/grpc.js';
+import { freePort } from '../support/host.js';
 import { bearer, createHttp } from '../support/http.js';
 import { useHufu } from '../support/hufu.js';
 import { ROOT } from '../support/processes.js';
@@ -78,11 +79,12 @@ describe('the examples', () => {
 });
 
 describe.skipIf(lacks('python'))('the Python examples', () => {
-  it('call Hufu through code generated from the proto', async () => {
+  it('call Hufu through code generated from the proto, whatever proxy the host names', async () => {
     const generated = mkdtempSync(join(tmpdir(), 'hufu-python-'));
     onTestFinished(() => rmSync(generated, { recursive: true }));
     await run('sh', [example('python/generate.sh'), join(ROOT, 'proto'), generated]);
-    const output = await run(PROGRAMS.python(), [example('python/caller.py')], { PYTHONPATH: generated });
+    const env = { PYTHONPATH: generated, http_proxy: `http://127.0.0.1:${await freePort()}` };
+    const output = await run(PROGRAMS.python(), [example('python/caller.py')], env);
     expect(output).toBe('signed in as demo\nrefused: SESSION_ENDED\n');
   });
 
