@@ -1,4 +1,4 @@
-import { CONNECTION_SETTINGS, checkConnection } from '../src/client/settings.js';
+import { CONNECTION_SETTINGS, checkConnection, withDefaultTarget } from '../src/client/settings.js';
 import * as is from '../src/runtime/settings/parsers.js';
 import { PROCESS_SETTINGS } from '../src/runtime/settings/process.js';
 import { type Environment, readSettings, type Table, type Values } from '../src/runtime/settings/read.js';
@@ -12,6 +12,10 @@ const origin: is.Parser<string> = (value) => {
 
 export const HTTP_SETTINGS = {
   PORT: { about: 'The REST port.', parse: is.port, default: '3000' },
+  GATEWAY_OPS_PORT: {
+    about: 'Overrides `OPS_PORT` for the gateway, so that it can share a host and a `.env` with the server.',
+    parse: is.port,
+  },
   HUFU_CORS_ORIGINS: {
     about: 'Origins whose pages may call. `loopback` (as in `hufu dev`) means any local one; `*` any, without cookies.',
     parse: is.list(origin),
@@ -36,5 +40,5 @@ const GATEWAY_SETTINGS = { ...PROCESS_SETTINGS, ...CONNECTION_SETTINGS, ...HTTP_
 export type GatewaySettings = Values<typeof GATEWAY_SETTINGS>;
 
 export function readGatewaySettings(environment: Environment): GatewaySettings {
-  return readSettings(GATEWAY_SETTINGS, environment, checkConnection);
+  return readSettings(GATEWAY_SETTINGS, withDefaultTarget(environment), checkConnection);
 }

@@ -64,9 +64,10 @@ export function startGateway(options: GatewayOptions): Promise<RunningGateway> {
     answerMalformedRequests(server);
 
     const isReady = async () => server.listening && !gateway.draining && isConnected();
+    const opsPort = settings.GATEWAY_OPS_PORT ?? settings.OPS_PORT ?? OPS_PORT;
     const ops = options.registry
       ? undefined
-      : await startOpsServer({ host: settings.HOST, port: settings.OPS_PORT ?? OPS_PORT, registry, isReady });
+      : await startOpsServer({ host: settings.HOST, port: opsPort, registry, isReady });
     resources.defer(() => ops?.close());
     const port = await listen(server, 'PORT', settings.HOST, settings.PORT);
     resources.defer(() => closeHttp(server));

@@ -9,5 +9,5 @@ export async function gateway(environment: Environment): Promise<void> {
   const logger = createLogger(settings.LOG_LEVEL);
   const running = await startGateway({ settings, logger });
   serveUntilSignal(running, settings.HUFU_SHUTDOWN_DELAY, logger);
-  logger.info({ port: running.port, opsPort: running.opsPort }, 'ready');
+  logger.info({ port: running.port, opsPort: running.opsPort, target: settings.HUFU_GRPC_TARGET }, 'ready');
 }

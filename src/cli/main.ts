@@ -4,8 +4,8 @@ import { Command } from 'commander';
 import { HufuError, UsageError } from '../protocol/errors.js';
 import { tuneGarbageCollector } from '../runtime/garbage-collector.js';
 import { rootMessage } from '../runtime/logger.js';
-import { loadEnvironment } from '../runtime/settings/read.js';
 import { addAdminCommands } from './admin/index.js';
+import { loadEnvironment } from './environment.js';
 import { addTransferCommands } from './transfer/commands.js';
 
 tuneGarbageCollector();

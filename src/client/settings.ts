@@ -1,11 +1,11 @@
 import { flag, pem, refuse, text } from '../runtime/settings/parsers.js';
-import type { Table, Values } from '../runtime/settings/read.js';
+import type { Environment, Table, Values } from '../runtime/settings/read.js';
 import type { ClientOptions } from './index.js';
 
 /** How the gateway and the admin commands reach the server. */
 export const CONNECTION_SETTINGS = {
   HUFU_GRPC_TARGET: {
-    about: 'The server, as a gRPC target. Calls are spread over every address that it resolves to.',
+    about: 'The server, as a gRPC target. Calls are spread over all its addresses. The default follows `GRPC_PORT`.',
     parse: (value) => (/^https?:/i.test(value) ? refuse('must be host:port, without http://') : value),
     default: '127.0.0.1:50051',
   },
@@ -23,6 +23,16 @@ export const CONNECTION_SETTINGS = {
 } satisfies Table;
 
 type ConnectionSettings = Values<typeof CONNECTION_SETTINGS>;
+
+/**
+ * Points a caller without a target at the server whose settings it shares. A GRPC_PORT that is not a port is not this
+ * caller's mistake: Kubernetes sets it to a URL for a Service named `grpc`.
+ */
+export function withDefaultTarget(environment: Environment): Environment {
+  const port = Number(environment.GRPC_PORT);
+  if (environment.HUFU_GRPC_TARGET?.trim() || !(port > 0)) return environment;
+  return { ...environment, HUFU_GRPC_TARGET: `127.0.0.1:${port}` };
+}
 
 export function checkConnection(settings: ConnectionSettings): (string | false)[] {
   return [

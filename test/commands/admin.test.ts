@@ -143,9 +143,11 @@ describe('a command that cannot get in', () => {
     expect(await run('sessions count', { env: { HUFU_GRPC_TARGET: target } })).toEqual(failure(advice));
   });
 
-  it('says that the key is wrong, or how to give one', async () => {
+  it('says which server refused the key, or how to give one', async () => {
     const withKey = (HUFU_API_KEY) => run('users list', { env: { HUFU_API_KEY } });
-    expect(await withKey('not-the-key')).toEqual(failure('wrong API key (CREDENTIALS_INVALID)'));
+    expect(await withKey('not-the-key')).toEqual(
+      failure(`the server at ${hufu.target}: wrong API key (CREDENTIALS_INVALID)`),
+    );
     expect((await withKey('')).stderr).toMatch(/^hufu: set HUFU_API_KEY .*\n$/);
   });
 });

@@ -1,24 +1,22 @@
 import type { HufuClient } from '../../client/index.js';
-import { CONNECTION_SETTINGS, checkConnection, clientOptions } from '../../client/settings.js';
-import { hasReason, UsageError } from '../../protocol/errors.js';
+import { CONNECTION_SETTINGS, checkConnection, clientOptions, withDefaultTarget } from '../../client/settings.js';
+import { HufuError, hasReason, UsageError } from '../../protocol/errors.js';
 import { rootMessage } from '../../runtime/logger.js';
-import { text } from '../../runtime/settings/parsers.js';
-import { loadEnvironment, readSettings, type Table } from '../../runtime/settings/read.js';
-import { DATA_FOLDER_SETTINGS, readFolderState } from '../data-folder.js';
+import { readSettings } from '../../runtime/settings/read.js';
+import { readFolderState } from '../data-folder.js';
+import { loadEnvironment } from '../environment.js';
+import { ADMIN_SETTINGS } from '../settings.js';
 
-export const ADMIN_SETTINGS = {
-  HUFU_API_KEY: {
-    about: "The key that admin commands send. Unset, they use the data folder's, and so find a running `hufu dev`.",
-    parse: text,
-    file: true,
-  },
-  ...DATA_FOLDER_SETTINGS,
-} satisfies Table;
+export { ADMIN_SETTINGS };
 
 /** Runs an admin command's work with a client that holds the API key. */
 export async function withClient<T>(work: (hufu: HufuClient) => Promise<T>): Promise<T> {
   const environment = loadEnvironment();
-  const settings = readSettings({ ...CONNECTION_SETTINGS, ...ADMIN_SETTINGS }, environment, checkConnection);
+  const settings = readSettings(
+    { ...CONNECTION_SETTINGS, ...ADMIN_SETTINGS },
+    withDefaultTarget(environment),
+    checkConnection,
+  );
   const dev = settings.HUFU_API_KEY ? undefined : readFolderState(settings.HUFU_DATA_DIR);
   const apiKey = settings.HUFU_API_KEY ?? dev?.apiKey;
   if (!apiKey)
@@ -31,9 +29,18 @@ export async function withClient<T>(work: (hufu: HufuClient) => Promise<T>): Pro
   try {
     await reach(hufu, target);
     return await work(hufu);
+  } catch (error) {
+    throw naming(target, error);
   } finally {
     hufu.close();
   }
+}
+
+/** A refused key may mean that another installation answered, and a fault needs someone to look at that server. */
+function naming(target: string, error: unknown): unknown {
+  return error instanceof HufuError && ['CREDENTIALS_INVALID', 'UNAVAILABLE', 'INTERNAL'].includes(error.reason)
+    ? new HufuError(error.reason, `the server at ${target}: ${error.message}`, { cause: error.cause })
+    : error;
 }
 
 /** A call that changes nothing goes first, so that a command with a long deadline never spends it on a dead address. */

@@ -1,8 +1,8 @@
-import { existsSync, readFileSync } from 'node:fs';
-import { parseEnv } from 'node:util';
+import { readFileSync } from 'node:fs';
 import { UsageError } from '../../protocol/errors.js';
 import { rootMessage } from '../logger.js';
 import { type Parser, refuse } from './parsers.js';
+import { decodeText } from './text.js';
 
 export type Environment = Record<string, string | undefined>;
 
@@ -21,11 +21,6 @@ export type Table = Record<string, Setting>;
 export type Values<T extends Table> = {
   [Name in keyof T]: ReturnType<T[Name]['parse']> | (T[Name] extends { default: string } ? never : undefined);
 };
-
-/** The process's environment, over `.env` in the working directory. */
-export function loadEnvironment(): Environment {
-  return { ...(existsSync('.env') ? parseEnv(readText('.env')) : {}), ...process.env };
-}
 
 /** Parses every setting of a table, runs `check` on those that parsed, and reports all problems in one line. */
 export function readSettings<T extends Table>(
@@ -58,14 +53,8 @@ function lookUp(name: string, setting: Setting, environment: Environment): strin
   if (!path) return value;
   if (value) refuse(`and ${name}_FILE are both set`);
   try {
-    return readText(path).trim();
+    return decodeText(readFileSync(path)).trim();
   } catch (error) {
     return refuse(`cannot be read from ${name}_FILE (${rootMessage(error)})`);
   }
-}
-
-/** Windows tools save text with a byte-order mark, and PowerShell in UTF-16. */
-function readText(path: string): string {
-  const bytes = readFileSync(path);
-  return new TextDecoder(bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf-16le' : 'utf-8').decode(bytes);
 }
