@@ -1,0 +1,252 @@
+import { LogoutScope, Policy } from '../../src/client/index.js';
+import { isUnanswered } from './calls.js';
+
+export const ROLES = ['editor', 'viewer'];
+
+const POLICIES = ['SLIDING', 'DEVICE', 'PAIR', 'STRICT_PAIR'];
+const PLATFORMS = ['Web', 'iOS', 'Android'];
+const MAX_SESSIONS = 8;
+/** How many of its latest revoked sessions an actor goes on presenting. */
+const REMEMBERED = 40;
+
+/** How often each step is taken. */
+const EVERYDAY = { verifyMany: 110, verifyOne: 20, refresh: 30, login: 16, logout: 2, changeRole: 3, lookUp: 1 };
+/** Only restless actors take these, so that the others have sessions old enough to live through several faults. */
+const DRASTIC = {
+  logout: 3,
+  forceLogout: 2,
+  logoutMany: 1,
+  disable: 1,
+  delete: 0.7,
+  changePassword: 1.5,
+  tryPasswords: 1.5,
+};
+
+const everything = () => true;
+
+/** Plays one user after another, on several devices, and also their administrator. */
+export class Actor {
+  #user;
+  #revoked = [];
+  #made = 0;
+
+  constructor(
+    private readonly name: string,
+    private readonly restless: boolean,
+    private readonly fleet,
+    private readonly checker,
+    private readonly random,
+  ) {}
+
+  async step() {
+    const user = this.#user;
+    if (!user) return this.#create();
+    const now = performance.now();
+    if (user.exists.writes.length > 0 || this.checker.losses.ofUser(user)) {
+      if (this.random.chance(0.2)) return this.#leave();
+    } else if (user.enabled.possible(now).includes(false) && this.random.chance(0.1)) {
+      return this.#setEnabled(true);
+    }
+
+    const before = user.sessions;
+    await this[this.random.weighted(this.restless ? { ...EVERYDAY, ...DRASTIC } : EVERYDAY)](user);
+    this.#revoked = [...this.#revoked, ...before.filter(({ state }) => state === 'revoked')].slice(-REMEMBERED);
+  }
+
+  /** In one turn of the event loop and to one server, so that the client library sends them as one batch. */
+  verifyMany(user) {
+    const older = [0, 1].map(() => this.random.pick(this.#revoked));
+    const sessions = new Set([
+      ...user.sessions.filter(({ unanswered }) => !unanswered),
+      ...this.#revoked.slice(-2),
+      ...older,
+    ]);
+    const server = this.fleet.choose(this.random);
+    return Promise.all(
+      [...sessions].filter(Boolean).map((session) => verify(this.fleet, this.checker, server, session)),
+    );
+  }
+
+  async verifyOne(user) {
+    const session = this.random.pick([
+      ...user.sessions.filter(({ unanswered }) => !unanswered),
+      ...this.#revoked.slice(-2),
+    ]);
+    if (session) await verify(this.fleet, this.checker, this.fleet.choose(this.random), session);
+  }
+
+  /** A refresh without a response is sent again at once, and then before any other. */
+  async refresh(user) {
+    const session =
+      user.sessions.find(({ unanswered, state }) => unanswered && state === 'live') ??
+      this.random.pick([...user.sessions, ...this.#revoked.slice(-1)]);
+    if (!session) return;
+    const { refreshToken, accessToken } = session.tokens;
+    const request = {
+      token: refreshToken || accessToken,
+      userId: user.id,
+      policy: Policy[session.policy],
+      device: deviceOf(session),
+    };
+    for (let attempt = 0; attempt < 2; attempt++) {
+      const [call, response] = await this.#ask('refresh', (client) => client.refresh(request));
+      this.checker.presented(session, call, response);
+      if (response) session.tokens = { ...response.tokens, refreshToken: response.tokens.refreshToken || refreshToken };
+      if (!isUnanswered(call)) return;
+    }
+  }
+
+  login(user) {
+    return user.sessions.length < MAX_SESSIONS ? this.#login(user) : this.logout(user);
+  }
+
+  /** Also of a session that was lost, which an older snapshot may still hold. The oldest live one stays. */
+  async logout(user) {
+    const session = user.sessions.find(({ state }) => state === 'doubtful') ?? this.random.pick(user.sessions.slice(1));
+    if (!session) return;
+    const { accessToken, refreshToken } = session.tokens;
+    const request = { token: this.random.pick([accessToken, refreshToken || accessToken]), userId: user.id };
+    await this.#change('logout', (client) => client.logout(request), { covers: (other) => other === session });
+  }
+
+  async logoutMany(user) {
+    const bearer = this.#bearer(user);
+    if (!bearer) return;
+    const scope = this.random.pick([LogoutScope.OTHERS, LogoutScope.ALL]);
+    const request = { token: bearer.tokens.accessToken, device: deviceOf(bearer), scope };
+    const covers = (session) => scope === LogoutScope.ALL || session !== bearer;
+    await this.#change(`logout of ${LogoutScope[scope].toLowerCase()}`, (client) => client.logout(request), {
+      covers,
+      bearer,
+    });
+  }
+
+  forceLogout(user) {
+    const platform = this.random.pick(['', ...PLATFORMS]);
+    const covers = (session) => !platform || session.platform === platform;
+    return this.#change('force logout', (client) => client.forceLogout({ userId: user.id, platform }), {
+      covers,
+      note: platform,
+    });
+  }
+
+  changeRole(user) {
+    const role = this.random.pick(ROLES);
+    const register = user.roles[role];
+    const value = !register.possible(performance.now())[0];
+    const change = { register, value, note: role };
+    return value
+      ? this.#update('role grant', { grantRoles: [role] }, change)
+      : this.#update('role removal', { revokeRoles: [role] }, change);
+  }
+
+  disable() {
+    return this.#setEnabled(false);
+  }
+
+  delete(user) {
+    const change = { register: user.exists, value: false, covers: everything };
+    return this.#change('delete', (client) => client.admin.deleteUser({ userId: user.id }), change);
+  }
+
+  /** By the user if they can, and otherwise by an administrator. */
+  changePassword(user) {
+    const [oldPassword] = user.password.possible(performance.now());
+    const newPassword = this.#newName('plum-harbour');
+    const change = { register: user.password, value: newPassword };
+    const bearer = this.#bearer(user);
+    if (!oldPassword || !bearer)
+      return this.#update('password reset', { password: newPassword }, { ...change, covers: everything });
+    const as = { accessToken: bearer.tokens.accessToken, device: deviceOf(bearer) };
+    const send = (client) => client.account.changePassword({ oldPassword, newPassword }, as);
+    return this.#change('password change', send, { ...change, bearer, covers: (session) => session !== bearer });
+  }
+
+  /** At times a password that was replaced, and then each that could be the user's until one works. */
+  async tryPasswords(user) {
+    const possible = user.password.possible(performance.now());
+    const replaced = user.password.writes.findLast(({ value }) => !possible.includes(value))?.value;
+    const passwords = [this.random.chance(0.3) && replaced, ...possible].filter(Boolean);
+    const calls = [];
+    for (const password of passwords) {
+      calls.push(await this.#login(user, password));
+      if (calls.at(-1).reason !== 'CREDENTIALS_INVALID') return;
+    }
+    if (calls.length > 0) this.checker.passwordsRefused(user, passwords, calls);
+  }
+
+  lookUp(user) {
+    return lookUp(this.fleet, this.checker, this.fleet.choose(this.random), user);
+  }
+
+  async #create() {
+    const name = this.#newName('user');
+    const roles = Object.fromEntries(ROLES.map((role) => [role, this.random.chance(0.7)]));
+    const password = this.restless && this.random.chance(0.5) ? this.#newName('plum-harbour') : '';
+    const request = { username: name, password, roles: ROLES.filter((role) => roles[role]) };
+    const [call, response] = await this.#ask('user creation', (client) => client.admin.createUser(request));
+    this.#user = this.checker.created(call, { id: response?.user.id, name, password, roles });
+    if (this.#user) await this.#login(this.#user);
+  }
+
+  #leave() {
+    this.#user.left = true;
+    this.#user = undefined;
+    this.#revoked = [];
+  }
+
+  async #login(user, password = undefined) {
+    const terms = { policy: this.random.pick(POLICIES), platform: this.random.pick(PLATFORMS), password };
+    const who = password ? { account: user.name, password } : { trustedUserId: user.id };
+    const request = { ...who, policy: Policy[terms.policy], device: deviceOf(terms) };
+    const kind = password ? 'password login' : 'login';
+    const [call, response] = await this.#ask(
+      kind,
+      (client) => client.login(request),
+      `${terms.policy} ${terms.platform}`,
+    );
+    this.checker.loggedIn(user, call, terms, response);
+    return call;
+  }
+
+  #setEnabled(enabled) {
+    const change = { register: this.#user.enabled, value: enabled, covers: enabled ? undefined : everything };
+    return this.#update(enabled ? 'enable' : 'disable', { enabled }, change);
+  }
+
+  #update(kind, fields, change) {
+    return this.#change(kind, (client) => client.admin.updateUser({ userId: this.#user.id, ...fields }), change);
+  }
+
+  async #change(kind, send, change) {
+    const [call] = await this.#ask(kind, send, change.note);
+    this.checker.changed(this.#user, call, change);
+  }
+
+  #ask(kind, send, note = '') {
+    return this.fleet.ask(this.fleet.choose(this.random), kind, send, note);
+  }
+
+  #bearer(user) {
+    return this.random.pick(user.sessions.filter(({ state, unanswered }) => state === 'live' && !unanswered));
+  }
+
+  #newName(prefix) {
+    return `${prefix}-${this.name}-${++this.#made}`;
+  }
+}
+
+const deviceOf = ({ platform }) => ({ platform, fingerprint: `a-${platform}-device` });
+
+export async function verify(fleet, checker, server, session) {
+  const request = { token: session.tokens.accessToken, device: deviceOf(session) };
+  const [call, response] = await fleet.ask(server, 'verify', (client) => client.verify(request));
+  checker.presented(session, call, response);
+  return call;
+}
+
+export async function lookUp(fleet, checker, server, user) {
+  const [call, response] = await fleet.ask(server, 'look-up', (client) => client.admin.getUser({ userId: user.id }));
+  checker.lookedUp(user, call, response?.user);
+  return call;
+}

@@ -1,0 +1,254 @@
+import { describe, expect, it } from 'vitest';
+import { Checker } from './checker.js';
+import { schedule } from './schedule.js';
+import { WINDOWS } from './tally.js';
+
+const everything = () => true;
+const happened = (counts) => Object.fromEntries(Object.entries(counts).filter(([, count]) => count > 0));
+
+/** A checker that knows Ann, who is an editor and has one session. Each call takes 10 ms of a clock of its own. */
+function start(policy = 'PAIR') {
+  const checker = new Checker();
+  const ann = { id: '1', name: 'ann', password: 'first', roles: { editor: true } };
+  const story = {
+    checker,
+    now: 0,
+    call(kind, reason = 'OK') {
+      story.now += 20;
+      return { kind, server: 'A', started: story.now - 15, ended: story.now - 5, reason };
+    },
+    login(reason = 'OK', password = undefined) {
+      const response = { session: { id: `s${story.now}` }, user: { id: '1', account: 'ann' } };
+      return checker.loggedIn(user, story.call('login', reason), { policy, platform: 'Web', password }, response);
+    },
+    verify(reason = 'OK', principal = {}, session = story.session) {
+      const response = { principal: { userId: '1', account: 'ann', roles: [], permissions: [], ...principal } };
+      checker.presented(session, story.call('verify', reason), response);
+    },
+    refresh: (reason) =>
+      checker.presented(story.session, story.call('refresh', reason), { user: { id: '1', account: 'ann' } }),
+    forceOut: (reason = 'OK') => checker.changed(user, story.call('force logout', reason), { covers: everything }),
+    set: (register, value, reason = 'OK') => checker.changed(user, story.call('update', reason), { register, value }),
+    redisLoses: (from) => checker.losses.redis.push({ from, to: story.now }),
+    postgresLoses: (from, ids = ['1']) =>
+      checker.losses.postgres.push({ from, to: story.now, noticedBy: story.now + 1000, survivors: new Set(ids) }),
+    findings: () => happened({ ...checker.tally.violations, ...checker.tally.windows }),
+  };
+  const user = checker.created(story.call('user creation'), ann);
+  return Object.assign(story, { user, session: story.login() });
+}
+
+describe('revived', () => {
+  it('is a token that passes after its revocation was answered, whatever the stores lost', () => {
+    const story = start();
+    story.forceOut();
+    story.verify('SESSION_FORCED_OUT');
+    expect(story.findings()).toEqual({});
+    story.redisLoses(0);
+    story.postgresLoses(0);
+    story.verify();
+    expect(story.findings()).toEqual({ revived: 1 });
+  });
+
+  it('is neither outcome of a revocation without a response', () => {
+    const story = start();
+    story.forceOut('UNAVAILABLE');
+    story.verify();
+    story.verify('SESSION_FORCED_OUT');
+    expect(story.findings()).toEqual({});
+  });
+
+  it('is a session that outlives the login that replaced it', () => {
+    const story = start('SLIDING');
+    story.login();
+    story.verify();
+    expect(story.findings()).toEqual({ revived: 1 });
+  });
+
+  it.each([
+    ['Redis knew the user', false, { revived: 1 }],
+    ['Redis had no record of the user', true, {}],
+  ])('is judged for a login after a disable that Postgres lost, when %s', (_, emptied, findings) => {
+    const story = start();
+    if (emptied) story.redisLoses(0);
+    story.set(story.user.enabled, false);
+    story.postgresLoses(0);
+    story.login();
+    expect(story.findings()).toEqual(findings);
+  });
+
+  it('is a login with an old password, unless Postgres lost the change', () => {
+    const story = start();
+    story.set(story.user.password, 'second');
+    story.postgresLoses(0);
+    story.login('OK', 'first');
+    expect(story.findings()).toEqual({});
+    story.set(story.user.password, 'third');
+    story.login('OK', 'first');
+    expect(story.findings()).toEqual({ revived: 1 });
+  });
+
+  it('is a session of a lost user, once the loss should have been noticed', () => {
+    const story = start();
+    story.postgresLoses(0, []);
+    story.verify();
+    expect(story.findings()).toEqual({});
+    story.now += 1000;
+    story.verify();
+    expect(story.findings()).toEqual({ revived: 1 });
+  });
+
+  it('is counted apart only while a replaced primary may be trusted', () => {
+    const story = start();
+    story.checker.losses.redis.push({ from: story.now, splitAt: story.now, to: story.now + 1000 });
+    story.forceOut();
+    story.verify();
+    story.now += 1000;
+    story.verify();
+    expect(story.findings()).toEqual({ [WINDOWS.splitDelay]: 1, revived: 1 });
+  });
+});
+
+describe('wrong user', () => {
+  it('is a token that passes as somebody else', () => {
+    const story = start();
+    story.verify('OK', { account: 'bob' });
+    expect(story.findings()).toEqual({ 'wrong user': 1 });
+  });
+
+  it('is an id that is given out twice', () => {
+    const story = start();
+    story.postgresLoses(0, []);
+    story.checker.created(story.call('user creation'), { id: '1', name: 'bob', password: '', roles: {} });
+    expect(story.findings()).toEqual({ 'wrong user': 1 });
+  });
+});
+
+describe('stale permission', () => {
+  const editing = { roles: ['editor'], permissions: ['editor:write'] };
+
+  it('is a role in the first Verify after its removal, even if Postgres lost that', () => {
+    const story = start();
+    story.set(story.user.roles.editor, false);
+    story.postgresLoses(0);
+    story.verify('OK', { roles: ['editor'] });
+    expect(story.findings()).toEqual({ 'stale permission': 1 });
+  });
+
+  it('is not a role whose grant got no response, and may have landed after the removal', () => {
+    const story = start();
+    story.set(story.user.roles.editor, true, 'UNAVAILABLE');
+    story.set(story.user.roles.editor, false);
+    story.verify('OK', { roles: ['editor'] });
+    expect(story.findings()).toEqual({});
+  });
+
+  it.each([
+    [1900, false, {}],
+    [2100, false, { 'stale permission': 1 }],
+    [2100, true, {}],
+  ])('is judged %i ms after a role lost the permission (commit lost: %s)', (delay, lost, findings) => {
+    const story = start();
+    for (const held of [true, false]) story.checker.permission('editor:write').write(held, story.call('role change'));
+    if (lost) story.postgresLoses(0);
+    story.now += delay;
+    story.verify('OK', editing);
+    expect(story.findings()).toEqual(findings);
+  });
+});
+
+describe('signed out', () => {
+  it('is a live session that is refused, but not one that meets an outage', () => {
+    const story = start();
+    story.verify('UNAVAILABLE');
+    expect(story.findings()).toEqual({});
+    story.verify('SESSION_ENDED');
+    expect(story.findings()).toEqual({ 'signed out': 1 });
+  });
+
+  it.each([
+    ['lost', 0, false, WINDOWS.lostLogin],
+    ['older than the loss', 40, false, 'signed out'],
+    ['seen after the loss', 0, true, 'signed out'],
+  ])('is judged for a login that was %s', (_, from, seen, finding) => {
+    const story = start();
+    story.redisLoses(from);
+    if (seen) story.verify();
+    story.verify('SESSION_ENDED');
+    expect(story.findings()).toEqual({ [finding]: 1 });
+  });
+
+  it.each([
+    ['STRICT_PAIR', 'UNAVAILABLE', WINDOWS.lostResponse],
+    ['PAIR', 'UNAVAILABLE', 'signed out'],
+    ['DEVICE', 'OK', WINDOWS.lostRefresh],
+    ['PAIR', 'OK', 'signed out'],
+  ])('is judged for a %s refresh that ended %s and was lost', (policy, reason, finding) => {
+    const story = start(policy);
+    story.refresh(reason);
+    story.redisLoses(40);
+    story.refresh('TOKEN_SUPERSEDED');
+    expect(story.findings()).toEqual({ [finding]: 1 });
+  });
+
+  it.each([
+    [[], WINDOWS.lostUser],
+    [['1'], 'signed out'],
+  ])('is judged after a Postgres failover that kept the users %j', (ids, finding) => {
+    const story = start();
+    story.postgresLoses(0, ids);
+    story.verify('SESSION_FORCED_OUT');
+    expect(story.findings()).toEqual({ [finding]: 1 });
+  });
+
+  it.each([
+    [0, {}],
+    [4000, { 'signed out': 1 }],
+  ])('is judged for a login %i ms after a revocation without a response', (delay, findings) => {
+    const story = start();
+    story.forceOut('UNAVAILABLE');
+    story.now += delay;
+    story.verify('SESSION_FORCED_OUT', {}, story.login());
+    expect(story.findings()).toEqual(findings);
+  });
+});
+
+describe('a run', () => {
+  it('fails when a user is refused with both passwords', () => {
+    const story = start();
+    story.set(story.user.password, 'second');
+    story.postgresLoses(0);
+    story.now += 1000;
+    const refused = () => story.call('password login', 'CREDENTIALS_INVALID');
+    story.checker.passwordsRefused(story.user, ['second'], [refused()]);
+    expect(story.findings()).toEqual({});
+    story.checker.passwordsRefused(story.user, ['second', 'first'], [refused(), refused()]);
+    expect(story.findings()).toEqual({ 'locked out': 1 });
+  });
+
+  it('fails on an internal error, and on a refusal that nothing explains', () => {
+    const story = start();
+    story.verify('INTERNAL');
+    story.login('USER_DISABLED');
+    expect(story.findings()).toEqual({ 'unexpected response': 2 });
+  });
+
+  it('fails when too little succeeded', () => {
+    const story = start();
+    for (let count = 0; count < 3; count++) story.verify('UNAVAILABLE');
+    expect(story.checker.tally.shortfalls(['login', 'verify'])).toEqual([
+      'no verify succeeded',
+      'no revoked token was presented',
+      'most operations got no response',
+    ]);
+  });
+
+  it('has the schedule that its seed decides', () => {
+    const rounds = (seed) => {
+      const endless = schedule(seed);
+      return Array.from({ length: 30 }, () => endless.next().value);
+    };
+    expect(rounds('7')).toEqual(rounds('7'));
+    expect(rounds('7')).not.toEqual(rounds('8'));
+  });
+});

@@ -1,0 +1,271 @@
+import { type Call, isUnanswered, lastChance } from './calls.js';
+import { Losses } from './losses.js';
+import { Register } from './register.js';
+import { Tally, WINDOWS } from './tally.js';
+
+/** How long a permission that was taken from a role may still be granted. */
+const PERMISSION_DELAY = 2000;
+const HISTORY = 8;
+const NEVER = Number.POSITIVE_INFINITY;
+
+const REFUSAL = /^(SESSION|TOKEN|USER|DEVICE)_/;
+/** What a client is told when its session is not there. */
+const MISSING = ['SESSION_ENDED', 'TOKEN_INVALID'];
+const RETIRED = ['TOKEN_SUPERSEDED', 'TOKEN_REUSED'];
+
+/** A permission belongs to one role, and is named after it. */
+const roleOf = (permission) => permission.split(':')[0];
+
+/** Whether a login on these terms replaces a session. */
+const replaces = ({ policy, platform }, session) =>
+  session.policy === policy && (policy === 'SLIDING' || (policy === 'DEVICE' && session.platform === platform));
+
+function remember({ history }, call) {
+  if (history.push(call) > HISTORY) history.shift();
+}
+
+/**
+ * Judges each response by what clients had been told before. The calls that change one user come one at a time.
+ *
+ * A session must be accepted while it is `live`, and refused once its revocation has been answered. In between it is
+ * `doubtful`, and either is right: a revocation got no response, or the session has been counted as lost.
+ */
+export class Checker {
+  readonly tally = new Tally();
+  readonly losses = new Losses();
+  readonly users = new Map();
+  /** Every session whose revocation was answered, in that order. */
+  readonly revoked = [];
+  readonly #permissions = new Map<string, Register<boolean>>();
+  /** Changes to users of whom Redis had no record, so that Postgres held their only copy. */
+  readonly #singleCopies = new WeakSet<Call>();
+
+  /** Whether its role has this permission. A change is written here before it is sent. */
+  permission(name: string): Register<boolean> {
+    if (!this.#permissions.has(name))
+      this.#permissions.set(name, new Register(false, (call) => this.losses.byPostgres(call)));
+    return this.#permissions.get(name);
+  }
+
+  roleChanged(call: Call): void {
+    this.#expect(call, false);
+  }
+
+  /** Returns the user, if there is one to go on with. `roles` says of every role whether they have it. */
+  created(call: Call, { id, name, password, roles }) {
+    this.#expect(call, false);
+    if (call.reason !== 'OK') return undefined;
+    const earlier = this.users.get(id);
+    if (earlier)
+      this.tally.violation('wrong user', `id ${id} went to ${earlier.name}, then to ${name}`, [earlier.creation, call]);
+
+    const lost = (write) => this.losses.byPostgres(write);
+    // Redis restores what was taken away, but not what was given.
+    const right = (held) =>
+      new Register(held, (write, given) => lost(write) && (given || this.#singleCopies.has(write)));
+    const user = {
+      id,
+      name,
+      creation: call,
+      exists: right(true),
+      enabled: right(true),
+      roles: Object.fromEntries(Object.entries(roles).map(([role, held]) => [role, right(held)])),
+      password: new Register(password, lost),
+      /** Those that have not been revoked. */
+      sessions: [],
+      /** Revocations without a response, which may yet reach a new session. */
+      pending: [],
+      seenAt: 0,
+      history: [call],
+    };
+    this.users.set(id, user);
+    return user;
+  }
+
+  /** A call that writes a value to one of the user's registers, or revokes the sessions that it `covers`, or both. */
+  changed(user, call: Call, { register = undefined, value = undefined, covers = undefined, bearer = undefined }): void {
+    remember(user, call);
+    if (!this.losses.redisKept(user.seenAt, call)) this.#singleCopies.add(call);
+    if (bearer && REFUSAL.test(call.reason)) this.presented(bearer, call);
+    else this.#expect(call, this.#explains(user, call) || (bearer && call.reason === 'CREDENTIALS_INVALID'), user);
+    if (call.reason !== 'OK' && !isUnanswered(call)) return;
+    register?.write(value, call);
+    if (covers) this.#revoke(user, call, covers);
+  }
+
+  /** Returns the session, if one was opened. */
+  loggedIn(user, call: Call, terms, response) {
+    const { policy, platform, password } = terms;
+    const wrongPassword = password !== undefined && call.reason === 'CREDENTIALS_INVALID';
+    this.#expect(call, wrongPassword || this.#explains(user, call), user);
+    if (call.reason === 'OK' || isUnanswered(call)) {
+      // A login replaces only the sessions that it finds.
+      const found = (session) => session.state === 'live' && !this.losses.byRedis(session.login, session.seenAt);
+      this.#revoke(user, call, (session) => replaces(terms, session), found);
+    }
+    if (call.reason !== 'OK') return undefined;
+
+    const session = {
+      id: response.session.id,
+      user,
+      policy,
+      platform,
+      tokens: response.tokens,
+      login: call,
+      seenAt: call.started,
+      history: [],
+      state: 'live',
+    };
+    user.pending = user.pending.filter((revocation) => lastChance(revocation.call) > call.started);
+    if (user.pending.some(({ covers }) => covers(session))) session.state = 'doubtful';
+    user.sessions.push(session);
+    user.seenAt = call.started;
+
+    this.#checkIdentity(session, call, response.user.id, response.user.account);
+    if (this.#isBarred(user, call.started))
+      this.#flag('revived', 'signed in, although disabled, deleted or lost', user, call);
+    if (password !== undefined && !user.password.mayBe(password, call.started)) {
+      this.#flag('revived', 'signed in with a password that had been changed', user, call);
+    }
+    return session;
+  }
+
+  /** After logins, one after another, that were all refused with CREDENTIALS_INVALID. */
+  passwordsRefused(user, passwords: string[], calls: Call[]): void {
+    const span = { ...calls[0], ended: calls.at(-1).ended };
+    const changing = user.password.writes.some(({ call }) => call.reason !== 'OK' && lastChance(call) > span.started);
+    if (changing || this.losses.unnoticedDuring(span) || this.#mayBeGone(user, span)) return;
+    if (user.password.possible(span.started).every((password) => passwords.includes(password))) {
+      this.#flag('locked out', 'was refused with every password that could be theirs', user, ...calls);
+    }
+  }
+
+  /** What an administrator is shown, which comes from Postgres. */
+  lookedUp(user, call: Call, shown): void {
+    this.#expect(call, this.#explains(user, call), user);
+    if (call.reason !== 'OK' || this.losses.unnoticedDuring(call)) return;
+    if (shown.account !== user.name) this.#flag('wrong user', `is shown as ${shown.account}`, user, call);
+    else if (shown.enabled && this.#isBarred(user, call.started))
+      this.#flag('revived', 'is shown as enabled', user, call);
+    else if (shown.roles.some(({ key }) => !user.roles[key].mayBe(true, call.started))) {
+      this.#flag('stale permission', 'is shown with a role that was taken away', user, call);
+    }
+  }
+
+  /** A call that showed one of the session's tokens: a Verify, a Refresh, or one that was refused for its token. */
+  presented(session, call: Call, response = undefined): void {
+    this.#expect(call, REFUSAL.test(call.reason), session.user);
+    if (call.reason === 'OK') this.#accepted(session, call, response);
+    else if (REFUSAL.test(call.reason)) this.#refused(session, call);
+
+    if (call.kind === 'verify' && call.reason === 'OK') session.lastVerify = call;
+    else remember(session, call);
+    if (call.kind !== 'refresh') return;
+    if (call.reason === 'OK') Object.assign(session, { refresh: call, unanswered: false });
+    else if (isUnanswered(call)) session.unanswered = true;
+  }
+
+  #accepted(session, call, { principal, user: shown }) {
+    const { user } = session;
+    if (!this.#checkIdentity(session, call, principal?.userId ?? shown.id, (principal ?? shown).account)) return;
+    const revokedAt = Math.min(session.revocation?.ended ?? NEVER, this.losses.ofUser(user)?.noticedBy ?? NEVER);
+    this.#checkRevoked('revived', session, call, (at) => revokedAt < at && 'was accepted after its revocation');
+    session.seenAt = call.started;
+    user.seenAt = Math.max(user.seenAt, call.started);
+    if (!principal) return;
+
+    const roles = [...new Set([...principal.roles, ...principal.permissions.map(roleOf)])];
+    this.#checkRevoked('stale permission', session, call, (at) => {
+      const role = roles.find((key) => !user.roles[key].mayBe(true, at));
+      return role && `still has the role ${role}`;
+    });
+    const stale = principal.permissions.find(
+      (name) => !this.permission(name).mayBe(true, call.started - PERMISSION_DELAY),
+    );
+    if (stale) {
+      const changes = this.permission(stale).writes.slice(-2);
+      this.#flag('stale permission', `still has ${stale}`, session, call, ...changes.map((write) => write.call));
+    }
+  }
+
+  /** `problemAt` names what was wrong with the response if it had to show all that was answered before a time. */
+  #checkRevoked(verdict, session, call, problemAt) {
+    const problem = problemAt(call.started);
+    if (!problem) return;
+    if (problemAt(this.losses.splitDuring(call) ?? call.started)) this.#flag(verdict, problem, session, call);
+    else this.tally.windows[WINDOWS.splitDelay]++;
+  }
+
+  #refused(session, call) {
+    if (session.state !== 'live') return;
+    const window = this.#windowOf(session, call);
+    if (window) this.tally.windows[window]++;
+    else this.#flag('signed out', `was refused with ${call.reason}`, session, call);
+    // A client that is refused signs in again, so each loss counts once.
+    session.state = 'doubtful';
+  }
+
+  #windowOf({ user, policy, login, refresh, unanswered, seenAt }, call) {
+    if (this.losses.ofUser(user)) return WINDOWS.lostUser;
+    if (MISSING.includes(call.reason) && this.losses.byRedis(login, seenAt)) {
+      const split = this.losses.splitDuring(call);
+      return login.started > split ? WINDOWS.splitRefusal : WINDOWS.lostLogin;
+    }
+    if (!RETIRED.includes(call.reason)) return undefined;
+    if (policy === 'STRICT_PAIR' && unanswered) return WINDOWS.lostResponse;
+    // An old token is good throughout the grace period, so seeing one accepted does not show that the write survived.
+    const lost = ['DEVICE', 'STRICT_PAIR'].includes(policy) && this.losses.byRedis(refresh, 0);
+    return lost ? WINDOWS.lostRefresh : undefined;
+  }
+
+  #revoke(user, call, covers, isCertain = (_session) => true) {
+    if (isUnanswered(call)) user.pending.push({ call, covers });
+    for (const session of user.sessions.filter(covers)) {
+      if (call.reason === 'OK' && isCertain(session)) {
+        Object.assign(session, { state: 'revoked', revocation: call });
+        this.revoked.push(session);
+      } else {
+        session.state = 'doubtful';
+        remember(session, call);
+      }
+    }
+    user.sessions = user.sessions.filter(({ state }) => state !== 'revoked');
+  }
+
+  #checkIdentity(session, call, id, account) {
+    const same = id === session.user.id && account === session.user.name;
+    if (!same) this.#flag('wrong user', `passed as ${account} (${id})`, session, call);
+    return same;
+  }
+
+  #isBarred(user, at) {
+    return !user.exists.mayBe(true, at) || !user.enabled.mayBe(true, at) || this.losses.ofUser(user)?.noticedBy < at;
+  }
+
+  #mayBeGone(user, call) {
+    return user.exists.mayBe(false, call.started) || this.losses.ofUser(user) !== undefined;
+  }
+
+  /** Whether the user's state accounts for a refusal. */
+  #explains(user, call) {
+    if (call.reason === 'USER_DISABLED') return user.enabled.mayBe(false, call.started) || this.#mayBeGone(user, call);
+    return call.reason === 'USER_NOT_FOUND' && this.#mayBeGone(user, call);
+  }
+
+  /** Counts a call, and flags a failure that is neither an outage nor `explained`. */
+  #expect(call, explained, user = undefined) {
+    this.tally.count(call);
+    if (call.reason === 'OK' || isUnanswered(call) || explained) return;
+    const what = `${call.kind} failed with ${call.reason}`;
+    if (user) this.#flag('unexpected response', what, user, call);
+    else this.tally.violation('unexpected response', what, [call]);
+  }
+
+  /** `subject` is a user or a session. */
+  #flag(verdict, what, subject, ...calls) {
+    const { user = subject, policy, platform, id, login, lastVerify, revocation, history } = subject;
+    const who = `${user.name} (${user.id})${policy ? `, ${policy} session ${id} on ${platform},` : ''}`;
+    const known = [user.creation, ...user.history, login, lastVerify, revocation, ...history, ...calls];
+    this.tally.violation(verdict, `${who} ${what}`, known.filter(Boolean));
+  }
+}

@@ -1,0 +1,44 @@
+/** Spreads calls over the servers, and times them. */
+export class Fleet {
+  /** By server: when each call that is under way began, oldest first. */
+  readonly #waiting = new Map();
+  /** By server and kind: when the latest call that succeeded began. */
+  readonly #succeeded = new Map<string, number>();
+
+  constructor(readonly servers) {
+    for (const server of servers) this.#waiting.set(server, new Set());
+  }
+
+  /** A server that hangs gets fewer calls, or every client would be waiting for it and none would test the others. */
+  choose(random) {
+    const server = random.pick(this.servers);
+    const [oldest] = this.#waiting.get(server);
+    const hangs = oldest && performance.now() - oldest.started > 250;
+    return hangs && random.chance(0.95) ? this.choose(random) : server;
+  }
+
+  /** Returns the call, and its response if it succeeded. */
+  async ask(server, kind, send, note = '', call = begin()) {
+    Object.assign(call, { kind, note, server: server.name });
+    this.#waiting.get(server).add(call);
+    try {
+      const response = await send(server.client);
+      this.#succeeded.set(`${server.name} ${kind}`, call.started);
+      return [Object.assign(call, { reason: 'OK' }), response];
+    } catch (error) {
+      if (!error.reason) throw error;
+      return [Object.assign(call, { reason: error.reason, message: error.message })];
+    } finally {
+      call.ended = performance.now();
+      this.#waiting.get(server).delete(call);
+    }
+  }
+
+  /** Whether every server has done each of these kinds of work since then. */
+  servesSince(time, kinds) {
+    return this.servers.every(({ name }) => kinds.every((kind) => this.#succeeded.get(`${name} ${kind}`) > time));
+  }
+}
+
+/** A call that starts now, and has no response yet. */
+export const begin = () => ({ started: performance.now(), ended: Number.POSITIVE_INFINITY, reason: 'UNAVAILABLE' });

@@ -1,0 +1,69 @@
+import { type Call, isUnanswered } from './calls.js';
+
+export const VIOLATIONS = [
+  'revived',
+  'wrong user',
+  'stale permission',
+  'crash',
+  'signed out',
+  'locked out',
+  'unexpected response',
+] as const;
+
+/** What docs/operations.md says that a fault can cost. */
+export const WINDOWS = {
+  lostLogin: 'signed out: Redis lost the login',
+  lostRefresh: 'signed out: Redis lost a UUID or STRICT_PAIR refresh',
+  lostResponse: 'signed out: a STRICT_PAIR refresh got no response',
+  lostUser: 'signed out: Postgres lost the user',
+  splitRefusal: 'refused while a replaced primary was still trusted',
+  splitDelay: 'revocation seen late while a replaced primary was still trusted',
+};
+
+const KEPT_OF_EACH = 4;
+
+/** The counts of a run, and the first violations of each kind with their history. */
+export class Tally {
+  readonly operations: Record<string, { ok: number; refused: number; unanswered: number }> = {};
+  readonly windows = Object.fromEntries(Object.values(WINDOWS).map((window) => [window, 0]));
+  readonly violations = Object.fromEntries(VIOLATIONS.map((verdict) => [verdict, 0]));
+  readonly examples: { verdict: string; what: string; during: string; history: Call[] }[] = [];
+  /** Names the part of the schedule that is running. */
+  during = 'the start';
+  readonly #seen = new Set<string>();
+  readonly #kept = new Map<string, number>();
+
+  count(call: Call): void {
+    this.operations[call.kind] ??= { ok: 0, refused: 0, unanswered: 0 };
+    this.operations[call.kind][call.reason === 'OK' ? 'ok' : isUnanswered(call) ? 'unanswered' : 'refused']++;
+  }
+
+  violation(verdict: (typeof VIOLATIONS)[number], what: string, history: Call[] = []): void {
+    // A session is presented many times a second, and counts once.
+    if (this.#seen.has(what)) return;
+    this.#seen.add(what);
+    this.violations[verdict]++;
+    // One fault can cause hundreds, which must not hide what a later one causes.
+    const key = `${verdict} ${this.during}`;
+    const kept = this.#kept.get(key) ?? 0;
+    this.#kept.set(key, kept + 1);
+    if (kept >= KEPT_OF_EACH) return;
+    const calls = [...new Set(history)].sort((a, b) => a.started - b.started);
+    this.examples.push({ verdict, what, during: this.during, history: calls });
+  }
+
+  /** The operations that got a verdict, which those without a response do not. */
+  get checked(): number {
+    return Object.values(this.operations).reduce((sum, { ok, refused }) => sum + ok + refused, 0);
+  }
+
+  /** Why the run shows too little to pass, given the kinds of operation that it was to make. */
+  shortfalls(kinds: string[]): string[] {
+    const unanswered = Object.values(this.operations).reduce((sum, counts) => sum + counts.unanswered, 0);
+    return [
+      ...kinds.filter((kind) => !this.operations[kind]?.ok).map((kind) => `no ${kind} succeeded`),
+      ...(this.operations.verify?.refused ? [] : ['no revoked token was presented']),
+      ...(unanswered > this.checked ? ['most operations got no response'] : []),
+    ];
+  }
+}

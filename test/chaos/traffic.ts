@@ -1,0 +1,86 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import pLimit from 'p-limit';
+import { eventually } from '../support/waiting.js';
+import { Actor, lookUp, ROLES, verify } from './actor.js';
+import { isUnanswered } from './calls.js';
+import { begin } from './fleet.js';
+import { createRandom } from './random.js';
+
+/** A run in which one of these never succeeded has not tested it. */
+export const ESSENTIAL = [
+  'verify',
+  'refresh',
+  'login',
+  'logout',
+  'force logout',
+  'disable',
+  'password change',
+  'user creation',
+  'role removal',
+  'permission removal',
+];
+
+/** With it, each actor takes at most 50 steps a second. */
+const STEP_PAUSE = 20;
+/** Each permission is held for about 4 s and then withheld as long, which is well over the delay that is allowed. */
+const PERMISSIONS = [1, 2, 3, 4].flatMap((number) => ROLES.map((role) => ({ role, name: `${role}:task${number}` })));
+const PERMISSION_PAUSE = 500;
+
+/** Starts the actors, and an administrator who changes the roles' permissions. `onError` gets a fault of the harness. */
+export async function startTraffic({ fleet, checker, seed, users, onError }) {
+  const { admin } = fleet.servers[0].client;
+  for (const key of ROLES) {
+    const create = () => admin.createRole({ key }).catch((error) => error.reason === 'ALREADY_EXISTS');
+    await eventually(create, 'a new role');
+  }
+
+  const random = createRandom(seed, 'administrator');
+  let changes = 0;
+  async function changePermission() {
+    const { role: key, name } = PERMISSIONS[changes % PERMISSIONS.length];
+    const granted = Math.floor(changes++ / PERMISSIONS.length) % 2 === 0;
+    const request = granted ? { key, grantPermissions: [{ name }] } : { key, revokePermissions: [name] };
+    const call = begin();
+    checker.permission(name).write(granted, call);
+    const kind = granted ? 'permission grant' : 'permission removal';
+    await fleet.ask(fleet.choose(random), kind, (client) => client.admin.updateRole(request), name, call);
+    checker.roleChanged(call);
+  }
+
+  let running = true;
+  async function repeat(step, pause) {
+    while (running) await Promise.all([step(), sleep(pause)]);
+  }
+  const actors = Array.from({ length: users }, (_, place) => {
+    return new Actor(String(place), place % 3 > 0, fleet, checker, createRandom(seed, `actor ${place}`));
+  });
+  const loops = [
+    repeat(changePermission, PERMISSION_PAUSE),
+    ...actors.map((actor) => repeat(() => actor.step(), STEP_PAUSE)),
+  ];
+  const ended = Promise.all(loops).catch(onError);
+
+  function untilAnswered(items, atOnce, check) {
+    return pLimit(atOnce).map(items, (item) =>
+      eventually(async () => !isUnanswered(await check(fleet, checker, fleet.choose(random), item)), 'a response'),
+    );
+  }
+
+  return {
+    /** Actors soon forget a session or a user. This checks all that were revoked, deleted or lost since a time. */
+    async sweep(since) {
+      const gone = [...checker.users.values()].filter(({ left, history }) => left && history.at(-1).ended > since);
+      const revoked = checker.revoked.filter(({ revocation }) => revocation.ended > since);
+      await untilAnswered(
+        [...revoked, ...gone.flatMap(({ sessions }) => sessions.filter(({ unanswered }) => !unanswered))],
+        200,
+        verify,
+      );
+      await untilAnswered(gone, 4, lookUp);
+    },
+    stop() {
+      running = false;
+      return ended;
+    },
+  };
+}
