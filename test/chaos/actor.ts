@@ -1,3 +1,4 @@
+import pLimit from 'p-limit';
 import { LogoutScope, Policy } from '../../src/client/index.js';
 import { isUnanswered } from './calls.js';
 
@@ -10,7 +11,7 @@ const MAX_SESSIONS = 8;
 const REMEMBERED = 40;
 
 /** How often each step is taken. */
-const EVERYDAY = { verifyMany: 110, verifyOne: 20, refresh: 30, login: 16, logout: 2, changeRole: 3, lookUp: 1 };
+const EVERYDAY = { verifyMany: 200, verifyOne: 20, refresh: 30, login: 16, logout: 2, changeRole: 3, lookUp: 1 };
 /** Only restless actors take these, so that the others have sessions old enough to live through several faults. */
 const DRASTIC = {
   logout: 3,
@@ -21,6 +22,9 @@ const DRASTIC = {
   changePassword: 1.5,
   tryPasswords: 1.5,
 };
+
+/** Creations take turns in Postgres. On a busy machine, all actors at once would wait until each had timed out. */
+const creating = pLimit(2);
 
 const everything = () => true;
 
@@ -40,7 +44,7 @@ export class Actor {
 
   async step() {
     const user = this.#user;
-    if (!user) return this.#create();
+    if (!user) return creating(() => this.#create());
     const now = performance.now();
     if (user.exists.writes.length > 0 || this.checker.losses.ofUser(user)) {
       if (this.random.chance(0.2)) return this.#leave();
@@ -49,7 +53,8 @@ export class Actor {
     }
 
     const before = user.sessions;
-    await this[this.random.weighted(this.restless ? { ...EVERYDAY, ...DRASTIC } : EVERYDAY)](user);
+    const eager = before.length < MAX_SESSIONS / 2 && { login: 60 };
+    await this[this.random.weighted({ ...EVERYDAY, ...(this.restless && DRASTIC), ...eager })](user);
     this.#revoked = [...this.#revoked, ...before.filter(({ state }) => state === 'revoked')].slice(-REMEMBERED);
   }
 

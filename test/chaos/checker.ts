@@ -40,10 +40,10 @@ export class Checker {
   /** Changes to users of whom Redis had no record, so that Postgres held their only copy. */
   readonly #singleCopies = new WeakSet<Call>();
 
-  /** Whether its role has this permission. A change is written here before it is sent. */
+  /** Whether its role still has this permission. A change is written here before it is sent. */
   permission(name: string): Register<boolean> {
     if (!this.#permissions.has(name))
-      this.#permissions.set(name, new Register(false, (call) => this.losses.byPostgres(call)));
+      this.#permissions.set(name, new Register(true, (call) => this.losses.byPostgres(call)));
     return this.#permissions.get(name);
   }
 

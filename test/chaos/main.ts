@@ -21,7 +21,7 @@ const command = new Command('npm run test:chaos --')
   .description('Checks every response of three servers while a seeded schedule of faults runs.')
   .option('--seed <n>', 'decides the faults and their order; the timing of calls still varies', '1')
   .option('--minutes <m>', 'how long to go on starting faults', positive, 1)
-  .option('--users <n>', 'how many users call at once', positive, 24)
+  .option('--users <n>', 'how many users call at once', positive, 18)
   .addOption(new Option('--faults <names...>', 'only these faults').choices(Object.keys(FAULTS)))
   .parse();
 const options = command.opts();

@@ -30,7 +30,8 @@ const PERMISSION_PAUSE = 500;
 export async function startTraffic({ fleet, checker, seed, users, onError }) {
   const { admin } = fleet.servers[0].client;
   for (const key of ROLES) {
-    const create = () => admin.createRole({ key }).catch((error) => error.reason === 'ALREADY_EXISTS');
+    const permissions = PERMISSIONS.filter(({ role }) => role === key);
+    const create = () => admin.createRole({ key, permissions }).catch((error) => error.reason === 'ALREADY_EXISTS');
     await eventually(create, 'a new role');
   }
 
@@ -38,7 +39,7 @@ export async function startTraffic({ fleet, checker, seed, users, onError }) {
   let changes = 0;
   async function changePermission() {
     const { role: key, name } = PERMISSIONS[changes % PERMISSIONS.length];
-    const granted = Math.floor(changes++ / PERMISSIONS.length) % 2 === 0;
+    const granted = Math.floor(changes++ / PERMISSIONS.length) % 2 === 1;
     const request = granted ? { key, grantPermissions: [{ name }] } : { key, revokePermissions: [name] };
     const call = begin();
     checker.permission(name).write(granted, call);
