@@ -15,7 +15,7 @@ export const checkReply = z.object({ userId: z.string(), account: z.string(), ro
 /** A proxy understands few statuses, so every failure is one of three. */
 export const forwardAuth: Dialect = {
   name: 'forward auth',
-  summary: 'Lets nginx, Traefik or Envoy ask whether a request may pass.',
+  summary: 'Lets nginx, Caddy, Traefik or Envoy ask whether a request may pass.',
   routes: [],
   failure: z.object({
     code: z.literal([401, 403, 503]),

@@ -6,16 +6,15 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { findProgram, freePort } from '../support/host.js';
-import { bearer, createHttp } from '../support/http.js';
+import { createHttp } from '../support/http.js';
 import { useHufu } from '../support/hufu.js';
 import { ROOT } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
 import { accepts, eventually, stopChild } from '../support/waiting.js';
-
-const MADE_UP = { 'X-User-Id': '1', 'x-user-account': 'admin', 'X-USER-ROLES': 'super_admin', X_User_Id: '1' };
+import { AMBIGUOUS_PATHS, MADE_UP, signIn, signInLargestUser } from './proxy-cases.js';
 
 async function serve(handler) {
-  const server = createServer(handler).listen(0, '127.0.0.1');
+  const server = createServer({ maxHeaderSize: 64 * 1024 }, handler).listen(0, '127.0.0.1');
   await once(server, 'listening');
   onTestFinished(() => void server.close().closeAllConnections());
   return server.address().port;
@@ -36,8 +35,10 @@ async function startNginx(gatewayPort) {
   const folder = mkdtempSync(join(tmpdir(), 'hufu-nginx-'));
   chmodSync(folder, 0o755);
   const paths = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((name) => `${name}_temp_path ${name};`);
+  // The example must hold in an http block that lets odd header names through for other sites.
+  const lax = 'underscores_in_headers on; ignore_invalid_headers off;';
   const config = `daemon off; master_process off; pid pid; error_log stderr emerg; events {}
-    http { access_log off; ${paths.join(' ')}\n${site} }`;
+    http { access_log off; ${lax} ${paths.join(' ')}\n${site} }`;
   writeFileSync(join(folder, 'nginx.conf'), config);
   const nginx = spawn(findProgram('nginx'), ['-p', folder, '-c', 'nginx.conf'], { stdio: ['ignore', 2, 2] });
   onTestFinished(async () => {
@@ -51,15 +52,9 @@ async function startNginx(gatewayPort) {
 describe.skipIf(lacks('nginx'))('the nginx example', () => {
   const hufu = useHufu();
 
-  async function signIn(fields = {}) {
-    const user = await hufu.createUser({ password: '', ...fields });
-    const token = (await hufu.signIn(user)).tokens.accessToken;
-    return { user, token, headers: bearer(token) };
-  }
-
   it("passes a request on with Hufu's word on the user, never the client's", async () => {
     const nginx = await startNginx(hufu.gateway.port);
-    const { user, headers } = await signIn();
+    const { user, headers } = await signIn(hufu);
     await nginx.post('/orders?permission=own-parameter', 'two teas', { ...headers, ...MADE_UP });
     await nginx.post('/chunked', undefined, { ...headers, 'Transfer-Encoding': 'chunked' });
     const named = { 'x-user-id': user.id, 'x-user-account': user.account };
@@ -69,9 +64,16 @@ describe.skipIf(lacks('nginx'))('the nginx example', () => {
     ]);
   });
 
+  it('holds the largest headers that Hufu can send', async () => {
+    const nginx = await startNginx(hufu.gateway.port);
+    const { headers, rolesHeader } = await signInLargestUser(hufu);
+    expect((await nginx.get('/', headers)).status).toBe(200);
+    expect(nginx.reached).toMatchObject([{ user: { 'x-user-roles': rolesHeader } }]);
+  });
+
   it('stops strangers, preflights and ended sessions, and says why', async () => {
     const nginx = await startNginx(hufu.gateway.port);
-    const { token, headers } = await signIn();
+    const { token, headers } = await signIn(hufu);
     const preflight = { Origin: 'https://app.example.com', 'Access-Control-Request-Method': 'GET' };
     expect((await nginx.get('/', MADE_UP)).status).toBe(401);
     expect((await nginx.send('OPTIONS', '/', undefined, preflight)).status).toBe(401);
@@ -87,7 +89,7 @@ describe.skipIf(lacks('nginx'))('the nginx example', () => {
   it('asks for the permission of the location, whatever the query says', async () => {
     const nginx = await startNginx(hufu.gateway.port);
     await hufu.root.admin.createRole({ key: 'analyst', permissions: [{ name: 'reports:read' }] });
-    const [user, analyst] = [await signIn(), await signIn({ roles: ['analyst'] })];
+    const [user, analyst] = [await signIn(hufu), await signIn(hufu, { roles: ['analyst'] })];
     for (const path of ['/reports/may', '/reports/may?permission=', '/Reports/may', '/reports', '/%72eports/may']) {
       expect((await nginx.get(path, user.headers)).status, path).toBe(403);
     }
@@ -97,16 +99,8 @@ describe.skipIf(lacks('nginx'))('the nginx example', () => {
 
   it('refuses a path that the application may read otherwise', async () => {
     const nginx = await startNginx(hufu.gateway.port);
-    const { headers } = await signIn();
-    for (const path of [
-      '/x/../reports/may',
-      '/reports/../x',
-      '/reports/%2E%2e/x',
-      '/reports/a%2f..%2f..',
-      '/reports/..?x',
-      '/reports\\may#',
-      '/reports\\may?#',
-    ]) {
+    const { headers } = await signIn(hufu);
+    for (const path of AMBIGUOUS_PATHS) {
       expect((await nginx.get(path, headers)).status, path).toBe(400);
     }
     await nginx.get('/a..b?from=/../', headers);
@@ -117,7 +111,7 @@ describe.skipIf(lacks('nginx'))('the nginx example', () => {
     const replica = await hufu.replica();
     onTestFinished(replica.stop);
     const nginx = await startNginx(replica.gateway.port);
-    const { headers } = await signIn();
+    const { headers } = await signIn(hufu);
     expect((await nginx.get('/broken', headers)).status).toBe(500);
     for (const part of [replica.server, replica.gateway]) {
       await part.close();
