@@ -35,7 +35,7 @@ describe.skipIf(lacks('postgres'))('a connection to Postgres', () => {
     expect(await eventually(backend)).not.toBe(first);
   });
 
-  it('is destroyed once a query has timed out on it', async () => {
+  it('is replaced when a query that timed out is never answered', async () => {
     const { database, relay, backend } = await connect();
     const first = await eventually(backend);
     relay.withholding = true;

@@ -8,6 +8,8 @@ export interface Database {
   bulk: Sql;
   /** Whether the last query got an answer. Work that can do without Postgres asks this first. */
   isReachable(): boolean;
+  /** Asks Postgres whether it takes writes, which a standby does not. False while it is unreachable. */
+  isWritable(): Promise<boolean>;
   close(): Promise<void>;
 }
 

@@ -20,5 +20,5 @@ export async function openEmbedded(folder: string): Promise<Database> {
   }
 
   const db: Sql = new Kysely({ dialect: new PGliteDialect(await PGlite.create(folder)) });
-  return { db, bulk: db, isReachable: () => true, close: () => db.destroy() };
+  return { db, bulk: db, isReachable: () => true, isWritable: async () => true, close: () => db.destroy() };
 }

@@ -1,10 +1,11 @@
 import * as is from '../../runtime/settings/parsers.js';
 import type { Table } from '../../runtime/settings/read.js';
+import { postgresUrl } from './url.js';
 
 export const DATABASE_SETTINGS = {
   DATABASE_URL: {
-    about: 'Postgres, in a database of its own. For TLS add `?sslmode=verify-full&sslrootcert=<file>`.',
-    parse: is.url('postgres', 'postgresql'),
+    about: 'Postgres, in a database or schema of its own. For TLS add `?sslmode=verify-full&sslrootcert=<file>`.',
+    parse: postgresUrl,
     file: true,
   },
   DATABASE_POOL_SIZE: {
