@@ -1,35 +1,96 @@
-import { Migrator, sql } from 'kysely';
+import { sql } from 'kysely';
 import { UsageError } from '../../protocol/errors.js';
+import { inTransaction } from './database.js';
 import { MIGRATIONS } from './migrations/index.js';
 import type { Sql } from './schema.js';
 
-const TABLE = 'hufu_migrations';
+/** The lock that Kysely's migrator takes, which Hufu 0.1 runs. */
+const LOCK = 3853314791062309107n;
+/** SQLSTATEs for a table, index, type or function whose name is taken. */
+const NAME_TAKEN = /^42(P07|710|723)$/;
 
-/** Applies what is missing and returns its names. A lock makes it safe to run twice at once. */
-export async function migrate(db: Sql): Promise<string[]> {
-  // Kysely would call a schema from a later release corrupt.
-  if ((await pendingMigrations(db)).length === 0) return [];
-  const migrator = new Migrator({
-    db,
-    provider: { getMigrations: async () => MIGRATIONS },
-    migrationTableName: TABLE,
-    migrationLockTableName: `${TABLE}_lock`,
+/**
+ * Applies what is missing and returns its names. It is one transaction under a lock, so it leaves nothing behind when
+ * it fails, is safe to run twice at once, and works through PgBouncer. Kysely's migrator creates its tables outside
+ * the transaction, and mistakes those in another schema for its own.
+ */
+export function migrate(db: Sql): Promise<string[]> {
+  return inTransaction(db, async (transaction) => {
+    await sql`select pg_advisory_xact_lock(${sql.lit(LOCK)})`.execute(transaction);
+    const applied = await appliedMigrations(transaction);
+    const pending = missingFrom(applied);
+    if (pending.length === 0) return [];
+
+    await prepareSchema(transaction);
+    if (applied.length === 0) {
+      await sql`
+        create table if not exists hufu_migrations (name varchar(255) primary key, timestamp varchar(255) not null)
+      `.execute(transaction);
+    }
+    for (const name of pending) {
+      await MIGRATIONS[name]?.up(transaction).catch((error) => {
+        throw NAME_TAKEN.test(error.code) ? nameTaken(error, applied.length === 0) : error;
+      });
+      await sql`insert into hufu_migrations values (${name}, ${new Date().toISOString()})`.execute(transaction);
+    }
+    return pending;
   });
-  const { error, results = [] } = await migrator.migrateToLatest();
-  if (error) throw error;
-  return results.map(({ migrationName }) => migrationName);
 }
 
 /** A newer schema passes, so that an upgrade can migrate first and can be rolled back. */
 export async function requireSchema(db: Sql): Promise<void> {
-  const pending = await pendingMigrations(db);
+  const pending = missingFrom(await appliedMigrations(db));
   if (pending.length > 0) throw new UsageError(`the database schema lacks ${pending.join(', ')}; run \`hufu migrate\``);
 }
 
-async function pendingMigrations(db: Sql): Promise<string[]> {
-  const table = await sql<{ found: boolean }>`select to_regclass(${TABLE}) is not null as found`.execute(db);
-  const applied = table.rows[0]?.found
-    ? (await sql<{ name: string }>`select name from ${sql.table(TABLE)}`.execute(db)).rows
-    : [];
-  return Object.keys(MIGRATIONS).filter((name) => !applied.some((row) => row.name === name));
+function missingFrom(applied: string[]): string[] {
+  return Object.keys(MIGRATIONS).filter((name) => !applied.includes(name));
+}
+
+async function appliedMigrations(db: Sql): Promise<string[]> {
+  // `to_regclass` answers from a cache, which can miss a table that was created while this one waited for the lock.
+  const table = await sql`
+    select 1 from pg_class where relname = 'hufu_migrations' and pg_table_is_visible(oid)`.execute(db);
+  if (table.rows.length === 0) return [];
+  const { rows } = await sql<{ name: string }>`select name from hufu_migrations`.execute(db);
+  return rows.map(({ name }) => name);
+}
+
+interface Place {
+  role: string;
+  path: string;
+  /** The first on the path that exists and that the role may look into. */
+  schema: string | null;
+  usable: boolean | null;
+  creatable: boolean;
+}
+
+/** Makes sure of a schema to create tables in. One that `search_path` names alone is created if it is missing. */
+async function prepareSchema(db: Sql): Promise<void> {
+  const { rows } = await sql`
+    select quote_ident(current_user) as role, path, quote_ident(current_schema()) as schema,
+      has_schema_privilege(current_schema(), 'create') as usable,
+      has_database_privilege(current_database(), 'create')
+        and not exists (select from pg_namespace where nspname = path) as creatable
+    from current_setting('search_path') as path`.execute(db);
+  const { role, path, schema, usable, creatable } = rows[0] as Place;
+  if (usable) return;
+  const named = /^[a-z_][a-z\d_]*$/.test(path) ? path : undefined;
+  if (named && creatable) return db.schema.createSchema(named).execute();
+
+  const target = schema ?? named ?? role;
+  const create = schema ? '' : `create schema if not exists ${target}; `;
+  throw new UsageError(
+    `the role ${role} may not create tables in the schema ${target}`,
+    `as the database's owner, run \`${create}grant usage, create on schema ${target} to ${role}\``,
+  );
+}
+
+function nameTaken({ message }: Error, firstRun: boolean): UsageError {
+  return new UsageError(
+    `${message}, and is not Hufu's`,
+    firstRun
+      ? 'use an empty database, or give Hufu a schema of its own by adding ?options=-csearch_path%3Dhufu to DATABASE_URL'
+      : 'rename it or move it to another schema, and run `hufu migrate` again',
+  );
 }

@@ -1,0 +1,113 @@
+import { sql } from 'kysely';
+import { describe, expect, inject, it, onTestFinished } from 'vitest';
+import { migratePostgres } from '../../src/cli/migrate.js';
+import { requireSchema } from '../../src/server/database/migrate.js';
+import { MIGRATIONS } from '../../src/server/database/migrations/index.js';
+import { connectPostgres } from '../../src/server/database/postgres.js';
+import { outcome, startHufu } from '../support/hufu.js';
+import { startPgBouncer } from '../support/pgbouncer.js';
+import { createDatabase, query } from '../support/postgres.js';
+import { lacks } from '../support/programs.js';
+
+const ALL = Object.keys(MIGRATIONS);
+const LEFT_BY_0_1 = `
+  create table hufu_migrations (name varchar(255) primary key, timestamp varchar(255) not null);
+  create table hufu_migrations_lock (id varchar(255) primary key, is_locked integer not null default 0)`;
+
+const refusal = (url) => migratePostgres(url).then(expect.unreachable, ({ message }) => message);
+const tables = async (url) =>
+  (await query(url, "select tablename from pg_tables where schemaname = 'public'")).map((row) => row.tablename);
+
+async function databaseWith(statements = '') {
+  const url = await createDatabase(inject('postgresUrl'));
+  await query(url, statements);
+  return url;
+}
+
+/** A role that owns nothing, and the URL that signs in as it. */
+async function createRole(ownerUrl) {
+  const url = new URL(ownerUrl);
+  url.username = `${url.pathname.slice(1)}_role`;
+  await query(ownerUrl, `create role ${url.username} login`);
+  return { role: url.username, url: url.href };
+}
+
+async function signsIn(DATABASE_URL) {
+  const hufu = await startHufu({ env: { DATABASE_URL }, demoUsers: false });
+  onTestFinished(hufu.stop);
+  const { tokens } = await hufu.signIn(await hufu.createUser({ password: '' }));
+  return outcome(hufu.client.verify({ token: tokens.accessToken }));
+}
+
+describe.skipIf(lacks('postgres'))("migrating beside another application's tables", () => {
+  it('leaves nothing behind, and names a cure that works', async () => {
+    const url = await databaseWith('create table users (name text)');
+    const [, cure] = /"users" already exists.* adding (\S+) to DATABASE_URL/.exec(await refusal(url));
+    expect(await tables(url)).toEqual(['users']);
+
+    expect(await migratePostgres(url + cure)).toEqual(ALL);
+    expect(await signsIn(url + cure)).toBe('OK');
+    expect(await tables(url)).toEqual(['users']);
+    expect(await query(url, 'select * from public.users')).toEqual([]);
+  });
+
+  it.each(['hufu', 'hufu,public'])('works with search_path=%s after Hufu 0.1 failed there', async (path) => {
+    const url = await databaseWith(`create table users (name text); ${LEFT_BY_0_1}; create schema hufu`);
+    const own = `${url}?options=-c%20search_path%3D${path}`;
+    expect(await migratePostgres(own)).toEqual(ALL);
+    expect(await migratePostgres(own)).toEqual([]);
+    expect(await query(url, 'select * from public.hufu_migrations')).toEqual([]);
+  });
+
+  it('does not tell a running installation to start afresh when a later migration finds its name taken', async () => {
+    const url = await databaseWith('create table taken (id int)');
+    await migratePostgres(url);
+    MIGRATIONS['9999-later'] = { up: (db) => sql`create table taken (id int)`.execute(db) };
+    onTestFinished(() => void delete MIGRATIONS['9999-later']);
+    expect(await refusal(url)).toMatch(/"taken" already exists.*rename it/);
+  });
+});
+
+describe.skipIf(lacks('postgres'))('a role that does not own the database', () => {
+  it.each([
+    ['the default schema', 'revoke create on schema public from public', ''],
+    ['no schema at all', 'revoke all on schema public from public', ''],
+    ['a missing schema', '', '?options=-csearch_path%3Dhufu'],
+    ["another role's schema", 'create schema hufu', '?options=-csearch_path%3Dhufu'],
+  ])('is told the statement that lets it migrate into %s', async (_, statements, parameters) => {
+    const owner = await databaseWith(statements);
+    const url = (await createRole(owner)).url + parameters;
+    const [, cure] = /may not create tables.*run `(.+)`/.exec(await refusal(url));
+    await query(owner, cure);
+    expect(await migratePostgres(url)).toEqual(ALL);
+  });
+
+  it('is told of the grants that it lacks to serve, and serves with those', async () => {
+    const owner = await databaseWith();
+    await migratePostgres(owner);
+    const { role, url } = await createRole(owner);
+    const database = connectPostgres(url, 1);
+    onTestFinished(database.close);
+    await expect(requireSchema(database.bulk)).rejects.toThrow(/permission denied.*grants listed in docs\/postgres.md/);
+
+    await query(
+      owner,
+      `grant select, insert, update, delete on all tables in schema public to ${role};
+       grant usage, select, update on all sequences in schema public to ${role}`,
+    );
+    expect(await migratePostgres(url)).toEqual([]);
+    expect(await signsIn(url)).toBe('OK');
+  });
+});
+
+describe.skipIf(lacks('postgres', 'pgbouncer'))('through PgBouncer in transaction mode', () => {
+  it('several migrations at once apply each step once and keep no lock, and a server runs', async () => {
+    const direct = await databaseWith();
+    const url = await startPgBouncer(direct);
+    expect((await Promise.all([1, 2, 3].map(() => migratePostgres(url)))).flat()).toEqual(ALL);
+    const locks = `select 1 from pg_locks join pg_database on oid = database
+      where locktype = 'advisory' and datname = current_database()`;
+    expect(await query(direct, locks)).toEqual([]);
+    expect(await signsIn(url)).toBe('OK');
+  });
+});
