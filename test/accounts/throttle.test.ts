@@ -1,8 +1,9 @@
+import { sql } from 'kysely';
 import { beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { AccountKind } from '../../src/client/index.js';
 import { PASSWORD } from '../support/credentials.js';
 import { outcome, useHufu } from '../support/hufu.js';
-import { createPerson } from '../support/people.js';
+import { createPerson, listAll } from '../support/people.js';
 import { describeStores } from '../support/stores.js';
 
 const WRONG = 'not-the-password';
@@ -32,6 +33,27 @@ describeStores('throttling', (store) => {
   const guess = (account) => login(account, WRONG);
 
   beforeEach(() => hufu.clock.advance('1h'));
+
+  /** The audit entries of throttled calls, since this test's clock was set. */
+  async function auditedRefusals(since, ...replicas) {
+    await Promise.all([hufu, ...replicas].map(({ server }) => server.core.audit.flush()));
+    const entries = await listAll(hufu.root.admin.listAuditEntries, 'entries', { since: new Date(since) });
+    return entries
+      .filter(({ reason }) => reason === LIMITED)
+      .map(({ kind, detail }) => `${kind}, ${detail}`)
+      .reverse();
+  }
+
+  /** Leaves the counts readable, and sessions working. */
+  async function stopCounting() {
+    if (store === 'redis') {
+      await hufu.redis.command('ACL', 'SETUSER', 'default', '-set');
+      return () => hufu.redis.command('ACL', 'SETUSER', 'default', '+set');
+    }
+    const { db } = hufu.server.core.database;
+    await sql`alter table throttles add constraint no_writes check (false) not valid`.execute(db);
+    return () => sql`alter table throttles drop constraint if exists no_writes`.execute(db);
+  }
 
   it('stops a user at one address however the account is spelled, until the window ends', async () => {
     const { id } = await hufu.createUser({ username: 'zhou', email: 'zhou@example.com', phone: '13600000001' });
@@ -120,7 +142,81 @@ describeStores('throttling', (store) => {
     expect(await outcome(register('zheng'))).toBe('OK');
   });
 
+  it('answers a right and a wrong password alike while it cannot count, and forgets no count', async () => {
+    const { username, as } = await createPerson(hufu, { password: PASSWORD });
+    const change = (oldPassword) => hufu.client.account.changePassword({ oldPassword, newPassword: PASSWORD }, as);
+    await inTurn([username, username], guess);
+    const resume = await stopCounting();
+    onTestFinished(resume);
+
+    for (const attempt of [(password) => login(username, password, address(2)), login.bind(null, username), change]) {
+      const failures = await Promise.all(
+        [WRONG, PASSWORD].map((password) => attempt(password).catch((error) => error)),
+      );
+      const [wrong, right] = failures.map(({ reason, message }) => ({ reason, message }));
+      expect(right).toEqual(wrong);
+      expect(right.reason).toMatch(/UNAVAILABLE|INTERNAL/);
+    }
+    await resume();
+    expect(await inTurn([username, username], guess)).toEqual([REFUSED, LIMITED]);
+  });
+
+  it('opens no window for a right password', async () => {
+    const { username } = await hufu.createUser();
+    await login(username, PASSWORD);
+    hufu.clock.advance('10m');
+    await inTurn(Array(3).fill(username), guess);
+    await expect(guess(username)).rejects.toMatchObject({ reason: LIMITED, retryAfter: 900 });
+  });
+
+  it('audits one refusal for each limit and window', async () => {
+    const since = hufu.clock();
+    const [{ username }, other] = [await hufu.createUser(), await hufu.createUser()];
+    await inTurn(Array(20).fill(username), guess);
+    hufu.clock.advance('15m');
+    await inTurn(Array(20).fill(username), guess);
+    hufu.clock.advance('1s');
+    await inTurn(['a', 'b', 'c', 'd', other.username, username], guess);
+    expect(await auditedRefusals(since)).toEqual([
+      'login, limit reached: user and address',
+      'login, limit reached: user and address, user',
+      'login, limit reached: address',
+    ]);
+  });
+
+  it('audits one of many throttled password changes, and of registrations', async () => {
+    const since = hufu.clock();
+    const { as } = await createPerson(hufu, { password: PASSWORD });
+    const { changePassword, register } = hufu.client.account;
+    await inTurn(Array(8).fill(WRONG), (oldPassword) => changePassword({ oldPassword, newPassword: PASSWORD }, as));
+    hufu.clock.advance('1s');
+    await inTurn(Array(6).fill('chen'), (username) => register({ username, password: PASSWORD }));
+    expect(await auditedRefusals(since)).toEqual([
+      'password_change, limit reached: user and address',
+      'register, limit reached: registration',
+    ]);
+  });
+
+  it('goes on refusing a throttled user while it cannot count', async () => {
+    const { username } = await hufu.createUser();
+    await inTurn(Array(3).fill(username), guess);
+    onTestFinished(await stopCounting());
+    expect(await outcome(login(username, PASSWORD))).toBe(LIMITED);
+  });
+
   if (store === 'embedded') return; // It has no replicas.
+
+  it('audits one of a thousand throttled logins that reach two replicas at once', async () => {
+    const since = hufu.clock();
+    const replica = await hufu.replica();
+    onTestFinished(replica.stop);
+    const { username } = await hufu.createUser();
+    await inTurn(Array(3).fill(username), guess);
+    const flood = (one) => inTurn(Array(50).fill(username), (account) => loginAt(one, account, WRONG));
+    const outcomes = await Promise.all(Array.from({ length: 20 }, (_, place) => flood(place % 2 ? hufu : replica)));
+    expect(outcomes.flat()).toEqual(Array(1000).fill(LIMITED));
+    expect(await auditedRefusals(since, replica)).toEqual(['login, limit reached: user and address']);
+  });
 
   it('is shared by replicas, also under a burst', async () => {
     const replica = await hufu.replica();

@@ -12,7 +12,19 @@ export interface Count {
 export interface Counters {
   read(keys: string[]): Promise<(Count | undefined)[]>;
   hit(key: string, window: number, now: number): Promise<Count>;
+  /** Makes the same write as a hit, and so fails whenever a hit would, but counts nothing and opens no window. */
+  touch(key: string, now: number): Promise<Count>;
   reset(key: string): Promise<void>;
+}
+
+/** Adds to the open window, or else opens one that lasts `until`. */
+type Add = (key: string, amount: number, until: number, now: number) => Promise<Count>;
+
+function writingWith(add: Add): Pick<Counters, 'hit' | 'touch'> {
+  return {
+    hit: (key, window, now) => add(key, 1, Math.floor(now) + window, Math.floor(now)),
+    touch: (key, now) => add(key, 0, 0, Math.floor(now)),
+  };
 }
 
 export function createSqlCounters(db: Sql): Counters {
@@ -22,21 +34,21 @@ export function createSqlCounters(db: Sql): Counters {
       const rows = await db.selectFrom('throttles').selectAll().where('key', 'in', keys).execute();
       return keys.map((key) => rows.filter((row) => row.key === key).map(toCount)[0]);
     },
-    async hit(key, window, now) {
+    ...writingWith(async (key, amount, until, now) => {
       const open = sql`throttles.expires_at > ${new Date(now)}`;
       const row = await db
         .insertInto('throttles')
-        .values({ key, count: 1, expires_at: new Date(now + window) })
+        .values({ key, count: amount, expires_at: new Date(until) })
         .onConflict((conflict) =>
           conflict.column('key').doUpdateSet({
-            count: sql`case when ${open} then throttles.count + 1 else 1 end`,
+            count: sql`excluded.count + case when ${open} then throttles.count else 0 end`,
             expires_at: sql`case when ${open} then throttles.expires_at else excluded.expires_at end`,
           }),
         )
         .returningAll()
         .executeTakeFirstOrThrow();
       return toCount(row);
-    },
+    }),
     async reset(key) {
       await db.deleteFrom('throttles').where('key', '=', key).execute();
     },
@@ -44,14 +56,15 @@ export function createSqlCounters(db: Sql): Counters {
 }
 
 /**
- * The value is `<count>:<until>`. ARGV: now, and the window's end if it opens now.
- * It writes by GETDEL first, which gets it past a full Redis: guesses must not go uncounted then.
+ * The value is `<count>:<until>`. ARGV: the amount, the window's end if it opens now, and now.
+ * It writes by PEXPIRE first, which gets it past a full Redis: guesses must not go uncounted then.
  */
-const HIT = `
-local count, ends = string.match(redis.call('GETDEL', KEYS[1]) or '', '^(%d+):(%d+)$')
-if not count or tonumber(ends) <= tonumber(ARGV[1]) then count, ends = 0, ARGV[2] end
-local value = (count + 1) .. ':' .. ends
-redis.call('SET', KEYS[1], value, 'PX', ends - ARGV[1])
+const ADD = `
+local count, ends = string.match(redis.call('GET', KEYS[1]) or '', '^(%d+):(%d+)$')
+if not count or tonumber(ends) <= tonumber(ARGV[3]) then count, ends = 0, ARGV[2] end
+local value, lifetime = (count + ARGV[1]) .. ':' .. ends, math.max(1, ends - ARGV[3])
+redis.call('PEXPIRE', KEYS[1], lifetime)
+redis.call('SET', KEYS[1], value, 'PX', lifetime)
 return value`;
 
 export function createRedisCounters(redis: RedisAccess): Counters {
@@ -68,10 +81,9 @@ export function createRedisCounters(redis: RedisAccess): Counters {
           return value === null ? undefined : toCount(value);
         }),
       ),
-    async hit(key, window, now) {
-      const start = Math.floor(now);
-      return toCount(await redis.run(named(key), (client) => client.eval(HIT, 1, named(key), start, start + window)));
-    },
+    ...writingWith(async (key, amount, until, now) =>
+      toCount(await redis.run(named(key), (client) => client.eval(ADD, 1, named(key), amount, until, now))),
+    ),
     async reset(key) {
       await redis.run(named(key), (client) => client.del(named(key)));
     },

@@ -19,14 +19,28 @@ export interface Guess {
 }
 
 interface Bucket {
+  /** What the audit log calls it. */
+  name: string;
   key: string;
   limit: number;
   window: number;
   sparesHome?: true;
 }
 
+type FullBucket = Bucket & { until: number };
+
+export class Throttled extends HufuError {
+  constructor(
+    retryAfter: number,
+    /** The limits that had refused nobody before in their window, on any replica. */
+    readonly newlyReached: string[],
+  ) {
+    super('RATE_LIMITED', undefined, { retryAfter });
+  }
+}
+
 export class Throttle {
-  /** Failures on their way to the store. A read on another connection could overtake them. */
+  /** Failures on their way to the store. A query on another connection could overtake them. */
   readonly #counting = new Set<Promise<unknown>>();
 
   constructor(
@@ -38,19 +52,20 @@ export class Throttle {
   /**
    * Runs a password check, unless too many have failed. Only failures count, so any number of right passwords may
    * arrive at once. The limits are looked at again afterwards: a burst of guesses that all got in before the first
-   * was counted learns no more than guesses made in turn.
+   * was counted learns no more than guesses made in turn. A right password makes the same writes as a wrong one, so
+   * a store that cannot count fails both alike.
    */
   async guard<T>(guess: Guess, attempt: () => Promise<T | 'wrong'>): Promise<T | 'wrong'> {
+    const { counters, limits, clock } = this;
     const network = networkOf(guess.address);
-    const own = { key: `${guess.subject}@${network}`, limit: this.limits.userAddress, window: 15 * MINUTE };
+    const own = `${guess.subject}@${network}`;
     const buckets: Bucket[] = [
-      own,
-      { key: `@${network}`, limit: this.limits.address, window: 15 * MINUTE },
-      { key: guess.subject, limit: this.limits.user, window: HOUR, sparesHome: true },
+      { name: 'user and address', key: own, limit: limits.userAddress, window: 15 * MINUTE },
+      { name: 'address', key: `@${network}`, limit: limits.address, window: 15 * MINUTE },
+      { name: 'user', key: guess.subject, limit: limits.user, window: HOUR, sparesHome: true },
     ];
-    const read = () => this.counters.read(buckets.map(({ key }) => key));
 
-    await this.#refuseIfFull(guess, buckets, await read());
+    await this.#refuseIfFull(guess, buckets, await counters.read(buckets.map(({ key }) => key)));
     const outcome = await attempt();
     if (outcome === 'wrong') {
       const counts = await this.#countFailure(buckets);
@@ -61,16 +76,18 @@ export class Throttle {
       );
     } else {
       await Promise.allSettled(this.#counting);
-      const counts = await read();
+      const counts = await Promise.all(buckets.map(({ key }) => counters.touch(key, clock())));
       await this.#refuseIfFull(guess, buckets, counts);
-      if (counts[0]) await this.counters.reset(own.key);
+      if (counts[0]?.count) await counters.reset(own);
     }
     return outcome;
   }
 
   async countRegistration(address: string): Promise<void> {
-    const { count, until } = await this.counters.hit(`register@${networkOf(address)}`, HOUR, this.clock());
-    if (count > this.limits.registration) throw this.#limited(until);
+    const key = `register@${networkOf(address)}`;
+    const bucket = { name: 'registration', key, limit: this.limits.registration, window: HOUR };
+    const { count, until } = await this.counters.hit(key, bucket.window, this.clock());
+    if (count > bucket.limit) throw await this.#refusal([{ ...bucket, until }]);
   }
 
   #countFailure(buckets: Bucket[]): Promise<Count[]> {
@@ -80,21 +97,30 @@ export class Throttle {
   }
 
   async #refuseIfFull(guess: Guess, buckets: Bucket[], counts: (Count | undefined)[]): Promise<void> {
-    let until = 0;
+    const full: FullBucket[] = [];
     for (const [index, bucket] of buckets.entries()) {
       const current = counts[index];
       if (!current || current.until <= this.clock() || current.count < bucket.limit) continue;
       // Otherwise a stranger could lock the owner out.
       if (bucket.sparesHome && (await guess.homeAddresses()).map(networkOf).includes(networkOf(guess.address)))
         continue;
-      until = Math.max(until, current.until);
+      full.push({ ...bucket, until: current.until });
     }
-    if (until > 0) throw this.#limited(until);
+    if (full.length > 0) throw await this.#refusal(full);
   }
 
-  #limited(until: number): HufuError {
-    return new HufuError('RATE_LIMITED', undefined, {
-      retryAfter: Math.max(1, Math.ceil((until - this.clock()) / SECOND)),
-    });
+  async #refusal(full: FullBucket[]): Promise<Throttled> {
+    const wait = Math.max(...full.map(({ until }) => until)) - this.clock();
+    // The refusal stands even if the store cannot note it.
+    const first = await Promise.all(full.map((bucket) => this.#isFirstRefusal(bucket).catch(() => false)));
+    const newlyReached = full.filter((_, index) => first[index]).map(({ name }) => name);
+    return new Throttled(Math.max(1, Math.ceil(wait / SECOND)), newlyReached);
+  }
+
+  /** A counter of its own picks one refusal among all replicas. It is read first, so that a flood writes nothing. */
+  async #isFirstRefusal({ key, until, window }: FullBucket): Promise<boolean> {
+    const refusals = `refused:${until}:${key}`;
+    const [earlier] = await this.counters.read([refusals]);
+    return !earlier && (await this.counters.hit(refusals, window, this.clock())).count === 1;
   }
 }

@@ -2,7 +2,7 @@ import { HufuError } from '../../../protocol/errors.js';
 import type { RegisterRequest, RegisterResponse } from '../../../protocol/gen/hufu/auth/v1/account.js';
 import { parseDetails } from '../../accounts/identifiers.js';
 import { requireGoodPassword } from '../../credentials/password-rules.js';
-import { openSession, sessionRequest } from '../auth/login.js';
+import { auditThrottling, openSession, sessionRequest } from '../auth/login.js';
 import type { Call } from '../call.js';
 
 export async function register(request: RegisterRequest, call: Call): Promise<RegisterResponse> {
@@ -12,7 +12,7 @@ export async function register(request: RegisterRequest, call: Call): Promise<Re
   const details = parseDetails(request);
   await requireGoodPassword('password', request.password);
   // Counted before the names are looked at, since "taken" tells that an account exists.
-  if (!call.caller) await throttle.countRegistration(wanted.device.ip);
+  if (!call.caller) await throttle.countRegistration(wanted.device.ip).catch(auditThrottling(call));
 
   const actor = { authority: { everything: false, permissions: [] }, origin: call.origin };
   const passwordHash = await passwords.hash(request.password);

@@ -4,6 +4,7 @@ import { LIMITS } from '../../../protocol/limits.js';
 import { foldName, foldPhone, parseUserId, plainText } from '../../accounts/identifiers.js';
 import { profileOf, type User } from '../../accounts/users.js';
 import { requirePassword } from '../../credentials/password-rules.js';
+import { Throttled } from '../../credentials/throttle.js';
 import { digest, requireDevice } from '../../sessions/rules/find.js';
 import { type Opening, staleLogin } from '../../sessions/rules/login.js';
 import type { Call } from '../call.js';
@@ -76,7 +77,18 @@ export function checkPassword(who: User | string, password: string, call: Call) 
     address: call.device().ip,
     homeAddresses: async () => (user ? (await sessions.list(user.id)).live.map(({ ip }) => ip) : []),
   };
-  return throttle.guard(guess, () => passwords.check(password, user?.passwordHash));
+  return throttle.guard(guess, () => passwords.check(password, user?.passwordHash)).catch(auditThrottling(call));
+}
+
+/** Of the calls that a limit refuses in one window, only the first is audited, whoever made it. */
+export function auditThrottling({ audit }: Call) {
+  return (error: unknown): never => {
+    if (!(error instanceof Throttled)) throw error;
+    if (error.newlyReached.length === 0) audit.skip = true;
+    audit.guessed = true;
+    audit.detail = `limit reached: ${error.newlyReached.join(', ')}`;
+    throw error;
+  };
 }
 
 /** Opens a session for a user whose credentials were good when `user` was read. */
