@@ -1,7 +1,8 @@
 import slotOf from 'cluster-key-slot';
-import { Cluster, type ClusterNode, type Redis } from 'ioredis';
+import { Cluster, type Redis } from 'ioredis';
 import { withDeadline } from '../../runtime/deadline.js';
 import { type ClientOptions, COMMAND_TIMEOUT, type Command, moreTelling, Primary, type Topology } from './primary.js';
+import { type Address, splitAddress, withServerName } from './server-name.js';
 
 const REFRESH_INTERVAL = 500;
 
@@ -9,9 +10,11 @@ const REFRESH_INTERVAL = 500;
  * ioredis keeps the map of slots and the connections, but commands go straight to a node. Left to itself it would
  * follow a redirection to a newly promoted replica before that has caught up with the journal.
  */
-export function connectCluster(seeds: ClusterNode[], redisOptions: ClientOptions, onChange: () => void): Topology {
-  const cluster = new Cluster(seeds, {
+export function connectCluster(seeds: Address[], redisOptions: ClientOptions, onChange: () => void): Topology {
+  const named = (node: Address) => ({ ...node, tls: withServerName(redisOptions.tls, node.host) });
+  const cluster = new Cluster(seeds.map(named), {
     redisOptions,
+    natMap: (address) => named(splitAddress(address)),
     enableOfflineQueue: false,
     enableReadyCheck: false,
     maxRedirections: 8,

@@ -1,10 +1,21 @@
 import * as is from '../../runtime/settings/parsers.js';
 import type { Table, Values } from '../../runtime/settings/read.js';
+import { parseRedisUrl } from './url.js';
+
+const redisUrl: is.Parser<string> = (value) => {
+  const url = is.url('redis', 'rediss')(value);
+  try {
+    parseRedisUrl(url);
+    return url;
+  } catch {
+    return is.refuse('has a stray % in its user or password; write it as %25');
+  }
+};
 
 export const REDIS_SETTINGS = {
   REDIS_URL: {
     about: 'Keeps sessions in Redis; `rediss://` for TLS. With Sentinel or Cluster its host and port are ignored.',
-    parse: is.url('redis', 'rediss'),
+    parse: redisUrl,
     file: true,
   },
   REDIS_SENTINELS: { about: 'Sentinels, as `host:port,host:port`.', parse: is.list(is.endpoint) },

@@ -27,6 +27,8 @@ export function connectSingle(options: ClientOptions, onChange: () => void): Top
   client.on('ready', () => {
     // When the database of REDIS_URL is refused, ioredis reports it and carries on in database 0.
     if (flawed) return client.disconnect(true);
+    // The check moves on from a Sentinel that names a replica. The first connection is left for start-up to probe.
+    client.options.enableReadyCheck = Boolean(options.sentinels);
     primary = new Primary(client, TAG, explainRedirection);
     onChange();
   });

@@ -1,0 +1,102 @@
+import { randomUUID } from 'node:crypto';
+import { UsageError, unavailable } from '../../protocol/errors.js';
+import { rootMessage } from '../../runtime/logger.js';
+import { KEY_PATTERNS, KEYED_COMMANDS, KEYLESS_COMMANDS, LEGACY_KEY_PATTERNS } from './commands.js';
+import type { Primary, Topology } from './primary.js';
+import type { RedisSettings } from './settings.js';
+
+/** The first DEL gets the script past a full Redis, and proves that the second will take back what the command wrote. */
+const TRY = `
+redis.call('DEL', KEYS[1])
+redis.call(ARGV[1], KEYS[1], unpack(ARGV, 2))
+redis.call('DEL', KEYS[1])`;
+
+// Redis words these differently inside a script, and from version to version.
+const UNKNOWN = /unknown (redis )?command/i;
+const DENIED = /NOPERM|ACL failure|user executing the script/;
+const DENIED_KEY = /\baccess\b.*\bkey/;
+/** States that pass, and in which Verify still works. */
+const NO_WRITES = /\b(OOM|MISCONF|NOREPLICAS)\b/;
+
+interface Trial {
+  command: string;
+  pattern?: string;
+  words: [string, ...(string | number)[]];
+}
+
+type Refusal = Omit<Trial, 'words'> & { message: string };
+
+/**
+ * Tries every command and key pattern on every primary, and leaves nothing behind. It throws a UsageError that names
+ * what Redis refused, or UNAVAILABLE while Redis cannot be asked.
+ */
+export async function probeRedis(topology: Topology, settings: RedisSettings): Promise<void> {
+  const primaries = topology.primaries();
+  if (primaries.length === 0 || primaries.length < topology.tags().length) {
+    throw explainConnection(topology.lastError());
+  }
+  const patterns = [...KEY_PATTERNS, ...(settings.HUFU_REDIS_LEGACY_KEYS ? LEGACY_KEY_PATTERNS : [])];
+  await Promise.all(primaries.map((primary) => probePrimary(primary, patterns)));
+}
+
+async function probePrimary(primary: Primary, patterns: string[]): Promise<void> {
+  const keys = patterns.map((pattern) => ({
+    pattern,
+    key: pattern.replaceAll('*', `probe-${randomUUID()}{${primary.tag}}`),
+  }));
+  // The script comes second: without EVAL, DEL or its key, every command in it would seem refused.
+  await requireAll(primary, [
+    ...Object.entries(KEYLESS_COMMANDS).map(([command, rest]): Trial => ({ command, words: [command, ...rest] })),
+    ...keys.map(({ pattern, key }): Trial => ({ command: 'DEL', pattern, words: ['DEL', key] })),
+  ]);
+  await requireAll(
+    primary,
+    Object.entries(KEYED_COMMANDS).flatMap(([command, rest]) =>
+      keys.map(({ pattern, key }): Trial => ({ command, pattern, words: ['EVAL', TRY, 1, key, command, ...rest] })),
+    ),
+  );
+}
+
+async function requireAll(primary: Primary, trials: Trial[]): Promise<void> {
+  async function attempt({ words: [name, ...rest], ...trial }: Trial): Promise<Refusal[]> {
+    try {
+      await primary.run('', (client) => client.call(name, ...rest));
+    } catch (error) {
+      const message = rootMessage(error);
+      if (isRefusal(message)) return [{ ...trial, message }];
+      if (!NO_WRITES.test(message)) throw error;
+    }
+    return [];
+  }
+  const refusals = (await Promise.all(trials.map(attempt))).flat();
+  if (refusals.length > 0) throw explain(refusals);
+}
+
+/** ioredis sends SELECT and CLUSTER SLOTS by itself, and there is no primary until they have worked. */
+function explainConnection(error: unknown): Error {
+  const command = (error as { command?: { name: string } } | undefined)?.command?.name.toUpperCase();
+  const message = rootMessage(error);
+  if (!command || !isRefusal(message)) return unavailable('Redis', error);
+  return explain([{ command: command === 'CLUSTER' ? 'CLUSTER SLOTS' : command, message }]);
+}
+
+function isRefusal(message: string): boolean {
+  return DENIED.test(message) || UNKNOWN.test(message);
+}
+
+function explain(refusals: Refusal[]): UsageError {
+  const unknown = new Set<string>();
+  const denied = new Set<string>();
+  for (const { command, pattern, message } of refusals) {
+    if (UNKNOWN.test(message)) unknown.add(command);
+    else denied.add(DENIED_KEY.test(message) ? `~${pattern}` : `+${command.toLowerCase().replace(' ', '|')}`);
+  }
+  const problems = [
+    unknown.size > 0 &&
+      `Redis does not know ${[...unknown].join(', ')}: use Redis 6.0 or later, and remove any rename-command for it`,
+    denied.size > 0 &&
+      `Redis denies the user of REDIS_URL a command or key that Hufu needs: add ${[...denied].join(' ')} to its ACL ` +
+        '(docs/redis.md has the whole rule)',
+  ];
+  return new UsageError(...problems.filter((problem) => problem !== false));
+}
