@@ -4,6 +4,7 @@ import { connectRedis } from '../../src/server/redis/connect.js';
 import { probeRedis } from '../../src/server/redis/probe.js';
 import { readServerSettings } from '../../src/server/settings.js';
 import { TEST_ENV } from '../support/credentials.js';
+import { freePort } from '../support/host.js';
 import { lacks } from '../support/programs.js';
 import { eventually } from '../support/waiting.js';
 import { clusterWith, documentedRule, redisWith, urlAsHufu } from './support.js';
@@ -64,6 +65,11 @@ describe.skipIf(lacks('redis'))('the start-up probe', () => {
   it('passes a Redis that takes no writes until its replica is back', async () => {
     const redis = await redisWith(['min-replicas-to-write 1']);
     expect(await probe({ REDIS_URL: redis.url })).toBe('OK');
+  });
+
+  it('says that a replica is one', async () => {
+    const replica = await redisWith([`replicaof 127.0.0.1 ${await freePort()}`]);
+    expect(await probe({ REDIS_URL: replica.url })).toBe('UNAVAILABLE: it is a replica, not a primary');
   });
 
   it('asks to be repeated while Redis is loading', async () => {

@@ -40,6 +40,10 @@ export async function probeRedis(topology: Topology, settings: RedisSettings): P
 }
 
 async function probePrimary(primary: Primary, patterns: string[]): Promise<void> {
+  // A replica would answer the trials with errors that hide the cause. If INFO fails here, its own trial says why.
+  const info = await primary.run('', (client) => client.info('replication')).catch(() => '');
+  if (/^role:slave/m.test(info)) primary.drop(new Error('it is a replica, not a primary'));
+
   const keys = patterns.map((pattern) => ({
     pattern,
     key: pattern.replaceAll('*', `probe-${randomUUID()}{${primary.tag}}`),
