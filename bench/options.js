@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
+import { findCommit, RELEASE } from '../scripts/release.js';
 
 const SMOKE = { smoke: true, tokens: 500, rounds: 1, seconds: 1, soak: 3 };
 
@@ -7,6 +8,14 @@ const atLeast = (least) => (text) => {
   if (!/^\d+$/.test(text) || Number(text) < least) throw new InvalidArgumentError(`Give a whole number from ${least}.`);
   return Number(text);
 };
+
+function parseCommit(text) {
+  try {
+    return findCommit(text);
+  } catch (error) {
+    throw new InvalidArgumentError(error.message);
+  }
+}
 
 export function parseOptions(names) {
   function parseNames(text) {
@@ -19,6 +28,12 @@ export function parseOptions(names) {
   const options = new Command('npm run bench --')
     .description(`Measures Hufu against its limit and its peers. The scenarios are ${names.join(', ')}.`)
     .option('--only <a,b>', 'run only these scenarios', parseNames)
+    .addOption(
+      new Option('--against [commit]', 'compare Verify and Refresh with those of a commit, by default the release')
+        .preset(RELEASE)
+        .argParser(parseCommit)
+        .conflicts('only'),
+    )
     .option('--rounds <count>', 'rounds of each scenario, after a warm-up', atLeast(1), 7)
     .option('--seconds <count>', 'the length of a round', atLeast(1), 2)
     .option('--soak <seconds>', 'the length of the soak; 0 leaves it out', atLeast(0), 300)

@@ -4,21 +4,22 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { parseOptions } from './options.js';
 import { drawChart } from './report/chart.js';
-import { writeReport } from './report/tables.js';
+import { writeComparison, writeReport } from './report/tables.js';
+import { pairsAgainst } from './scenarios/against.js';
 import { SCENARIOS, STAGES } from './scenarios/index.js';
 import { runStage } from './stage.js';
 
 const DOCS = join(import.meta.dirname, '../docs');
-const RESULTS = /(?<=<!-- results -->).*(?=<!-- \/results -->)/s;
 
-function writeDocs(report, chart) {
+function writeDocs(section, report, chart) {
   const file = join(DOCS, 'performance.md');
   const page = readFileSync(file, 'utf8');
-  if (!RESULTS.test(page)) throw new Error(`${file} lacks the markers <!-- results --> and <!-- /results -->`);
+  const marked = new RegExp(`(?<=<!-- ${section} -->).*(?=<!-- /${section} -->)`, 's');
+  if (!marked.test(page)) throw new Error(`${file} lacks the markers <!-- ${section} --> and <!-- /${section} -->`);
   const picture = chart ? '![Token checks a second on one core](performance.svg)\n\n' : '';
   writeFileSync(
     file,
-    page.replace(RESULTS, () => `\n\n${picture}${report}\n\n`),
+    page.replace(marked, () => `\n\n${picture}${report}\n\n`),
   );
   if (chart) writeFileSync(join(DOCS, 'performance.svg'), chart);
 }
@@ -29,20 +30,29 @@ const versions = { Node: process.versions.node, 'grpc-js': grpcVersion };
 const outcome = { results: new Map(), failures: new Map(), versions, profiles: [] };
 mkdirSync(options.out, { recursive: true });
 
-for (const stage of STAGES) {
-  const chosen = stage.filter(({ name }) => options.only.includes(name));
-  await runStage(chosen, options, outcome);
+async function measure() {
+  for (const stage of STAGES) {
+    const chosen = stage.filter(({ name }) => options.only.includes(name));
+    await runStage(chosen, options, outcome);
+  }
+  return { section: 'results', report: writeReport(outcome, options), chart: drawChart(outcome.results) };
 }
 
-const report = writeReport(outcome, options);
-const chart = drawChart(outcome.results);
+async function compare() {
+  const pairs = pairsAgainst(options.against);
+  const scenarios = pairs.flatMap(({ sides }) => sides);
+  await runStage(scenarios, options, outcome);
+  return { section: 'comparison', report: writeComparison(pairs, outcome, options) };
+}
+
+const { section, report, chart } = await (options.against ? compare() : measure());
 console.log(['', ...outcome.profiles, report].join('\n\n'));
-writeFileSync(join(options.out, 'results.md'), `${report}\n`);
+writeFileSync(join(options.out, `${section}.md`), `${report}\n`);
 if (chart) writeFileSync(join(options.out, 'performance.svg'), chart);
 
 if (outcome.failures.size > 0) {
   process.exitCode = 1;
   if (options.write) console.error('A scenario failed, so docs/ is left as it was.');
 } else if (options.write) {
-  writeDocs(report, chart);
+  writeDocs(section, report, chart);
 }

@@ -21,11 +21,11 @@ async function warmUp(scenario, { seconds, tokens }) {
   }
 }
 
-/** The median of each figure, and the range of the rate. */
+/** The median of each figure, and the rate of each round. */
 function combine(rounds) {
   const all = (key) => rounds.map((round) => round[key]);
   const medians = Object.fromEntries(Object.keys(rounds[0]).map((key) => [key, median(all(key))]));
-  return { ...medians, slowest: Math.min(...all('rate')), fastest: Math.max(...all('rate')) };
+  return { ...medians, rates: all('rate'), slowest: Math.min(...all('rate')), fastest: Math.max(...all('rate')) };
 }
 
 /** Adds a stage's figures to `outcome`. A scenario that fails gets none, and the others go on. */

@@ -1,5 +1,6 @@
 import { describeMachine } from '../machine.js';
 import { SCENARIOS } from '../scenarios/index.js';
+import { median } from '../statistics.js';
 import { megabytes, milliseconds, percent, table, whole } from './format.js';
 import { judgeTargets } from './targets.js';
 
@@ -22,18 +23,47 @@ function describeRun(results, versions, { rounds, seconds, tokens, soak, smoke }
   return [`${method.join('; ')}.`, `${describeMachine()}.`, `${programs.join(', ')}.`, ...warning].join('\n');
 }
 
-/** The outcome of a run, in Markdown. */
-export function writeReport({ results, failures, versions }, options) {
-  const targets = judgeTargets(results);
-  const rates = SCENARIOS.filter(({ name }) => results.get(name)?.rate).map(({ name, title }) =>
-    rateRow(title, results.get(name)),
-  );
+/** The outcome of a run, in Markdown: `summary`, and then the figures of each of `scenarios`. */
+function writeTables(summary, scenarios, { results, failures, versions }, options) {
+  const rates = scenarios
+    .filter(({ name }) => results.get(name)?.rate)
+    .map(({ name, title }) => rateRow(title, results.get(name)));
   return [
-    targets.length > 0 && table(['Measure', 'Target', 'Result', 'Verdict'], targets, 2),
+    summary,
     rates.length > 0 && table(RATE_HEADS, rates),
     ...[...failures].map(([name, error]) => `**${name} failed:** ${error.message}`),
     describeRun(results, versions, options),
   ]
     .filter(Boolean)
     .join('\n\n');
+}
+
+export function writeReport(outcome, options) {
+  const targets = judgeTargets(outcome.results);
+  const summary = targets.length > 0 && table(['Measure', 'Target', 'Result', 'Verdict'], targets, 2);
+  return writeTables(summary, SCENARIOS, outcome, options);
+}
+
+const times = (ratio) => `${ratio.toFixed(2)} ×`;
+
+/** The two sides of a pair run one after the other, so a round's own ratio is the least touched by a drifting machine. */
+function ratioRow(title, theirs, ours) {
+  const ratios = ours.rates.map((rate, round) => rate / theirs.rates[round]);
+  const range = ratios.length > 1 ? `${Math.min(...ratios).toFixed(2)}–${times(Math.max(...ratios))}` : '';
+  return [title, times(ours.rate / theirs.rate), times(median(ratios)), range];
+}
+
+export function writeComparison(pairs, outcome, options) {
+  const rows = pairs.flatMap(({ title, sides }) => {
+    const figures = sides.map(({ name }) => outcome.results.get(name));
+    return figures.every(Boolean) ? [ratioRow(title, ...figures)] : [];
+  });
+  const heads = [
+    `Today's rate against ${options.against.slice(0, 7)}`,
+    'Ratio of medians',
+    'Median of ratios',
+    'Range',
+  ];
+  const scenarios = pairs.flatMap(({ sides }) => sides);
+  return writeTables(rows.length > 0 && table(heads, rows), scenarios, outcome, options);
 }

@@ -15,22 +15,23 @@ export async function requireFullAudit(server) {
   if (dropped > 0) throw new Error(`the server dropped ${dropped} audit entries`);
 }
 
+export function rotating(server, sessions) {
+  return {
+    programs: [server],
+    run: (seconds) => saturate(server.port, (connection) => refresh(connection, sessions), { seconds }),
+    async check({ rate }) {
+      // Entries that are written between rounds would cost nothing.
+      const queued = await readMetric(server, 'hufu_audit_queued');
+      if (queued > rate / 2) throw new Error(`the audit log is ${queued} entries behind`);
+      await requireFullAudit(server);
+    },
+  };
+}
+
 export const refreshing = {
   name: 'refresh',
   title: 'gRPC Refresh',
-  async setUp(lab) {
-    const [{ server }, sessions] = [await lab.get(hufu), await lab.get(refreshableSessions)];
-    return {
-      programs: [server],
-      run: (seconds) => saturate(server.port, (connection) => refresh(connection, sessions), { seconds }),
-      async check({ rate }) {
-        // Entries that are written between rounds would cost nothing.
-        const queued = await readMetric(server, 'hufu_audit_queued');
-        if (queued > rate / 2) throw new Error(`the audit log is ${queued} entries behind`);
-        await requireFullAudit(server);
-      },
-    };
-  },
+  setUp: async (lab) => rotating((await lab.get(hufu)).server, await lab.get(refreshableSessions)),
 };
 
 export const loggingIn = {

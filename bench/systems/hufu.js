@@ -1,25 +1,27 @@
 // Hufu as it is deployed: `hufu serve` on Postgres and Redis, and `hufu gateway` in front of it.
+import { readFileSync } from 'node:fs';
 import { get } from 'node:http';
 import { join } from 'node:path';
-import { migratePostgres } from '../../dist/src/cli/migrate.js';
+import { ROOT } from '../../scripts/release.js';
 import { freePort } from '../../test/support/host.js';
 import { postgres, redis } from '../lab.js';
-import { whenUp } from '../programs.js';
+import { runProgram, whenUp } from '../programs.js';
 import { query } from '../stores.js';
-import { startSystem } from './node-program.js';
+import { BASE_ENV, startSystem } from './node-program.js';
 import { person, ROLE } from './people.js';
 import { fillRedis, PASSWORD_HASH, PLATFORMS, SETTINGS } from './population.js';
 
-const CLI = join(import.meta.dirname, '../../dist/src/cli/main.js');
+const cliOf = (build) => join(build, JSON.parse(readFileSync(join(build, 'package.json'), 'utf8')).bin.hufu);
 
 /** Users who are not signed in. They come after those who are. */
 export const GUESTS = 2000;
 
-async function createDatabase(lab, name) {
+async function createDatabase(lab, name, build) {
   const server = await lab.get(postgres);
   await query(server.url, `create database ${name}`);
   const url = new URL(name, server.url).href;
-  await migratePostgres(url);
+  const options = { cwd: lab.folder, env: { ...BASE_ENV, DATABASE_URL: url } };
+  await runProgram(process.execPath, [cliOf(build), 'migrate'], options);
   return url;
 }
 
@@ -54,21 +56,25 @@ function isReady(port) {
   });
 }
 
-async function startCommand(lab, command, portSetting, env) {
+async function startCommand(lab, command, portSetting, env, build = ROOT) {
   const [port, opsPort] = [await freePort(), await freePort()];
   const started = performance.now();
-  const program = startSystem(lab, command, [CLI, command], { ...env, [portSetting]: port, OPS_PORT: opsPort });
+  const program = startSystem(lab, command, [cliOf(build), command], {
+    ...env,
+    [portSetting]: port,
+    OPS_PORT: opsPort,
+  });
   await whenUp(program, `hufu ${command}`, () => isReady(opsPort));
   return Object.assign(program, { port, opsPort, readyAfter: performance.now() - started });
 }
 
-/** A server with a database of its own, on the Redis given, in which `sessions` are live. */
-export async function deploy(lab, name, store, sessions) {
+/** A server with a database of its own, on the Redis given, in which `sessions` are live. `build` is its folder. */
+export async function deploy(lab, name, store, sessions, build = ROOT) {
   const users = sessions / PLATFORMS.length;
-  const url = await createDatabase(lab, name);
+  const url = await createDatabase(lab, name, build);
   const [bytesASession] = await Promise.all([fillRedis(store.client, users), fillDatabase(url, users + GUESTS)]);
   const env = { ...SETTINGS, DATABASE_URL: url, REDIS_URL: store.url };
-  const startServer = () => startCommand(lab, 'serve', 'GRPC_PORT', env);
+  const startServer = () => startCommand(lab, 'serve', 'GRPC_PORT', env, build);
   return { users, bytesASession, redis: store, startServer, server: await startServer() };
 }
 
