@@ -1,0 +1,42 @@
+import { join } from 'node:path';
+import { expect, it } from 'vitest';
+import { useShared } from '../faults/support/fleet.js';
+import { PASSWORD } from '../support/credentials.js';
+import { describeOn, install } from './support/installation.js';
+import { release, today } from './support/versions.js';
+
+/** With the values that a file format has to quote or escape. Each `n` gives other users. */
+const usersFor = (n) => [
+  { id: `1${n}`, username: `lin${n}`, email: `lin${n}@example.com`, phone: `+861380000000${n}`, nickname: '小林' },
+  { id: `2${n}`, nickname: 'a, "b"; c\\d', avatar: '/a.png?b=1,2', roles: ['editor', 'super_admin'] },
+  { id: `00${n}`, nickname: '=1+1', enabled: false },
+  { id: `9b2f6c1e-5d0a-4f3b-8c7d-2e1a0b9c8d7${n}`, password: '' },
+];
+
+describeOn(['Postgres'], "today's code imports the release's export", (store) => {
+  const shared = useShared(async (resources) => {
+    const source = await install(resources, store);
+    const destination = await install(resources, store, { installer: today });
+    const old = await source.serve(release);
+    await old.client.admin.createRole({ key: 'editor' });
+    return { folder: source.folder, old, server: await destination.serve(today) };
+  });
+
+  // An import skips the users who exist, so each format brings some of its own.
+  for (const [n, format] of ['csv', 'tsv', 'jsonl'].entries()) {
+    it(`from a .${format} file, with nothing lost`, async () => {
+      const { folder, old, server } = shared;
+      for (const { enabled, ...user } of usersFor(n)) {
+        await old.createUser(user);
+        await old.client.admin.updateUser({ userId: user.id, enabled });
+      }
+      const file = join(folder, `users.${format}`);
+      await old.admin(release, 'users', 'export', file);
+      await server.admin(today, 'users', 'import', file);
+
+      const { users } = await old.client.admin.exportUsers();
+      expect((await server.client.admin.exportUsers()).users).toMatchObject(users);
+      expect((await server.client.login({ account: `lin${n}`, password: PASSWORD })).user.nickname).toBe('小林');
+    });
+  }
+});

@@ -1,0 +1,126 @@
+import { expect } from 'vitest';
+import { PASSWORD } from '../../support/credentials.js';
+import { outcome } from '../../support/hufu.js';
+import { release } from './versions.js';
+
+const { LogoutScope } = release.load('hufu/client');
+const NEW_PASSWORD = 'quince-estuary-beacon-4';
+const PERMISSION = 'orders:write';
+
+/**
+ * Every way to take access away. `revoke(server, subject)` gets a user who has a `role`, and two sessions: `session`,
+ * whose Verify must then fail with `reason`, and `other`, which must go on working if the row `spares` it.
+ * A row may name the `policy` of `session`, and a `refreshReason` where Refresh gives another reason than Verify.
+ */
+export const REVOCATIONS = [
+  {
+    name: 'a logout',
+    revoke: ({ client }, { session }) => client.logout({ token: session.accessToken }),
+    reason: 'SESSION_ENDED',
+    spares: true,
+  },
+  {
+    name: 'a logout of the other sessions',
+    revoke: ({ client }, { other }) => client.logout({ token: other.accessToken, scope: LogoutScope.OTHERS }),
+    reason: 'SESSION_ENDED',
+    spares: true,
+  },
+  {
+    name: 'a logout of all sessions',
+    revoke: ({ client }, { other }) => client.logout({ token: other.accessToken, scope: LogoutScope.ALL }),
+    reason: 'SESSION_ENDED',
+  },
+  {
+    name: "a user's end of one of their sessions",
+    revoke: ({ client }, { session, other: { accessToken } }) =>
+      client.account.endOwnSession({ sessionId: session.id }, { accessToken }),
+    reason: 'SESSION_ENDED',
+    spares: true,
+  },
+  {
+    name: 'a force logout of one platform',
+    revoke: ({ client }, { user }) => client.forceLogout({ userId: user.id, platform: 'Web' }),
+    reason: 'SESSION_FORCED_OUT',
+    spares: true,
+  },
+  {
+    name: 'a force logout of a user',
+    revoke: ({ client }, { user }) => client.forceLogout({ userId: user.id }),
+    reason: 'SESSION_FORCED_OUT',
+  },
+  {
+    name: "an administrator's end of one session",
+    revoke: ({ client }, { user, session }) =>
+      client.admin.endSessions({ filter: { userId: user.id, sessionId: session.id } }),
+    reason: 'SESSION_FORCED_OUT',
+    spares: true,
+  },
+  {
+    name: "an administrator's end of a user's sessions",
+    revoke: ({ client }, { user }) => client.admin.endSessions({ filter: { userId: user.id } }),
+    reason: 'SESSION_FORCED_OUT',
+  },
+  {
+    name: 'a login that replaces a session',
+    policy: 'DEVICE',
+    revoke: (server, { user }) => server.signIn(user, 'DEVICE'),
+    reason: 'SESSION_REPLACED',
+    spares: true,
+  },
+  {
+    name: 'a change of password',
+    revoke: ({ client }, { other: { accessToken } }) =>
+      client.account.changePassword({ oldPassword: PASSWORD, newPassword: NEW_PASSWORD }, { accessToken }),
+    reason: 'SESSION_ENDED',
+    spares: true,
+  },
+  {
+    name: 'a password that an administrator sets',
+    revoke: ({ client }, { user }) => client.admin.updateUser({ userId: user.id, password: NEW_PASSWORD }),
+    reason: 'SESSION_FORCED_OUT',
+  },
+  {
+    name: 'a disable',
+    revoke: ({ client }, { user }) => client.admin.updateUser({ userId: user.id, enabled: false }),
+    reason: 'SESSION_FORCED_OUT',
+    refreshReason: 'USER_DISABLED',
+  },
+  {
+    name: 'a delete',
+    revoke: ({ client }, { user }) => client.admin.deleteUser({ userId: user.id }),
+    reason: 'SESSION_FORCED_OUT',
+    refreshReason: 'USER_NOT_FOUND',
+  },
+  {
+    name: 'the removal of a role from a user',
+    revoke: ({ client }, { user, role }) => client.admin.updateUser({ userId: user.id, revokeRoles: [role] }),
+    reason: 'PERMISSION_DENIED',
+    spares: true,
+  },
+  {
+    name: 'the removal of a permission from a role',
+    revoke: ({ client }, { role }) => client.admin.updateRole({ key: role, revokePermissions: [PERMISSION] }),
+    reason: 'PERMISSION_DENIED',
+    spares: true,
+    /** Other servers learn of it when they next reload the roles. */
+    lags: true,
+  },
+];
+
+let roles = 0;
+
+export async function createSubject(server, { policy }) {
+  const role = `role${++roles}`;
+  await server.client.admin.createRole({ key: role, permissions: [{ name: PERMISSION }] });
+  const user = await server.createUser({ roles: [role] });
+  return { user, role, session: await server.signIn(user, policy), other: await server.signIn(user, 'PAIR', 'iOS') };
+}
+
+/** 'OK' while the subject's session has its access, and otherwise the reason. */
+export const accessOf = (server, { session }) => outcome(server.verify(session, PERMISSION));
+
+export async function expectRevoked(server, subject, { reason, refreshReason = reason, spares }) {
+  expect(await accessOf(server, subject)).toBe(reason);
+  expect(await outcome(server.verify(subject.other))).toBe(spares ? 'OK' : reason);
+  if (reason !== 'PERMISSION_DENIED') expect(await outcome(server.refresh(subject.session))).toBe(refreshReason);
+}
