@@ -58,25 +58,16 @@ export class Actor {
     this.#revoked = [...this.#revoked, ...before.filter(({ state }) => state === 'revoked')].slice(-REMEMBERED);
   }
 
-  /** In one turn of the event loop and to one server, so that the client library sends them as one batch. */
+  /** On every server at once. The client library sends each server one batch. */
   verifyMany(user) {
-    const older = [0, 1].map(() => this.random.pick(this.#revoked));
-    const sessions = new Set([
-      ...user.sessions.filter(({ unanswered }) => !unanswered),
-      ...this.#revoked.slice(-2),
-      ...older,
-    ]);
-    const server = this.fleet.choose(this.random);
-    return Promise.all(
-      [...sessions].filter(Boolean).map((session) => verify(this.fleet, this.checker, server, session)),
-    );
+    const revoked = [...this.#revoked.slice(-2), this.random.pick(this.#revoked)].filter(Boolean);
+    const sessions = [...new Set([...verifiable(user), ...revoked])];
+    const checkOn = (server) => sessions.map((session) => verify(this.fleet, this.checker, server, session));
+    return Promise.all(this.fleet.willing(this.random).flatMap(checkOn));
   }
 
   async verifyOne(user) {
-    const session = this.random.pick([
-      ...user.sessions.filter(({ unanswered }) => !unanswered),
-      ...this.#revoked.slice(-2),
-    ]);
+    const session = this.random.pick([...verifiable(user), ...this.#revoked.slice(-2)]);
     if (session) await verify(this.fleet, this.checker, this.fleet.choose(this.random), session);
   }
 
@@ -229,17 +220,21 @@ export class Actor {
   }
 
   #ask(kind, send, note = '') {
-    return this.fleet.ask(this.fleet.choose(this.random), kind, send, note);
+    // A write that a paused server finds on waking is what tests that an abandoned call changes nothing.
+    return this.fleet.ask(this.fleet.choose(this.random, 0.4), kind, send, note);
   }
 
   #bearer(user) {
-    return this.random.pick(user.sessions.filter(({ state, unanswered }) => state === 'live' && !unanswered));
+    return this.random.pick(verifiable(user).filter(({ state }) => state === 'live'));
   }
 
   #newName(prefix) {
     return `${prefix}-${this.name}-${++this.#made}`;
   }
 }
+
+/** A client whose refresh got no response may hold a retired token, and refreshes before it does anything else. */
+export const verifiable = (user) => user.sessions.filter(({ unanswered }) => !unanswered);
 
 const deviceOf = ({ platform }) => ({ platform, fingerprint: `a-${platform}-device` });
 

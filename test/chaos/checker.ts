@@ -103,6 +103,7 @@ export class Checker {
       const found = (session) => session.state === 'live' && !this.losses.byRedis(session.login, session.seenAt);
       this.#revoke(user, call, (session) => replaces(terms, session), found);
     }
+    if (isUnanswered(call)) remember(user, call);
     if (call.reason !== 'OK') return undefined;
 
     const session = {
@@ -170,7 +171,7 @@ export class Checker {
     if (!this.#checkIdentity(session, call, principal?.userId ?? shown.id, (principal ?? shown).account)) return;
     const revokedAt = Math.min(session.revocation?.ended ?? NEVER, this.losses.ofUser(user)?.noticedBy ?? NEVER);
     this.#checkRevoked('revived', session, call, (at) => revokedAt < at && 'was accepted after its revocation');
-    session.seenAt = call.started;
+    session.seenAt = Math.max(session.seenAt, call.started);
     user.seenAt = Math.max(user.seenAt, call.started);
     if (!principal) return;
 

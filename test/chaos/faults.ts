@@ -47,7 +47,7 @@ export const FAULTS = {
 
   pause: {
     beside: ['skew', 'cut-postgres', 'cut-redis'],
-    plan: (random, server) => ({ server, ms: random.pick([1500, CALL_TIMEOUT + 1500, CALL_TIMEOUT + GRACE + 1000]) }),
+    plan: (random, server) => ({ server, ms: random.pick([1500, CALL_TIMEOUT + 1500, CALL_TIMEOUT + GRACE + 2500]) }),
     async run({ servers, wait }, { server, ms }) {
       servers[server].signal('SIGSTOP');
       await wait(ms);

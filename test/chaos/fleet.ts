@@ -1,20 +1,29 @@
+import { isUnanswered } from './calls.js';
+
 /** Spreads calls over the servers, and times them. */
 export class Fleet {
   /** By server: when each call that is under way began, oldest first. */
   readonly #waiting = new Map();
   /** By server and kind: when the latest call that succeeded began. */
   readonly #succeeded = new Map<string, number>();
+  /** Those whose latest Verify got no response. */
+  readonly #failing = new Set();
 
   constructor(readonly servers) {
     for (const server of servers) this.#waiting.set(server, new Set());
   }
 
-  /** A server that hangs gets fewer calls, or every client would be waiting for it and none would test the others. */
-  choose(random) {
-    const server = random.pick(this.servers);
-    const [oldest] = this.#waiting.get(server);
-    const hangs = oldest && performance.now() - oldest.started > 250;
-    return hangs && random.chance(0.95) ? this.choose(random) : server;
+  /** One that hangs or fails keeps only a share of its calls, or every client would wait for it and none test the rest. */
+  willing(random, share = 0.03) {
+    return this.servers.filter((server) => {
+      const [oldest] = this.#waiting.get(server);
+      const ailing = this.#failing.has(server) || (oldest && performance.now() - oldest.started > 250);
+      return !ailing || random.chance(share);
+    });
+  }
+
+  choose(random, share = undefined) {
+    return random.pick(this.willing(random, share)) ?? random.pick(this.servers);
   }
 
   /** Returns the call, and its response if it succeeded. */
@@ -31,6 +40,7 @@ export class Fleet {
     } finally {
       call.ended = performance.now();
       this.#waiting.get(server).delete(call);
+      if (kind === 'verify') this.#failing[isUnanswered(call) ? 'add' : 'delete'](server);
     }
   }
 

@@ -63,7 +63,7 @@ const violated = Object.entries(tally.violations).filter(([, count]) => count > 
 const problems = [
   ...stopped,
   ...violated.map(([verdict, count]) => `${count} ${verdict}`),
-  ...tally.shortfalls(ESSENTIAL),
+  ...(stopped.length > 0 ? [] : tally.shortfalls(ESSENTIAL)),
 ];
 if (violated.length > 0)
   console.log(`\n${[...tally.examples.map(describeViolation), describeLosses(losses)].join('\n\n')}`);

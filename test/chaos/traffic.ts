@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import { eventually } from '../support/waiting.js';
-import { Actor, lookUp, ROLES, verify } from './actor.js';
+import { Actor, lookUp, ROLES, verifiable, verify } from './actor.js';
 import { isUnanswered } from './calls.js';
 import { begin } from './fleet.js';
 import { createRandom } from './random.js';
@@ -50,7 +50,11 @@ export async function startTraffic({ fleet, checker, seed, users, onError }) {
 
   let running = true;
   async function repeat(step, pause) {
-    while (running) await Promise.all([step(), sleep(pause)]);
+    while (running) {
+      await step();
+      // All wake on the same beat, so that their verifications travel together.
+      await sleep(pause - (performance.now() % pause));
+    }
   }
   const actors = Array.from({ length: users }, (_, place) => {
     return new Actor(String(place), place % 3 > 0, fleet, checker, createRandom(seed, `actor ${place}`));
@@ -72,11 +76,7 @@ export async function startTraffic({ fleet, checker, seed, users, onError }) {
     async sweep(since) {
       const gone = [...checker.users.values()].filter(({ left, history }) => left && history.at(-1).ended > since);
       const revoked = checker.revoked.filter(({ revocation }) => revocation.ended > since);
-      await untilAnswered(
-        [...revoked, ...gone.flatMap(({ sessions }) => sessions.filter(({ unanswered }) => !unanswered))],
-        200,
-        verify,
-      );
+      await untilAnswered([...revoked, ...gone.flatMap(verifiable)], 200, verify);
       await untilAnswered(gone, 4, lookUp);
     },
     stop() {
