@@ -53,6 +53,18 @@ tests:
           - exp_labels: { severity: critical, instance: b }
             exp_annotations: { summary: "b cannot use Postgres." }
 
+  - name: Roles that stay stale fire, and those that are loaded by the next scrape do not
+    interval: 1m
+    input_series:
+      - { series: 'hufu_roles_stale{instance="a"}', values: 0 1 1 1 }
+      - { series: 'hufu_roles_stale{instance="b"}', values: 0 1 0 1 }
+    alert_rule_test:
+      - alertname: HufuRolesStale
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations: { summary: "a cannot load a change to the roles, and refuses users who hold one." }
+
   - name: Failing logins are seen beside many good verifications
     interval: 1m
     input_series:

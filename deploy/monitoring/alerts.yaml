@@ -39,6 +39,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot use Postgres."
 
+      - alert: HufuRolesStale
+        expr: hufu_roles_stale == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} cannot load a change to the roles, and refuses users who hold one."
+
       - alert: HufuCallsUnavailable
         # By method, or the many verifications would hide that every login fails.
         expr: |

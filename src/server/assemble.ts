@@ -3,8 +3,8 @@ import { createAddressMatcher } from '../runtime/addresses.js';
 import type { Clock } from '../runtime/clock.js';
 import type { Resources } from '../runtime/lifecycle.js';
 import type { Logger } from '../runtime/logger.js';
+import { RoleCatalog } from './accounts/role-catalog.js';
 import { RoleChanges } from './accounts/role-changes.js';
-import { RoleCatalog } from './accounts/roles.js';
 import { UserChanges } from './accounts/user-changes.js';
 import { Users } from './accounts/users.js';
 import { AuditQueue } from './audit/queue.js';
@@ -56,10 +56,11 @@ export async function assemble(parts: Parts): Promise<{ core: Core; stores: Live
     : openSqlStores(database, clock);
   const sessions = new Sessions({ store: stores.store, journal: stores.journal, terms, clock, legacyKeys });
 
-  const roles = new RoleCatalog(db);
+  const roles = new RoleCatalog(db, logger);
   const passwords = new Passwords();
   const audit = new AuditQueue(database.bulk);
   metrics.watch('postgres_up', database.isReachable);
+  metrics.watch('roles_stale', () => roles.isStale);
   metrics.watch('password_checks_queued', () => passwords.waiting);
   metrics.watch('audit_queued', () => audit.length);
   metrics.watchDroppedAudit(() => audit.dropped);

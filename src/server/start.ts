@@ -8,6 +8,7 @@ import { type Logger, rootMessage } from '../runtime/logger.js';
 import { createRegistry } from '../runtime/metrics.js';
 import { startOpsServer } from '../runtime/ops-server.js';
 import { repeat } from '../runtime/repeat.js';
+import { followRoles } from './accounts/role-follower.js';
 import { assemble } from './assemble.js';
 import type { Database } from './database/database.js';
 import { requireSchema } from './database/migrate.js';
@@ -16,6 +17,7 @@ import { pruneDatabase } from './database/prune.js';
 import type { Core } from './grpc/core.js';
 import { startGrpcServer } from './grpc/server.js';
 import type { ServerSettings } from './settings.js';
+import type { LiveStores } from './stores.js';
 
 export interface ServerOptions {
   settings: ServerSettings;
@@ -60,11 +62,11 @@ export function startServer(options: ServerOptions): Promise<RunningServer> {
       await stores.catchUp();
     });
     stores.start();
-    startHousekeeping(core, settings, resources);
+    startHousekeeping(core, stores, settings, resources);
 
     const grpc = await startGrpcServer(core, settings);
     resources.defer(grpc.close);
-    isReady = stores.isUp;
+    isReady = () => stores.isUp() && !core.roles.isStale;
     const report = async () => grpc.setServing(isReady());
     await report();
     resources.defer(repeat('reporting health', 250, logger, report).stop);
@@ -102,13 +104,12 @@ async function waitForStores(timeout: number, logger: Logger, attempt: () => Pro
   }
 }
 
-function startHousekeeping(core: Core, settings: ServerSettings, resources: Resources): void {
+function startHousekeeping(core: Core, stores: LiveStores, settings: ServerSettings, resources: Resources): void {
   const { logger, audit, roles, database, clock } = core;
   const retention = { audit: settings.HUFU_AUDIT_RETENTION, sessionMaxAge: settings.HUFU_SESSION_MAX_AGE };
   const tasks = [
     repeat('writing the audit log', 200, logger, () => audit.flush()),
-    // This is also how a server learns that Postgres is back.
-    repeat('reloading roles', 500, logger, async () => void (await roles.refresh())),
+    ...followRoles(roles, stores.redis, logger),
     repeat('pruning', MINUTE, logger, (signal) => pruneDatabase(database.bulk, retention, clock(), signal)),
   ];
   resources.defer(async () => {

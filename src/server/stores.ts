@@ -10,6 +10,7 @@ import { JournalFollower } from './journal/follower.js';
 import { createRedisJournal, createSqlJournal } from './journal/journals.js';
 import { queueLength } from './journal/redis-state.js';
 import { connectRedis } from './redis/connect.js';
+import type { RedisAccess } from './redis/primary.js';
 import { trustedAccess } from './redis/trusted.js';
 import type { LegacyKeys } from './sessions/legacy-keys.js';
 import { createRedisStore } from './sessions/redis-store.js';
@@ -23,6 +24,7 @@ export interface LiveStores {
   store: SessionStore;
   journal: Journal;
   counters: Counters;
+  redis?: RedisAccess;
   /** Throws while requests could not be served yet. */
   catchUp(): Promise<void>;
   /** Begins the background work. */
@@ -86,6 +88,7 @@ export function openRedisStores(options: RedisStoresOptions): LiveStores {
     store: createRedisStore(redis, legacy),
     journal: createRedisJournal(db, topology, clock, logger),
     counters: createRedisCounters(redis),
+    redis,
     catchUp: () => follower.follow().then(requireCaughtUp),
     start: () => resources.defer(repeat('following the journal', FOLLOW_INTERVAL, logger, round).stop),
     // With one shard of a Cluster gone, most users can still be served.

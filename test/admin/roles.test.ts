@@ -1,7 +1,9 @@
+import { sql } from 'kysely';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { outcome, useHufu } from '../support/hufu.js';
-import { createHolder, createPerson, createRole } from '../support/people.js';
+import { createHolder, createPerson, createRole, listAll } from '../support/people.js';
 import { lacks } from '../support/programs.js';
+import { describeStores } from '../support/stores.js';
 import { eventually } from '../support/waiting.js';
 
 const hufu = useHufu();
@@ -22,6 +24,15 @@ describe('roles', () => {
 
     await admin.deleteRole({ key: 'editor' });
     expect(await outcome(admin.deleteRole({ key: 'editor' }))).toBe('NOT_FOUND');
+  });
+
+  it('are listed all at once, by page or by key', async () => {
+    const { admin } = hufu.root;
+    const [key] = [await createRole(hufu, 'users:list'), await createRole(hufu)];
+    const { roles, permissions } = await admin.listRoles();
+    expect(await admin.listRoles({ pageSize: 1 })).toMatchObject({ roles: [roles[0]], permissions });
+    expect(await listAll(admin.listRoles, 'roles', { pageSize: 2 })).toEqual(roles);
+    expect((await admin.listRoles({ key })).roles).toEqual([roles.at(-2)]);
   });
 
   it('do not pretend to lose a misspelt permission', async () => {
@@ -46,6 +57,33 @@ describe('roles', () => {
     expect(await outcome(admin.updateRole({ key: 'super_admin', name: 'Boss' }))).toBe('FAILED_PRECONDITION');
     expect(await outcome(admin.deleteRole({ key: 'super_admin' }))).toBe('FAILED_PRECONDITION');
     expect(await may(hufu, await hufu.signIn({ id: '1' }), 'never:named')).toBe('OK');
+  });
+});
+
+describeStores('a server that knows nothing of stamps', (store) => {
+  const hufu = useHufu({ store, demoUsers: false });
+
+  /** Changes a role as the first release does. */
+  const change = (statement) =>
+    hufu.server.core.database.db.transaction().execute(async (transaction) => {
+      await sql`update counters set value = value + 1 where name = 'roles'`.execute(transaction);
+      await sql.raw(statement).execute(transaction);
+    });
+
+  it('has each of its changes to a role noticed', async () => {
+    const shown = async () => (await hufu.root.admin.listRoles({ key: 'old' })).roles;
+    await change(`insert into roles (id, key, name) values (900, 'old', 'Old')`);
+    expect(await shown()).toEqual([{ id: 900, key: 'old', name: 'Old', protected: false, permissions: [] }]);
+    await change(`update roles set name = 'Renamed' where id = 900`);
+    expect(await shown()).toMatchObject([{ name: 'Renamed' }]);
+    await change(`
+      with added as (insert into permissions (name, description) values ('new:one', '') returning id)
+      insert into role_permissions select 900, id from added`);
+    expect(await shown()).toMatchObject([{ permissions: [{ name: 'new:one' }] }]);
+    await change('delete from role_permissions where role_id = 900');
+    expect(await shown()).toMatchObject([{ permissions: [] }]);
+    await change('delete from roles where id = 900');
+    expect(await shown()).toEqual([]);
   });
 });
 
@@ -79,7 +117,7 @@ describe.skipIf(lacks('postgres'))('on another replica', () => {
   });
 
   it('a role that has just grown is already beyond an administrator', async () => {
-    const admin = await createHolder(hufu, 'users:write');
+    const admin = await createHolder(hufu, 'users:write', 'roles:write');
     const key = await createRole(hufu);
     const replica = await startReplica();
     await hufu.root.admin.updateRole({ key, grantPermissions: [{ name: 'vault:open' }] });

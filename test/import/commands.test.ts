@@ -25,7 +25,7 @@ describe('hufu users import', () => {
   it.each(Object.entries(SAVED_AS))('moves users in from %s', async (_kind, content) => {
     const hufu = await emptyHufu();
     const { code, stdout } = await importing(hufu, content());
-    expect(stdout).toContain('Created roles, without permissions: author, reviewer.\nImported 4 users.');
+    expect(stdout).toMatch(/Created roles, without permissions: author, reviewer.\n.*--protected.*\nImported 4 users./);
     expect(code).toBe(0);
     expect(await exportAll(hufu)).toMatchObject(USERS.map(({ passwordHash: _, ...user }) => user));
     expect(await login(hufu, 'lin@example.org', PHP.bcrypt.password)).toBe('OK');
@@ -100,7 +100,9 @@ describe('an import that changes nothing', () => {
   it('tells in a dry run, here from a pipe, what it would do and ignore', async () => {
     const input = CSV.replaceAll('\n', ',score\n');
     const { code, stdout } = await users(hufu, ['import', '-', '--dry-run'], { input });
-    expect(stdout).toMatch(/Ignored columns: "score".\nWould create roles.*\nWould import 4 users.\n$/);
+    expect(stdout).toMatch(
+      /Ignored columns: "score".\nWould create roles.*\n.*--protected.*\nWould import 4 users.\n$/,
+    );
     expect(code).toBe(0);
     expect(await names()).toEqual(['admin', 'demo']);
   });

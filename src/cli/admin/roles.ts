@@ -1,17 +1,26 @@
 import type { Command } from 'commander';
 import type { Permission, Role } from '../../client/index.js';
 import { UsageError } from '../../protocol/errors.js';
-import type { UpdateRoleRequest } from '../../protocol/gen/hufu/auth/v1/admin.js';
+import type { ListRolesRequest, UpdateRoleRequest } from '../../protocol/gen/hufu/auth/v1/admin.js';
 import { withClient } from './client.js';
 import { declare, notBlank, splitCommas } from './declare.js';
 import { type Columns, type OutputOptions, printable, printFields, printTable, report, toJson } from './output.js';
+
+interface RoleOptions extends OutputOptions {
+  name?: string;
+  protected?: boolean;
+}
+
+/** Few enough that a page of the largest roles fits one response. */
+const PAGE_SIZE = 25;
+const PROTECTED = ['--protected', 'keep the role and its holders from administrators who lack it'] as const;
 
 const namesIn = ({ permissions }: Role) => permissions.map(({ name }) => name).join(',');
 const permissionsNow = (role: Role) => `${role.key} now holds ${namesIn(role) || 'no permission'}.`;
 
 const ROLE_COLUMNS: Columns<Role> = {
   KEY: (role) => role.key,
-  NAME: (role) => role.name,
+  NAME: (role) => role.name + (role.protected ? ' (protected)' : ''),
   PERMISSIONS: (role) => (role.key === 'super_admin' ? '(all)' : namesIn(role)),
 };
 const PERMISSION_COLUMNS: Columns<Permission> = {
@@ -28,14 +37,17 @@ export function addRoleCommands(program: Command): void {
   declare(roles, 'create <key>', 'create a role', 'hufu roles create support --name 客服 --permission users:list')
     .option('--name <name>', 'what people read, if not the key')
     .option('--permission <name...>', 'permissions to grant')
-    .action(async (key: string, options: OutputOptions & { name?: string; permission?: string[] }) => {
-      const request = { key, name: options.name, permissions: parsePermissions(options.permission ?? []) };
+    .option(...PROTECTED)
+    .action(async (key: string, options: RoleOptions & { permission?: string[] }) => {
+      const permissions = parsePermissions(options.permission ?? []);
+      const request = { key, name: options.name, protected: options.protected, permissions };
       const { role } = await withClient((hufu) => hufu.admin.createRole(request));
+      requireMark(role, options.protected);
       report(options, role, `Created ${role.key} with ${namesIn(role) || 'no permission'}.`);
     });
 
   declare(roles, 'list', 'list every role', 'hufu roles list').action(async ({ json }: OutputOptions) => {
-    const { roles } = await listRoles();
+    const roles = await allRoles();
     await (json ? console.log(toJson({ roles })) : printTable(ROLE_COLUMNS, roles));
   });
 
@@ -43,16 +55,29 @@ export function addRoleCommands(program: Command): void {
 
   declare(roles, 'permissions', 'list every known permission', 'hufu roles permissions').action(
     async ({ json }: OutputOptions) => {
-      const { permissions } = await listRoles();
+      const { permissions } = await listRoles({ pageSize: 1 });
       await (json ? console.log(toJson({ permissions })) : printTable(PERMISSION_COLUMNS, permissions));
     },
   );
 
-  declare(roles, 'update <key>', 'rename a role; its key never changes', 'hufu roles update support --name "Help desk"')
-    .requiredOption('--name <name>', 'what people read', notBlank)
-    .action((key: string, options: OutputOptions & { name: string }) =>
-      update({ key, name: options.name }, options, (role) => `${role.key} is now named ${role.name}.`),
-    );
+  declare(
+    roles,
+    'update <key>',
+    'rename or protect a role; its key never changes',
+    'hufu roles update support --name "Help desk"',
+    'hufu roles update admin --protected',
+  )
+    .option('--name <name>', 'what people read', notBlank)
+    .option(...PROTECTED)
+    .option('--no-protected', 'make it an ordinary role again')
+    .action((key: string, options: RoleOptions) => {
+      const { name, protected: mark } = options;
+      if (!name && mark === undefined) throw new UsageError('give --name, --protected or --no-protected');
+      return update({ key, name, protected: mark }, options, (role) => {
+        const changes = [name && `named ${role.name}`, mark !== undefined && (mark ? 'protected' : 'not protected')];
+        return `${role.key} is now ${changes.filter(Boolean).join(' and ')}.`;
+      });
+    });
 
   declare(
     roles,
@@ -81,20 +106,47 @@ export function addRoleCommands(program: Command): void {
   );
 }
 
-function listRoles() {
-  return withClient((hufu) => hufu.admin.listRoles());
+function listRoles(request: Partial<ListRolesRequest>) {
+  return withClient((hufu) => hufu.admin.listRoles(request));
+}
+
+function allRoles(): Promise<Role[]> {
+  return withClient(async (hufu) => {
+    const roles: Role[] = [];
+    let pageToken = '';
+    do {
+      const page = await hufu.admin.listRoles({ pageSize: PAGE_SIZE, pageToken });
+      roles.push(...page.roles);
+      pageToken = page.nextPageToken;
+    } while (pageToken);
+    return roles;
+  });
 }
 
 async function show(key: string, { json }: OutputOptions): Promise<void> {
-  const role = (await listRoles()).roles.find((known) => known.key === key.normalize('NFKC').trim());
+  const role = (await listRoles({ key })).roles.find((known) => known.key === key.normalize('NFKC').trim());
   if (!role) throw new UsageError(`no such role: ${printable(key)}`);
   if (json) return console.log(toJson(role));
-  await printFields({ Key: role.key, Name: role.name, Permissions: namesIn(role) });
+  await printFields({
+    Key: role.key,
+    Name: role.name,
+    Protected: role.protected ? 'yes' : 'no',
+    Permissions: namesIn(role),
+  });
 }
 
 async function update(request: Partial<UpdateRoleRequest>, options: OutputOptions, sentence: (role: Role) => string) {
   const { role } = await withClient((hufu) => hufu.admin.updateRole(request));
+  requireMark(role, request.protected);
   report(options, role, sentence(role));
+}
+
+/** An older server ignores the field, which must not look as if the role had been protected. */
+function requireMark(role: Role, wanted: boolean | undefined): void {
+  if (!wanted || role.protected) return;
+  throw new UsageError(
+    `this server cannot protect a role; upgrade it, then run \`hufu roles update ${role.key} --protected\``,
+  );
 }
 
 /** A description may hold commas, so only bare names are split at them. */

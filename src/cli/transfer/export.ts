@@ -21,6 +21,7 @@ export async function exportCommand(path = '-', options: ExportOptions): Promise
   const format =
     FORMATS[options.json ? 'jsonl' : (options.format ?? BY_EXTENSION[extname(path).toLowerCase()] ?? 'csv')];
   let exported = 0;
+  const protectedRoles = new Set<string>();
 
   async function* text(hufu: HufuClient, { header, line }: Format, mark: string): AsyncGenerator<string> {
     let pageToken = '';
@@ -28,8 +29,14 @@ export async function exportCommand(path = '-', options: ExportOptions): Promise
       const page = await hufu.admin.exportUsers({ pageSize: 1000, pageToken }, { timeout: 60_000 });
       yield (pageToken ? '' : mark + header) + page.users.map(line).join('');
       exported += page.users.length;
+      for (const key of page.protectedRoles) protectedRoles.add(key);
       pageToken = page.nextPageToken;
     } while (pageToken);
+    if (protectedRoles.size === 0) return;
+    console.error(
+      `An export does not mark roles as protected: ${[...protectedRoles].join(', ')}. ` +
+        'Before you import it, create each with `hufu roles create KEY --protected`.',
+    );
   }
 
   if (path === '-') return withClient((hufu) => pipeline(text(hufu, format, ''), process.stdout, { end: false }));

@@ -56,6 +56,10 @@ export function printReport({ dryRun, imported, skipped, createdRoles, ...found 
 
   if (createdRoles.length > 0) {
     console.log(`${dryRun ? 'Would create' : 'Created'} roles, without permissions: ${createdRoles.join(', ')}.`);
+    console.log(
+      'Any administrator with users:write can grant such a role to others. If your application trusts one by its key, ' +
+        'run `hufu roles update KEY --protected`.',
+    );
   }
   const there = skipped > 0 ? `; ${skipped.toLocaleString('en')} already there` : '';
   console.log(`${dryRun ? 'Would import' : 'Imported'} ${count(imported, 'user')}${there}.`);

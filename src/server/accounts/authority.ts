@@ -20,27 +20,42 @@ export interface Authority {
   /** The API key and super_admin hold every permission, those not yet invented included. */
   everything: boolean;
   permissions: readonly string[];
+  roles: readonly string[];
+  /** Applications authorise by role key too, so these of the roles count as something held, like a permission. */
+  protectedRoles: readonly string[];
 }
 
-export const ALL_AUTHORITY: Authority = { everything: true, permissions: [] };
+export const NO_AUTHORITY: Authority = { everything: false, permissions: [], roles: [], protectedRoles: [] };
+export const ALL_AUTHORITY: Authority = { ...NO_AUTHORITY, everything: true };
 
 export function holds(authority: Authority, permission: string): boolean {
   return authority.everything || authority.permissions.includes(permission);
 }
 
 export function covers(authority: Authority, other: Authority): boolean {
-  return authority.everything || (!other.everything && other.permissions.every((name) => holds(authority, name)));
+  if (authority.everything || other.everything) return authority.everything;
+  const held = new Set(authority.permissions);
+  return other.permissions.every((name) => held.has(name)) && lackedRole(authority, other) === undefined;
+}
+
+function lackedRole(authority: Authority, other: Authority): string | undefined {
+  return other.protectedRoles.find((key) => !authority.roles.includes(key));
 }
 
 /** Nobody grants more than they hold, or changes someone who holds more. */
 export function requireCovers(authority: Authority, other: Authority, what: string): void {
-  if (!covers(authority, other)) throw new HufuError('PERMISSION_DENIED', `${what} holds more than the caller`);
+  if (covers(authority, other)) return;
+  const role = lackedRole(authority, other);
+  throw new HufuError(
+    'PERMISSION_DENIED',
+    role ? `the role ${role} is protected, so this needs a caller who holds it` : `${what} holds more than the caller`,
+  );
 }
 
 /**
  * What protects a user from being signed out by another. Counting the application's permissions too would leave a
  * help desk unable to sign out anyone who has a role.
  */
-export function administrativePart({ everything, permissions }: Authority): Authority {
-  return { everything, permissions: ADMIN_PERMISSIONS.filter((name) => permissions.includes(name)) };
+export function administrativePart(authority: Authority): Authority {
+  return { ...authority, permissions: ADMIN_PERMISSIONS.filter((name) => authority.permissions.includes(name)) };
 }

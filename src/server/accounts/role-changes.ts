@@ -4,15 +4,28 @@ import type { Clock } from '../../runtime/clock.js';
 import { type AuditEntry, insertAuditEntries } from '../audit/entries.js';
 import { inTransaction } from '../database/database.js';
 import type { Sql } from '../database/schema.js';
-import { requireCovers, SUPER_ADMIN } from './authority.js';
-import { MAX_PERMISSIONS, MAX_ROLES, type Permission, type Role, type RoleCatalog } from './roles.js';
+import { NO_AUTHORITY, requireCovers, SUPER_ADMIN } from './authority.js';
+import type { RoleCatalog } from './role-catalog.js';
+import { MAX_PERMISSIONS, MAX_ROLES, type Permission, type Role } from './roles.js';
 import type { Actor } from './user-changes.js';
 
 export type NewPermission = Omit<Permission, 'id'>;
 
-/** Announces a change of roles. It also makes such changes take turns, so it comes first in the transaction. */
-export async function touchRoles(transaction: Sql): Promise<void> {
-  await transaction.updateTable('counters').set({ value: sql`value + 1` }).where('name', '=', 'roles').execute();
+export interface NewRole extends Omit<Role, 'id' | 'permissions'> {
+  permissions: NewPermission[];
+}
+
+export interface RoleEdit {
+  /** Unchanged when empty. */
+  name: string;
+  protected: boolean | undefined;
+  grant: NewPermission[];
+  revoke: string[];
+}
+
+/** Makes changes of roles take turns, so it comes first in the transaction. Triggers raise the version that it locks. */
+export async function lockRoles(transaction: Sql): Promise<void> {
+  await transaction.selectFrom('counters').select('name').where('name', '=', 'roles').forUpdate().execute();
 }
 
 /** Creates, changes and deletes roles. */
@@ -23,13 +36,14 @@ export class RoleChanges {
     private readonly clock: Clock,
   ) {}
 
-  async create(actor: Actor, key: string, name: string, permissions: NewPermission[]): Promise<void> {
-    await this.#change(actor, 'role_create', describe(key, permissions, []), async (transaction) => {
+  async create(actor: Actor, { permissions, ...fields }: NewRole): Promise<void> {
+    const detail = describe(fields.key, { protected: fields.protected || undefined, grant: permissions, revoke: [] });
+    await this.#change(actor, 'role_create', detail, async (transaction) => {
       if (this.catalog.current.all.length >= MAX_ROLES)
         throw invalid('key', 'too_long', `would exceed ${MAX_ROLES} roles`);
       const role = await transaction
         .insertInto('roles')
-        .values({ key, name })
+        .values(fields)
         .onConflict((conflict) => conflict.column('key').doNothing())
         .returning('id')
         .executeTakeFirst();
@@ -38,10 +52,14 @@ export class RoleChanges {
     });
   }
 
-  async update(actor: Actor, key: string, name: string, grant: NewPermission[], revoke: string[]): Promise<void> {
-    await this.#change(actor, 'role_update', describe(key, grant, revoke), async (transaction) => {
-      const { id } = await changeable(transaction, actor, key);
-      if (name) await transaction.updateTable('roles').set({ name }).where('id', '=', id).execute();
+  async update(actor: Actor, key: string, edit: RoleEdit): Promise<void> {
+    const { name, grant, revoke } = edit;
+    await this.#change(actor, 'role_update', describe(key, edit), async (transaction) => {
+      const { id } = await changeable(transaction, actor, key, edit.protected);
+      if (name || edit.protected !== undefined) {
+        const fields = { name: name || undefined, protected: edit.protected };
+        await transaction.updateTable('roles').set(fields).where('id', '=', id).execute();
+      }
       await this.#grant(transaction, actor, id, grant);
       await sql`
         delete from role_permissions using permissions
@@ -67,7 +85,7 @@ export class RoleChanges {
 
   async #change(actor: Actor, kind: AuditEntry['kind'], detail: string, work: (transaction: Sql) => Promise<void>) {
     await inTransaction(this.db, async (transaction) => {
-      await touchRoles(transaction);
+      await lockRoles(transaction);
       await work(transaction);
       await insertAuditEntries(transaction, [{ ...actor.origin, at: this.clock(), kind, detail }]);
     });
@@ -78,7 +96,7 @@ export class RoleChanges {
     if (permissions.length === 0) return;
     const descriptions = new Map(permissions.map(({ name, description }) => [name, description]));
     const names = [...descriptions.keys()];
-    requireCovers(actor.authority, { everything: false, permissions: names }, 'the role');
+    requireCovers(actor.authority, { ...NO_AUTHORITY, permissions: names }, 'the role');
     await sql`
       insert into permissions (name, description)
       select * from unnest(${names}::text[], ${[...descriptions.values()]}::text[]) as given (name, description)
@@ -93,9 +111,14 @@ export class RoleChanges {
   }
 }
 
-/** Locks a role that the actor may change. */
-async function changeable(transaction: Sql, actor: Actor, key: string): Promise<Pick<Role, 'id'>> {
-  const role = await transaction.selectFrom('roles').select('id').where('key', '=', key).forUpdate().executeTakeFirst();
+/** Locks a role that the actor may change. Nobody protects a role that they lack: it would shut them out too. */
+async function changeable(transaction: Sql, actor: Actor, key: string, protect = false): Promise<Pick<Role, 'id'>> {
+  const role = await transaction
+    .selectFrom('roles')
+    .select(['id', 'protected'])
+    .where('key', '=', key)
+    .forUpdate()
+    .executeTakeFirst();
   if (!role) throw new HufuError('NOT_FOUND', 'no such role');
   const held = await transaction
     .selectFrom('role_permissions')
@@ -103,15 +126,21 @@ async function changeable(transaction: Sql, actor: Actor, key: string): Promise<
     .select('name')
     .where('role_id', '=', role.id)
     .execute();
-  requireCovers(
-    actor.authority,
-    { everything: key === SUPER_ADMIN, permissions: held.map(({ name }) => name) },
-    'the role',
-  );
+  const authority = {
+    everything: key === SUPER_ADMIN,
+    permissions: held.map(({ name }) => name),
+    roles: [key],
+    protectedRoles: role.protected ? [key] : [],
+  };
+  requireCovers(actor.authority, authority, 'the role');
+  if (protect && !actor.authority.everything && !actor.authority.roles.includes(key)) {
+    throw new HufuError('PERMISSION_DENIED', `protecting the role ${key} needs a caller who holds it`);
+  }
   if (key === SUPER_ADMIN) throw new HufuError('FAILED_PRECONDITION', `${SUPER_ADMIN} is built in`);
   return role;
 }
 
-function describe(key: string, grant: NewPermission[], revoke: string[]): string {
-  return [key, ...grant.map(({ name }) => `+${name}`), ...revoke.map((name) => `-${name}`)].join(' ');
+function describe(key: string, { grant, revoke, ...edit }: Omit<RoleEdit, 'name'>): string {
+  const mark = edit.protected === undefined ? [] : [edit.protected ? 'protected' : 'unprotected'];
+  return [key, ...mark, ...grant.map(({ name }) => `+${name}`), ...revoke.map((name) => `-${name}`)].join(' ');
 }

@@ -1,5 +1,4 @@
 import { LRUCache } from 'lru-cache';
-import type { Sql } from '../database/schema.js';
 import { type Authority, SUPER_ADMIN } from './authority.js';
 
 /** Every replica holds all of them in memory. */
@@ -16,25 +15,61 @@ export interface Role {
   id: number;
   key: string;
   name: string;
-  permissions: Permission[];
   protected: boolean;
+  permissions: Permission[];
 }
 
-/** Every role and permission, as of one moment. */
+export interface StoredRole extends Omit<Role, 'permissions'> {
+  /** Differs whenever the role or its grants do. */
+  stamp: string;
+  permissionIds: number[];
+}
+
+export interface StoredPermissions {
+  /** Differs whenever one of them does. */
+  digest: string;
+  byId: ReadonlyMap<number, Permission>;
+}
+
+/** Every role and permission, in the order of their ids. It holds every change up to its version. */
 export class RoleSet {
-  readonly #byKey: Map<string, Role>;
+  static readonly EMPTY = new RoleSet(-1, [], { digest: '', byId: new Map() });
+
+  readonly #byKey: Map<string, StoredRole>;
+  readonly #roles = new LRUCache<string, Role>({ max: 1000 });
   readonly #authorities = new LRUCache<string, Authority>({ max: 1000 });
 
   constructor(
+    /** The higher of two versions is the later one, also after Postgres has lost commits. */
     readonly version: number,
-    readonly all: Role[],
-    readonly permissions: Permission[],
+    readonly all: readonly StoredRole[],
+    readonly permissions: StoredPermissions,
   ) {
     this.#byKey = new Map(all.map((role) => [role.key, role]));
   }
 
+  has(key: string): boolean {
+    return this.#byKey.has(key);
+  }
+
+  isProtected(key: string): boolean {
+    return this.#byKey.get(key)?.protected ?? false;
+  }
+
   get(key: string): Role | undefined {
-    return this.#byKey.get(key);
+    const stored = this.#byKey.get(key);
+    return stored && this.withPermissions(stored);
+  }
+
+  withPermissions({ stamp: _stamp, permissionIds, ...fields }: StoredRole): Role {
+    let role = this.#roles.get(fields.key);
+    if (!role) {
+      const { byId } = this.permissions;
+      const ids = fields.key === SUPER_ADMIN ? [...byId.keys()] : permissionIds;
+      role = { ...fields, permissions: ids.flatMap((id) => byId.get(id) ?? []) };
+      this.#roles.set(role.key, role);
+    }
+    return role;
   }
 
   /** What these roles hold together. */
@@ -43,51 +78,14 @@ export class RoleSet {
     let authority = this.#authorities.get(combination);
     if (!authority) {
       const names = keys.flatMap((key) => this.get(key)?.permissions.map(({ name }) => name) ?? []);
-      authority = { everything: keys.includes(SUPER_ADMIN), permissions: [...new Set(names)] };
+      authority = {
+        everything: keys.includes(SUPER_ADMIN),
+        permissions: [...new Set(names)],
+        roles: keys,
+        protectedRoles: keys.filter((key) => this.isProtected(key)),
+      };
       this.#authorities.set(combination, authority);
     }
     return authority;
   }
-}
-
-/** Keeps the roles in memory, so that Verify asks Postgres nothing and goes on without it. */
-export class RoleCatalog {
-  current = new RoleSet(-1, [], []);
-
-  constructor(private readonly db: Sql) {}
-
-  /** Reloads if a role has changed. A decision about authority passes its transaction, and so sees no stale role. */
-  async refresh(db = this.db): Promise<RoleSet> {
-    // The version is read first, so that a change made during the load is loaded again.
-    const counter = await db
-      .selectFrom('counters')
-      .select('value')
-      .where('name', '=', 'roles')
-      .executeTakeFirstOrThrow();
-    const version = Number(counter.value);
-    if (version === this.current.version) return this.current;
-    const known = this.current;
-    const loaded = await loadRoles(db, version);
-    if (this.current === known || version > this.current.version) this.current = loaded;
-    return loaded;
-  }
-}
-
-async function loadRoles(db: Sql, version: number): Promise<RoleSet> {
-  const roles = await db.selectFrom('roles').selectAll().orderBy('id').execute();
-  const grants = await db.selectFrom('role_permissions').selectAll().orderBy('permission_id').execute();
-  const permissions = await db.selectFrom('permissions').selectAll().orderBy('id').execute();
-
-  const byId = new Map(permissions.map((permission) => [permission.id, permission]));
-  const held = new Map<number, Permission[]>(roles.map(({ id }) => [id, []]));
-  for (const grant of grants) {
-    const permission = byId.get(grant.permission_id);
-    if (permission) held.get(grant.role_id)?.push(permission);
-  }
-  const all = roles.map((role) => ({
-    ...role,
-    protected: false,
-    permissions: role.key === SUPER_ADMIN ? permissions : (held.get(role.id) ?? []),
-  }));
-  return new RoleSet(version, all, permissions);
 }

@@ -8,7 +8,7 @@ import type { Sessions } from '../sessions/sessions.js';
 import { type Authority, requireCovers, SUPER_ADMIN } from './authority.js';
 import { type Details, foldName } from './identifiers.js';
 import { detailColumns, firstRevision, lockNames, nextFreeId, requireFreeNames } from './names.js';
-import type { RoleCatalog } from './roles.js';
+import type { RoleCatalog } from './role-catalog.js';
 import { profileOf, selectUsers, toUser, type User } from './users.js';
 
 /** Who makes a change. */

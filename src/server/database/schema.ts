@@ -22,7 +22,13 @@ export interface Tables {
     spared_session: Generated<string>;
     created_at: Date;
   };
-  roles: { id: Generated<number>; key: string; name: string };
+  roles: {
+    id: Generated<number>;
+    key: string;
+    name: string;
+    protected: Generated<boolean>;
+    stamp: Generated<string | number>;
+  };
   permissions: { id: Generated<number>; name: string; description: string };
   role_permissions: { role_id: number; permission_id: number };
   user_roles: { user_id: string; role_id: number };

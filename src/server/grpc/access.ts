@@ -1,7 +1,7 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { HufuError } from '../../protocol/errors.js';
 import { bearerToken } from '../../protocol/wire.js';
-import { type AdminPermission, ALL_AUTHORITY, holds } from '../accounts/authority.js';
+import { type AdminPermission, ALL_AUTHORITY, holds, NO_AUTHORITY } from '../accounts/authority.js';
 import type { AuditEntry } from '../audit/entries.js';
 import type { Call, Caller } from './call.js';
 
@@ -67,7 +67,7 @@ export async function authorize(call: Call, access: Access | undefined): Promise
   if (needs === 'key-optional') return;
   if (!byKey && !token) throw new HufuError('CREDENTIALS_INVALID', 'send an API key or a bearer token');
   call.device(); // so that the audit entry has it, whoever calls
-  call.caller ??= await userCaller(call, token);
+  call.caller ??= await administrator(call, token);
   const { authority } = call.caller;
   if (needs === 'everything' ? !authority.everything : !holds(authority, needs)) {
     throw new HufuError('PERMISSION_DENIED', `this needs ${needs === 'everything' ? 'super_admin' : needs}`);
@@ -82,10 +82,16 @@ function keyCaller(call: Call): Caller | undefined {
   return { name: `api-key:${place}`, authority: ALL_AUTHORITY };
 }
 
-async function userCaller(call: Call, token: string): Promise<Caller> {
-  const { sessions, verifier, roles } = call.core;
+/** Users look after their own account without any role, and so on a server whose roles are stale too. */
+async function userCaller(call: Call, token: string): Promise<Required<Caller>> {
+  const { sessions, verifier } = call.core;
   const standing = await sessions.check(await verifier.access(token), call.device());
-  return { name: `user:${standing.user.id}`, authority: roles.current.authorityOf(standing.user.roles), standing };
+  return { name: `user:${standing.user.id}`, authority: NO_AUTHORITY, standing };
+}
+
+async function administrator(call: Call, token: string): Promise<Caller> {
+  const caller = await userCaller(call, token);
+  return { ...caller, authority: await call.core.roles.authorityOf(caller.standing.user.roles) };
 }
 
 /** Compares digests, which have one length, in constant time. */

@@ -1,7 +1,7 @@
 import type { Clock } from '../../runtime/clock.js';
 import type { Logger } from '../../runtime/logger.js';
+import type { RoleCatalog } from '../accounts/role-catalog.js';
 import type { RoleChanges } from '../accounts/role-changes.js';
-import type { RoleCatalog } from '../accounts/roles.js';
 import type { UserChanges } from '../accounts/user-changes.js';
 import type { Users } from '../accounts/users.js';
 import type { AuditQueue } from '../audit/queue.js';

@@ -13,6 +13,7 @@ const GAUGES = {
   postgres_up: 'Whether the last query to Postgres got an answer.',
   redis_up: 'Whether every Redis primary is connected and has caught up with the journal.',
   journal_queued: 'Endings that wait in Redis for Postgres to come back.',
+  roles_stale: 'Whether this server refuses requests because it cannot load a change to the roles.',
   audit_queued: 'Audit entries that are not yet written.',
   password_checks_queued: 'Passwords that wait for a hashing thread.',
 };

@@ -12,7 +12,8 @@ import { type Database, inTransaction } from '../../database/database.js';
 import type { Sql } from '../../database/schema.js';
 import { holds, requireCovers } from '../authority.js';
 import { lockNames } from '../names.js';
-import { MAX_ROLES, type RoleCatalog } from '../roles.js';
+import type { RoleCatalog } from '../role-catalog.js';
+import { MAX_ROLES } from '../roles.js';
 import type { Actor } from '../user-changes.js';
 import { isBareSha256 } from './hashes.js';
 import { insertUsers, secureRoles, withIds } from './insert.js';
@@ -85,7 +86,7 @@ export class ImportBatch {
     const { fresh, skipped, problems } = await planImport(transaction, this.#entries);
     const known = await this.parts.roles.refresh(transaction);
     const granted = [...new Set(fresh.flatMap(({ roles }) => roles))];
-    const createdRoles = granted.filter((key) => !known.get(key));
+    const createdRoles = granted.filter((key) => !known.has(key));
 
     const { authority } = this.actor;
     requireCovers(authority, known.authorityOf(granted), 'the role');

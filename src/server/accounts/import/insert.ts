@@ -3,18 +3,21 @@ import { HufuError } from '../../../protocol/errors.js';
 import type { UserRecord } from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import type { Sql } from '../../database/schema.js';
 import { detailColumns, firstRevision, freeIds, idNumber } from '../names.js';
-import { touchRoles } from '../role-changes.js';
-import type { RoleSet } from '../roles.js';
+import { lockRoles } from '../role-changes.js';
+import type { Role, RoleSet } from '../roles.js';
+
+type Held = Pick<Role, 'id' | 'key' | 'protected'>;
 
 /** Creates the roles that `known` lacks, and keeps the others from being deleted before the commit. */
 export async function secureRoles(transaction: Sql, keys: string[], known: RoleSet): Promise<void> {
   if (keys.length === 0) return;
-  const missing = keys.filter((key) => !known.get(key));
-  if (missing.length > 0) await touchRoles(transaction);
-  const { rows } = await sql<{ id: number; key: string }>`
-    select id, key from roles where key = any(${keys}::text[]) for key share`.execute(transaction);
-  // The caller's authority was judged by `known`, which says nothing of a role that was made since.
-  if (rows.length + missing.length !== keys.length || rows.some(({ id, key }) => known.get(key)?.id !== id)) {
+  const missing = keys.filter((key) => !known.has(key));
+  if (missing.length > 0) await lockRoles(transaction);
+  const { rows } = await sql<Held>`
+    select id, key, protected from roles where key = any(${keys}::text[]) for key share`.execute(transaction);
+  // The caller's authority was judged by `known`, which says nothing of a role that was made or protected since.
+  const isKnown = (row: Held) => known.get(row.key)?.id === row.id && known.isProtected(row.key) === row.protected;
+  if (rows.length + missing.length !== keys.length || !rows.every(isKnown)) {
     throw new HufuError('UNAVAILABLE', 'a role changed during the import');
   }
   if (missing.length === 0) return;

@@ -1,5 +1,6 @@
 import type { Migration } from 'kysely';
 import { initial } from './0001-initial.js';
+import { roles } from './0003-roles.js';
 
 /** The schema's versions. Each must leave the release before it working, because that runs during an upgrade. */
-export const MIGRATIONS: Record<string, Migration> = { '0001-initial': initial };
+export const MIGRATIONS: Record<string, Migration> = { '0001-initial': initial, '0003-roles': roles };

@@ -12,8 +12,10 @@ import { userMessage } from '../messages.js';
 
 export async function getProfile(_request: unknown, call: Call): Promise<GetProfileResponse> {
   const { user } = call.standing;
-  const stored = await call.core.users.byIdIfReachable(user.id);
-  return { user: userMessage({ ...stored, ...user }, call.core.roles.current) };
+  const { users, roles } = call.core;
+  const stored = await users.byIdIfReachable(user.id);
+  // The profile lists the user's permissions, and applications go by them.
+  return { user: userMessage({ ...stored, ...user }, user.roles.length > 0 ? await roles.confirmed() : roles.current) };
 }
 
 export async function changePassword(request: ChangePasswordRequest, call: Call): Promise<ChangePasswordResponse> {

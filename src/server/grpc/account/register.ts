@@ -1,5 +1,6 @@
 import { HufuError } from '../../../protocol/errors.js';
 import type { RegisterRequest, RegisterResponse } from '../../../protocol/gen/hufu/auth/v1/account.js';
+import { NO_AUTHORITY } from '../../accounts/authority.js';
 import { parseDetails } from '../../accounts/identifiers.js';
 import { requireGoodPassword } from '../../credentials/password-rules.js';
 import { auditThrottling, openSession, sessionRequest } from '../auth/login.js';
@@ -14,7 +15,7 @@ export async function register(request: RegisterRequest, call: Call): Promise<Re
   // Counted before the names are looked at, since "taken" tells that an account exists.
   if (!call.caller) await throttle.countRegistration(wanted.device.ip).catch(auditThrottling(call));
 
-  const actor = { authority: { everything: false, permissions: [] }, origin: call.origin };
+  const actor = { authority: NO_AUTHORITY, origin: call.origin };
   const passwordHash = await passwords.hash(request.password);
   const user = await userChanges.create(actor, 'register', { ...details, id: '', passwordHash, roles: [] });
 

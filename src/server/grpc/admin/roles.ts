@@ -7,7 +7,12 @@ import { pageSize, readPageToken, toPage } from './paging.js';
 
 export async function createRole(request: wire.CreateRoleRequest, call: Call): Promise<wire.CreateRoleResponse> {
   const key = roleKey(request, call);
-  await call.core.roleChanges.create(call.actor, key, roleName(request) || key, permissions(request.permissions));
+  await call.core.roleChanges.create(call.actor, {
+    key,
+    name: roleName(request) || key,
+    protected: request.protected,
+    permissions: permissions(request.permissions),
+  });
   call.audit.skip = true;
   return { role: call.core.roles.current.get(key) };
 }
@@ -19,17 +24,27 @@ export async function listRoles(request: wire.ListRolesRequest, call: Call): Pro
   const known = await call.core.roles.refresh();
   const found = known.all.filter(({ id, key }) => id > Number(after) && (!only || key === only));
   const { rows, nextPageToken } = toPage(found, size, ({ id }) => `${id}`);
-  return { roles: rows, permissions: request.pageToken ? [] : known.permissions, nextPageToken };
+  return {
+    roles: rows.map((role) => known.withPermissions(role)),
+    permissions: request.pageToken ? [] : [...known.permissions.byId.values()],
+    nextPageToken,
+  };
 }
 
 export async function updateRole(request: wire.UpdateRoleRequest, call: Call): Promise<wire.UpdateRoleResponse> {
   const key = roleKey(request, call);
   const revoke = request.revokePermissions.map((name) => parseKey('revoke_permissions', name));
-  const known = (await call.core.roles.refresh()).permissions;
+  const { byId } = (await call.core.roles.refresh()).permissions;
+  const known = new Set(Array.from(byId.values(), ({ name }) => name));
   // A misspelt permission must not look as if it had been taken away.
-  const unknown = revoke.find((name) => !known.some((permission) => permission.name === name));
+  const unknown = revoke.find((name) => !known.has(name));
   if (unknown) throw new HufuError('NOT_FOUND', `no such permission: ${unknown}`);
-  await call.core.roleChanges.update(call.actor, key, roleName(request), permissions(request.grantPermissions), revoke);
+  await call.core.roleChanges.update(call.actor, key, {
+    name: roleName(request),
+    protected: request.protected,
+    grant: permissions(request.grantPermissions),
+    revoke,
+  });
   call.audit.skip = true;
   return { role: call.core.roles.current.get(key) };
 }

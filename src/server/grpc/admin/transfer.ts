@@ -30,19 +30,21 @@ export async function importUsers(request: wire.ImportUsersRequest, call: Call):
 }
 
 export async function exportUsers(request: wire.ExportUsersRequest, call: Call): Promise<wire.ExportUsersResponse> {
-  const { database, clock } = call.core;
+  const { database, roles, clock } = call.core;
   const size = pageSize(request);
   const [after = ''] = readPageToken(request, /^([\w-]{1,64})$/);
   const found = await selectUsersAfter(database.bulk, after)
     .limit(size + 1)
     .execute();
   const { rows, nextPageToken } = toPage(found, size, ({ id }) => id);
+  const known = await roles.refresh();
+  const protectedRoles = [...new Set(rows.flatMap((row) => row.roles))].filter((key) => known.isProtected(key));
 
   // Written at once rather than queued, so that no hash leaves without a trace.
   const detail = rows.length > 0 ? `${rows.length} from id ${rows[0]?.id} to ${rows.at(-1)?.id}` : '0';
   await insertAuditEntries(database.bulk, [{ ...call.origin, at: clock(), kind: 'user_export', detail }]);
   call.audit.skip = true;
-  return { users: rows.map((row) => toRecord(toUser(row))), nextPageToken, protectedRoles: [] };
+  return { users: rows.map((row) => toRecord(toUser(row))), nextPageToken, protectedRoles };
 }
 
 function toRecord(user: User): wire.UserRecord {

@@ -2,6 +2,7 @@ import { sql } from 'kysely';
 import { HufuError } from '../../../protocol/errors.js';
 import type * as wire from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import { LIMITS } from '../../../protocol/limits.js';
+import { holds } from '../../accounts/authority.js';
 import { foldName, parseDetails, parseKey, parseUserId, plainText } from '../../accounts/identifiers.js';
 import { selectUsersAfter, toUser, type User } from '../../accounts/users.js';
 import { requireGoodPassword } from '../../credentials/password-rules.js';
@@ -64,20 +65,24 @@ export async function updateUser(request: wire.UpdateUserRequest, call: Call): P
   const revoke = roleKeys('revoke_roles', request.revokeRoles);
   const known = await call.core.roles.refresh();
   // A misspelt role must not look as if it had been taken away.
-  const unknown = revoke.find((key) => !known.get(key));
+  const unknown = revoke.find((key) => !known.has(key));
   if (unknown) throw new HufuError('NOT_FOUND', `no such role: ${unknown}`);
   const passwordHash = request.password === undefined ? undefined : await newHash(request.password, call);
 
   const user = await call.core.userChanges.edit(call.actor, userId, {
     kind: 'user_update',
     force: request.force,
-    apply: (current) => ({
-      ...current,
-      ...parseDetails(request, current),
-      state: (request.enabled ?? current.state === 'enabled') ? 'enabled' : 'disabled',
-      passwordHash: passwordHash ?? current.passwordHash,
-      roles: [...new Set([...current.roles, ...grant])].filter((key) => !revoke.includes(key)),
-    }),
+    apply(current) {
+      const roles = [...new Set([...current.roles, ...grant])].filter((key) => !revoke.includes(key));
+      refuseSelfGrant(call, current, roles);
+      return {
+        ...current,
+        ...parseDetails(request, current),
+        state: (request.enabled ?? current.state === 'enabled') ? 'enabled' : 'disabled',
+        passwordHash: passwordHash ?? current.passwordHash,
+        roles,
+      };
+    },
   });
   call.audit.skip = true;
   return show(user, call);
@@ -94,6 +99,14 @@ export async function deleteUser(request: wire.DeleteUserRequest, call: Call): P
   });
   call.audit.skip = true;
   return {};
+}
+
+/** Even a role without permissions is a gain, since applications authorise by role key too. */
+function refuseSelfGrant(call: Call, user: User, roles: string[]): void {
+  if (user.id !== call.caller?.standing?.user.id || holds(call.actor.authority, 'roles:write')) return;
+  if (roles.some((key) => !user.roles.includes(key))) {
+    throw new HufuError('PERMISSION_DENIED', 'granting yourself a role needs roles:write');
+  }
 }
 
 function roleKeys(field: string, keys: string[]): string[] {

@@ -17,7 +17,7 @@ export async function verify(request: VerifyRequest, call: Call): Promise<Verify
   const token = await verifier.access(request.token.trim());
   const { user, session } = await sessions.check(token, call.parseDevice(request.device, sessions.terms.bindIp));
 
-  const authority = roles.current.authorityOf(user.roles);
+  const authority = await roles.authorityOf(user.roles);
   if (request.requiredPermission && !holds(authority, request.requiredPermission.trim())) {
     throw new HufuError('PERMISSION_DENIED');
   }
