@@ -48,6 +48,15 @@ export class Exchange {
     return { ...this.trace, apiKey: this.header('x-api-key') };
   }
 
+  /** For a login or a refresh, which is given up with its request: done late, it would undo the client's retry. */
+  get whileConnected(): CallOptions {
+    const { response } = this;
+    const connection = new AbortController();
+    if (this.request.socket.destroyed) connection.abort();
+    response.once('close', () => response.writableEnded || connection.abort());
+    return { ...this.trace, signal: connection.signal };
+  }
+
   header(name: string): string {
     return headerText(this.request.headers, name);
   }

@@ -39,7 +39,7 @@ const login = route({
       policy: Policy.STRICT_PAIR,
       device: exchange.device,
     };
-    const data = signedInData(await exchange.hufu.login(request, exchange.trace));
+    const data = signedInData(await exchange.hufu.login(request, exchange.whileConnected));
     return { success: true as const, message: exchange.say(SIGNED_IN), data };
   },
 });
@@ -74,7 +74,7 @@ const refresh = route({
   reply: ok.extend({ data: pairSchema }),
   async handle(exchange, body) {
     const request = { token: body.refreshToken, policy: Policy.STRICT_PAIR, device: exchange.device };
-    const { accessToken, refreshToken } = (await exchange.hufu.refresh(request, exchange.trace)).tokens;
+    const { accessToken, refreshToken } = (await exchange.hufu.refresh(request, exchange.whileConnected)).tokens;
     return {
       success: true as const,
       message: exchange.say(text('令牌刷新成功', 'Refreshed')),

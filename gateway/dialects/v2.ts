@@ -36,7 +36,10 @@ const login = route({
     }
     const who = password ? { account: userId, accountKind: AccountKind.ID, password } : { trustedUserId: userId };
     const { tokens } = await exchange.hufu
-      .login({ ...who, policy: Policy.DEVICE, device: exchange.device }, exchange.withKey)
+      .login(
+        { ...who, policy: Policy.DEVICE, device: exchange.device },
+        { ...exchange.withKey, ...exchange.whileConnected },
+      )
       .catch((error) => {
         const wrongKey = !password && hasReason(error, 'CREDENTIALS_INVALID');
         throw wrongKey ? new Refusal(error.reason, { text: text('X-Api-Key 无效', 'The X-Api-Key is wrong') }) : error;
@@ -61,7 +64,7 @@ const refresh = route({
   async handle(exchange, body) {
     const { tokens } = await exchange.hufu.refresh(
       { token: body.refresh_token, userId: body.user_id, policy: Policy.DEVICE, device: exchange.device },
-      exchange.trace,
+      exchange.whileConnected,
     );
     return { code: 200 as const, msg: exchange.say(text('刷新token成功', 'Refreshed')), data: accessData(tokens) };
   },

@@ -47,7 +47,7 @@ export function batchedVerify(direct: Direct): Verifications {
   return {
     async verify(input = {}, options) {
       const request = toRequest(input);
-      const alone = length(request) > MAX_BATCHED_CHARACTERS || options?.timeout !== undefined;
+      const alone = length(request) > MAX_BATCHED_CHARACTERS || options?.timeout !== undefined || options?.signal;
       if (alone) return direct.verify(request, options);
       const { response, error } = await enqueue([request, options]);
       if (error) throw error;

@@ -32,6 +32,8 @@ export interface CallOptions {
   apiKey?: string;
   /** Milliseconds for the whole call, retries included. */
   timeout?: number;
+  /** Gives the call up, as its timeout would. The server then writes nothing more for it. */
+  signal?: AbortSignal;
   /** Copied into the server's log. */
   requestId?: string;
   traceparent?: string;
@@ -79,8 +81,9 @@ export class Channel {
       await this.isReady(Math.min(CONNECT_PATIENCE, options.timeout));
     }
     for (let attempt = 1; ; attempt++) {
+      if (options.signal?.aborted) throw new HufuError('UNAVAILABLE', 'the call was aborted');
       try {
-        return await this.#send(method, bytes, toMetadata(options), deadline);
+        return await this.#send(method, bytes, toMetadata(options), deadline, options.signal);
       } catch (thrown) {
         if (!(thrown instanceof Error && 'metadata' in thrown)) throw thrown;
         const error = thrown as ServiceError;
@@ -104,17 +107,24 @@ export class Channel {
     bytes: Buffer,
     metadata: Metadata,
     deadline: number,
+    signal: AbortSignal | undefined,
   ): Promise<Response> {
     return new Promise((resolve, reject) => {
-      this.#client.makeUnaryRequest(
+      const cancel = () => call.cancel();
+      const call = this.#client.makeUnaryRequest(
         path,
         () => bytes,
         responseDeserialize,
         bytes,
         metadata,
         { deadline },
-        (error, response) => (error ? reject(error) : resolve(response as Response)),
+        (error, response) => {
+          signal?.removeEventListener('abort', cancel);
+          if (error) reject(error);
+          else resolve(response as Response);
+        },
       );
+      signal?.addEventListener('abort', cancel);
     });
   }
 }
