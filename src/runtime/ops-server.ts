@@ -23,6 +23,6 @@ export async function startOpsServer(options: OpsOptions): Promise<{ port: numbe
     const [status, body] = await answer(request.url?.split('?')[0]).catch(() => [500, 'failed\n'] as const);
     response.writeHead(status, { 'Content-Type': options.registry.contentType }).end(body);
   });
-  const port = await listen(server, 'OPS_PORT', options.host, options.port);
+  const port = await listen(server, 'OPS_PORT (or, for a gateway, GATEWAY_OPS_PORT)', options.host, options.port);
   return { port, close: () => closeHttp(server) };
 }

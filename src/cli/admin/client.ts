@@ -7,8 +7,6 @@ import { readFolderState } from '../data-folder.js';
 import { loadEnvironment } from '../environment.js';
 import { ADMIN_SETTINGS } from '../settings.js';
 
-export { ADMIN_SETTINGS };
-
 /** Runs an admin command's work with a client that holds the API key. */
 export async function withClient<T>(work: (hufu: HufuClient) => Promise<T>): Promise<T> {
   const environment = loadEnvironment();
