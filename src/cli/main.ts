@@ -35,6 +35,11 @@ program
   .command('migrate')
   .description("bring DATABASE_URL's schema up to date; safe to run twice at once")
   .action(async () => (await import('./migrate.js')).migrateCommand(loadEnvironment()));
+program
+  .command('rebind')
+  .description("tie Redis to DATABASE_URL's database, after that was restored from a backup or moved")
+  .option('--discard-sessions', 'if Redis holds the sessions of another installation, delete them')
+  .action(async (options) => (await import('./rebind.js')).rebindCommand(loadEnvironment(), options));
 addAdminCommands(program);
 addTransferCommands(program);
 

@@ -51,15 +51,17 @@ export async function assemble(parts: Parts): Promise<{ core: Core; stores: Live
 
   const legacyKeys = settings.HUFU_REDIS_LEGACY_KEYS;
   const legacy = legacyKeys ? new LegacyKeys((user, session) => signer.access(user, session), clock) : undefined;
+  const users = new Users(database);
   const stores = usesRedis(settings)
-    ? openRedisStores({ settings, database, legacy, clock, logger, metrics, resources })
+    ? openRedisStores({ settings, database, users, legacy, clock, logger, metrics, resources })
     : openSqlStores(database, clock);
-  const sessions = new Sessions({ store: stores.store, journal: stores.journal, terms, clock, legacyKeys });
+  const { store, journal, lostChanges, guardIds } = stores;
+  const sessions = new Sessions({ store, journal, terms, uuids: keyring.uuids, clock, legacyKeys });
 
   const roles = new RoleCatalog(db, logger);
   const passwords = new Passwords();
   const audit = new AuditQueue(database.bulk);
-  metrics.watch('postgres_up', database.isReachable);
+  metrics.watch('postgres_up', database.isWritable);
   metrics.watch('roles_stale', () => roles.isStale);
   metrics.watch('password_checks_queued', () => passwords.waiting);
   metrics.watch('audit_queued', () => audit.length);
@@ -80,8 +82,10 @@ export async function assemble(parts: Parts): Promise<{ core: Core; stores: Live
     keyring,
     signer,
     verifier: new TokenVerifier(keyring, audience, clock),
-    users: new Users(database),
-    userChanges: new UserChanges(db, roles, sessions, clock),
+    users,
+    lostChanges,
+    guardIds,
+    userChanges: new UserChanges(db, roles, sessions, lostChanges, guardIds, clock),
     roles,
     roleChanges: new RoleChanges(db, roles, clock),
     passwords,

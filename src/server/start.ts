@@ -1,13 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Registry } from 'prom-client';
 import { hasReason, UsageError } from '../protocol/errors.js';
-import { type Clock, MINUTE } from '../runtime/clock.js';
+import { type Clock, MINUTE, SECOND } from '../runtime/clock.js';
 import { withDeadline } from '../runtime/deadline.js';
 import { Resources, type Service } from '../runtime/lifecycle.js';
 import { type Logger, rootMessage } from '../runtime/logger.js';
 import { createRegistry } from '../runtime/metrics.js';
 import { startOpsServer } from '../runtime/ops-server.js';
 import { repeat } from '../runtime/repeat.js';
+import { StoreClock } from '../runtime/store-clock.js';
 import { followRoles } from './accounts/role-follower.js';
 import { assemble } from './assemble.js';
 import type { Database } from './database/database.js';
@@ -22,6 +23,7 @@ import type { LiveStores } from './stores.js';
 export interface ServerOptions {
   settings: ServerSettings;
   logger: Logger;
+  /** In place of the stores' clock. */
   clock?: Clock;
   /** In place of a connection to DATABASE_URL. Whoever passes it closes it. */
   database?: Database;
@@ -32,6 +34,8 @@ export interface RunningServer extends Service {
   port: number;
   opsPort: number;
   core: Core;
+  /** Deletes what has outlived its use, as the server does every minute. */
+  prune(signal?: AbortSignal): Promise<void>;
 }
 
 const OPS_PORT = 9464;
@@ -41,7 +45,8 @@ const FINAL_FLUSH_TIMEOUT = 5000;
 
 /** Resolves once the server is ready. Until then its probes answer, and say that it is not. */
 export function startServer(options: ServerOptions): Promise<RunningServer> {
-  const { settings, logger, clock = Date.now, registry = createRegistry() } = options;
+  const storeClock = new StoreClock(options.logger);
+  const { settings, logger, clock = storeClock.now, registry = createRegistry() } = options;
 
   return Resources.acquire(async (resources) => {
     let isReady = () => false;
@@ -56,13 +61,22 @@ export function startServer(options: ServerOptions): Promise<RunningServer> {
     const database = options.database ?? connectPostgres(settings.DATABASE_URL ?? '', settings.DATABASE_POOL_SIZE);
     if (!options.database) resources.defer(database.close);
     const { core, stores } = await assemble({ settings, database, clock, logger, registry, resources });
+    const readClocks = () => storeClock.read(stores.clocks);
+    core.metrics.watch('clock_skew_seconds', () => Math.round(storeClock.skew) / SECOND);
     await waitForStores(settings.HUFU_STARTUP_TIMEOUT, logger, async () => {
       await requireSchema(database.db);
       await core.roles.refresh();
+      await stores.probe();
+      await readClocks();
       await stores.catchUp();
     });
     stores.start();
-    startHousekeeping(core, stores, settings, resources);
+    resources.defer(repeat("reading the stores' clocks", SECOND, logger, readClocks).stop);
+    const retention = { audit: settings.HUFU_AUDIT_RETENTION, sessionMaxAge: settings.HUFU_SESSION_MAX_AGE };
+    // Nothing is deleted unless this machine and the stores both say that its time has come.
+    const prune = (signal?: AbortSignal) =>
+      pruneDatabase(database.bulk, retention, clock() + Math.min(0, Math.round(storeClock.skew)), signal);
+    startHousekeeping(core, stores, prune, resources);
 
     const grpc = await startGrpcServer(core, settings);
     resources.defer(grpc.close);
@@ -75,6 +89,7 @@ export function startServer(options: ServerOptions): Promise<RunningServer> {
       port: grpc.port,
       opsPort: ops.port,
       core,
+      prune,
       drain() {
         isReady = () => false;
         grpc.setServing(false);
@@ -104,13 +119,12 @@ async function waitForStores(timeout: number, logger: Logger, attempt: () => Pro
   }
 }
 
-function startHousekeeping(core: Core, stores: LiveStores, settings: ServerSettings, resources: Resources): void {
-  const { logger, audit, roles, database, clock } = core;
-  const retention = { audit: settings.HUFU_AUDIT_RETENTION, sessionMaxAge: settings.HUFU_SESSION_MAX_AGE };
+function startHousekeeping(core: Core, stores: LiveStores, prune: RunningServer['prune'], resources: Resources): void {
+  const { logger, audit, roles } = core;
   const tasks = [
     repeat('writing the audit log', 200, logger, () => audit.flush()),
     ...followRoles(roles, stores.redis, logger),
-    repeat('pruning', MINUTE, logger, (signal) => pruneDatabase(database.bulk, retention, clock(), signal)),
+    repeat('pruning', MINUTE, logger, prune),
   ];
   resources.defer(async () => {
     const finished = Promise.all(tasks.map(({ stop }) => stop())).then(() => audit.flush());

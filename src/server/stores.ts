@@ -3,15 +3,26 @@ import type { Clock } from '../runtime/clock.js';
 import type { Resources } from '../runtime/lifecycle.js';
 import type { Logger } from '../runtime/logger.js';
 import { repeat } from '../runtime/repeat.js';
+import type { TimeSources } from '../runtime/store-clock.js';
+import { LostChanges } from './accounts/lost-changes.js';
+import type { IdGuard } from './accounts/names.js';
+import type { Users } from './accounts/users.js';
 import { type Counters, createRedisCounters, createSqlCounters } from './credentials/counters.js';
 import type { Database } from './database/database.js';
+import { postgresTime } from './database/time.js';
 import type { ServerMetrics } from './grpc/metrics.js';
+import { ForeignRedis } from './journal/binding.js';
 import { JournalFollower } from './journal/follower.js';
+import { createIdGuard } from './journal/id-guard.js';
 import { createRedisJournal, createSqlJournal } from './journal/journals.js';
 import { queueLength } from './journal/redis-state.js';
+import { Succession } from './journal/succession.js';
 import { connectRedis } from './redis/connect.js';
 import type { RedisAccess } from './redis/primary.js';
+import { probeRedis } from './redis/probe.js';
+import { redisTime } from './redis/time.js';
 import { trustedAccess } from './redis/trusted.js';
+import { ignoredUrlParts } from './redis/url-warnings.js';
 import type { LegacyKeys } from './sessions/legacy-keys.js';
 import { createRedisStore } from './sessions/redis-store.js';
 import type { Journal } from './sessions/sessions.js';
@@ -25,7 +36,12 @@ export interface LiveStores {
   journal: Journal;
   counters: Counters;
   redis?: RedisAccess;
-  /** Throws while requests could not be served yet. */
+  lostChanges: LostChanges;
+  guardIds: IdGuard;
+  clocks: TimeSources;
+  /** Throws if a store refuses something that Hufu needs. */
+  probe(): Promise<void>;
+  /** Throws while requests could not be served yet. It is the first to write, and needs the right time. */
   catchUp(): Promise<void>;
   /** Begins the background work. */
   start(): void;
@@ -36,10 +52,16 @@ export interface LiveStores {
 const FOLLOW_INTERVAL = 200;
 
 export function openSqlStores(database: Database, clock: Clock): LiveStores {
+  const { db } = database;
+  const [store, journal] = [createSqlStore(db), createSqlJournal(clock)];
   return {
-    store: createSqlStore(database.db),
-    journal: createSqlJournal(clock),
-    counters: createSqlCounters(database.db),
+    store,
+    journal,
+    counters: createSqlCounters(db),
+    lostChanges: new LostChanges(db, store, journal, clock),
+    guardIds: (create) => create(),
+    clocks: { Postgres: () => postgresTime(db) },
+    probe: () => Promise.resolve(),
     catchUp: () => Promise.resolve(),
     start() {},
     isUp: database.isReachable,
@@ -49,6 +71,7 @@ export function openSqlStores(database: Database, clock: Clock): LiveStores {
 export interface RedisStoresOptions {
   settings: ServerSettings;
   database: Database;
+  users: Users;
   legacy: LegacyKeys | undefined;
   clock: Clock;
   logger: Logger;
@@ -59,15 +82,24 @@ export interface RedisStoresOptions {
 export function openRedisStores(options: RedisStoresOptions): LiveStores {
   const { settings, database, legacy, clock, logger, metrics, resources } = options;
   const { db } = database;
+  for (const warning of ignoredUrlParts(settings)) logger.warn(warning);
+  let started = false;
   // A new primary is not left to wait for the next round.
-  const topology = connectRedis(settings, () => void follower.follow());
+  const topology = connectRedis(settings, () => void (started && follower.follow()));
   resources.defer(() => topology.close());
-  const follower: JournalFollower = new JournalFollower({ database, topology, legacy, clock, logger });
   const redis = trustedAccess(topology);
+  const store = createRedisStore(redis, legacy);
+  const journal = createRedisJournal(db, topology, clock, logger);
+  const lostChanges = new LostChanges(db, store, journal, clock);
+  const succession = new Succession(database);
+  const follower: JournalFollower = new JournalFollower({ ...options, topology, lostChanges, succession });
 
   const trusted = () => topology.primaries().filter((primary) => primary.trusted);
   const allTrusted = () => trusted().length > 0 && trusted().length === topology.tags().length;
   metrics.watch('redis_up', allTrusted);
+  metrics.watch('redis_replaced', () => succession.metReplaced);
+  metrics.watch('redis_foreign', () => follower.failure instanceof ForeignRedis);
+  metrics.watch('postgres_lost_commits', () => follower.foundLoss);
   metrics.watch('journal_queued', async () => {
     const lengths = await Promise.all(trusted().map((primary) => queueLength(primary).catch(() => 0)));
     return lengths.reduce((sum, length) => sum + length, 0);
@@ -84,13 +116,30 @@ export function openRedisStores(options: RedisStoresOptions): LiveStores {
     requireCaughtUp();
   }
 
+  const renewLeases = () => succession.renew(topology.primaries());
+
   return {
-    store: createRedisStore(redis, legacy),
-    journal: createRedisJournal(db, topology, clock, logger),
+    store,
+    journal,
     counters: createRedisCounters(redis),
     redis,
-    catchUp: () => follower.follow().then(requireCaughtUp),
-    start: () => resources.defer(repeat('following the journal', FOLLOW_INTERVAL, logger, round).stop),
+    lostChanges,
+    guardIds: createIdGuard(db, topology),
+    clocks: { Postgres: () => postgresTime(db), Redis: () => redisTime(topology) },
+    probe: () => probeRedis(topology, settings),
+    async catchUp() {
+      await follower.follow();
+      const { failure } = follower;
+      // No UsageError, which is tried again: a clone that waited would take over at the original's first outage.
+      if (failure instanceof ForeignRedis && failure.kind === 'rival') throw new Error(failure.message);
+      await renewLeases();
+      requireCaughtUp();
+    },
+    start() {
+      started = true;
+      resources.defer(repeat('following the journal', FOLLOW_INTERVAL, logger, round).stop);
+      resources.defer(repeat('watching for a failover', FOLLOW_INTERVAL, logger, renewLeases).stop);
+    },
     // With one shard of a Cluster gone, most users can still be served.
     isUp: () => trusted().length > 0,
   };

@@ -4,7 +4,7 @@ import { TEST_ENV } from '../support/credentials.js';
 import { freePort } from '../support/host.js';
 import { startHufu } from '../support/hufu.js';
 import { opsOf, scrape } from '../support/metrics.js';
-import { createDatabase } from '../support/postgres.js';
+import { createDatabase, query } from '../support/postgres.js';
 import { spawnHufu } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
 import { eventually } from '../support/waiting.js';
@@ -69,6 +69,19 @@ describe.skipIf(lacks('postgres', 'redis'))('the probes', () => {
     await gauge(hufu.server, 'hufu_postgres_up').toBe(1);
     await gauge(hufu.server, 'hufu_journal_queued').toBe(0);
     await gauge(hufu.server, 'hufu_audit_queued').toBe(0);
+  });
+
+  it('show a read-only Postgres as down although reads succeed, and keep the server ready', async () => {
+    const hufu = await start({ store: 'postgres' });
+    const name = new URL(hufu.env.DATABASE_URL).pathname.slice(1);
+    const alter = (change) => query(inject('postgresUrl'), `alter database ${name} ${change}`);
+    await alter('set default_transaction_read_only = on');
+    await (await closeDatabase(hufu.env.DATABASE_URL))();
+    await eventually(() => hufu.root.admin.listUsers({}), 'a read');
+    expect((await scrape(hufu.server)).matching('hufu_postgres_up')).toMatchObject([{ value: 0 }]);
+    await becomes(hufu.server, READY);
+    await alter('reset all');
+    await gauge(hufu.server, 'hufu_postgres_up').toBe(1);
   });
 
   it('call a server without Redis live but unready while Postgres is down', async () => {

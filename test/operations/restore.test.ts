@@ -1,11 +1,16 @@
-import { execFileSync } from 'node:child_process';
+import { execFile, execFileSync } from 'node:child_process';
+import { promisify } from 'node:util';
 import { describe, expect, inject, it, onTestFinished } from 'vitest';
 import { migratePostgres } from '../../src/cli/migrate.js';
+import { serve } from '../faults/support/serve.js';
+import { TEST_ENV } from '../support/credentials.js';
 import { findProgram } from '../support/host.js';
 import { outcome, startHufu } from '../support/hufu.js';
 import { createDatabase, query } from '../support/postgres.js';
+import { runHufu } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
 import { startStores } from '../support/stores.js';
+import { eventually } from '../support/waiting.js';
 
 // The procedures of docs/operations.md. Each test also leaves a step out, to show that the step is needed.
 
@@ -17,7 +22,7 @@ async function newStores(store) {
 
 /** Starts Hufu, does some work, and stops it again. */
 async function running(env, work) {
-  const hufu = await startHufu({ env, demoUsers: false });
+  const hufu = await startHufu({ env, clock: null, demoUsers: false });
   return work(hufu).finally(hufu.stop);
 }
 
@@ -38,27 +43,57 @@ async function restore(env, backup) {
   return { ...env, DATABASE_URL };
 }
 
+const refusal = (env) => runHufu(['serve'], { ...TEST_ENV, ...env, HUFU_STARTUP_TIMEOUT: '1s' });
+
+/** Every key and its value, but for the sign of life that expires by itself. */
+async function contents(redis) {
+  const keys = (await redis.command('KEYS', '*')).filter((key) => !key.endsWith(':in-use')).sort();
+  return Promise.all(keys.map(async (key) => [key, await redis.command('DUMP', key)]));
+}
+
 describe.skipIf(lacks('postgres', 'redis'))('restoring Postgres from a backup', () => {
-  it('needs Redis emptied, or a user whom the backup lacks stays signed in', async () => {
-    const { env, redis } = await newStores('redis');
-    const kept = await running(env, (hufu) => signInNew(hufu, 'kept'));
+  it('takes `hufu rebind`, after which only the users whom the backup lacks are signed out', async () => {
+    const { env } = await newStores('redis');
+    const [kept, ended, disabled] = await running(env, (hufu) =>
+      Promise.all(['kept', 'ended', 'disabled'].map((name) => signInNew(hufu, name))),
+    );
     const backup = dump(env);
-    const lost = await running(env, (hufu) => signInNew(hufu, 'lost'));
+    const lost = await running(env, async (hufu) => {
+      await hufu.client.logout({ token: ended.token });
+      await hufu.root.admin.updateUser({ userId: disabled.id, enabled: false });
+      return signInNew(hufu, 'lost');
+    });
 
     const restored = await restore(env, backup);
-    expect(await verify(restored, lost)).toBe('OK');
-    await redis.command('FLUSHDB');
+    expect((await refusal(restored)).stderr).toMatch(/^hufu: this Redis belongs to another copy .*`hufu rebind`.*\n$/);
+    expect((await runHufu(['rebind'], restored)).stdout).toContain('Sessions are kept');
     await running(restored, async (hufu) => {
-      expect(await outcome(hufu.client.verify({ token: lost.token }))).toBe('SESSION_ENDED');
-      expect(await outcome(hufu.signIn(kept))).toBe('OK');
-      // The lost user's id would be the next to be given out.
-      await hufu.createUser({ id: lost.id, password: '' });
-      await hufu.root.admin.deleteUser({ userId: lost.id });
+      const verdicts = [kept, ended, lost].map(({ token }) => outcome(hufu.client.verify({ token })));
+      expect(await Promise.all(verdicts)).toEqual(['OK', 'SESSION_ENDED', 'SESSION_ENDED']);
+      expect(await outcome(hufu.signIn(disabled))).toBe('USER_DISABLED');
       expect(Number((await signInNew(hufu, 'next')).id)).toBeGreaterThan(Number(lost.id));
     });
+    expect((await runHufu(['rebind'], restored)).stdout).toContain('already belongs');
+    expect((await refusal(env)).code).toBe(1);
   });
 
-  it('needs session_records emptied, or a session that ended after the backup is back', async () => {
+  it('stops a running server from using Redis, until `hufu rebind`', async () => {
+    const { env } = await newStores('redis');
+    const hufu = await serve(env);
+    const session = await hufu.session();
+    const flags = ['--clean', '--if-exists', '--no-owner', '--single-transaction', `--dbname=${env.DATABASE_URL}`];
+    const restoring = promisify(execFile)(findProgram('pg_restore'), flags);
+    restoring.child.stdin.end(dump(env));
+    await restoring;
+
+    await eventually(() => hufu.metric('redis_foreign'));
+    expect(await hufu.verify(session)).toBe('UNAVAILABLE');
+    expect(hufu.errors()).toContainEqual(expect.stringContaining('`hufu rebind`'));
+    expect((await runHufu(['rebind'], env)).code).toBe(0);
+    expect([await hufu.verdict(session), await hufu.metric('redis_foreign')]).toEqual(['OK', 0]);
+  });
+
+  it('without Redis, takes ending all sessions, or one that ended after the backup is back', async () => {
     const { env } = await newStores('postgres');
     const session = await running(env, (hufu) => signInNew(hufu, 'mei'));
     const backup = dump(env);
@@ -66,8 +101,56 @@ describe.skipIf(lacks('postgres', 'redis'))('restoring Postgres from a backup', 
 
     const restored = await restore(env, backup);
     expect(await verify(restored, session)).toBe('OK');
-    await query(restored.DATABASE_URL, 'delete from session_records');
-    expect(await verify(restored, session)).toBe('SESSION_ENDED');
+    await running(restored, (hufu) => hufu.root.admin.endSessions({ all: true }));
+    expect(await verify(restored, session)).toBe('SESSION_FORCED_OUT');
+  });
+});
+
+describe.skipIf(lacks('postgres', 'redis'))('a second installation on the same Redis database', () => {
+  it('made from a dump neither starts nor rebinds beside the first, and touches nothing', async () => {
+    const { env, redis } = await newStores('redis');
+    const production = await serve(env);
+    const session = await production.session();
+    const staging = await restore(env, dump(env));
+    await eventually(async () => (await redis.command('KEYS', 'hufu:roles:*')).length > 0);
+    const before = await contents(redis);
+
+    expect(await refusal(staging)).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('its own Redis database'),
+    });
+    expect(await runHufu(['rebind'], staging)).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('stop those'),
+    });
+    expect(await contents(redis)).toEqual(before);
+    expect(await production.verify(session)).toBe('OK');
+  });
+
+  it.each(['this release', 'release 0.1.0'])('is refused if %s wrote it, until told to discard it', async (writer) => {
+    const { env, redis } = await newStores('redis');
+    const first = await running(env, (hufu) => signInNew(hufu, 'mei'));
+    const other = { ...(await newStores('postgres')).env, REDIS_URL: env.REDIS_URL };
+    await running({ DATABASE_URL: other.DATABASE_URL }, (hufu) => hufu.createUser({ username: 'mei', password: '' }));
+    if (writer !== 'this release') await redis.command('DEL', 'hufu:journal:{0}:position');
+    await redis.command('SET', 'of another program', '1');
+    const before = await contents(redis);
+
+    const advice = /^hufu: this Redis holds the sessions of another .*--discard-sessions.*\n$/;
+    expect((await refusal(other)).stderr).toMatch(advice);
+    expect((await runHufu(['rebind'], other)).stderr).toMatch(advice);
+    expect(await contents(redis)).toEqual(before);
+
+    expect((await runHufu(['rebind', '--discard-sessions'], other)).code).toBe(0);
+    expect(await redis.command('KEYS', '*')).toEqual(['of another program']);
+    expect(await verify(other, first)).toBe('SESSION_ENDED');
+  });
+
+  it('is not what a change of keys looks like', async () => {
+    const { env } = await newStores('redis');
+    const session = await running(env, (hufu) => signInNew(hufu, 'mei'));
+    const rotated = { ...env, JWT_SECRET: `new ${TEST_ENV.JWT_SECRET}`, JWT_SECRET_PREVIOUS: TEST_ENV.JWT_SECRET };
+    expect(await verify(rotated, session)).toBe('OK');
   });
 });
 

@@ -2,13 +2,15 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { Policy } from '../../src/client/index.js';
-import { KEY_PATTERNS, KEYED_COMMANDS, KEYLESS_COMMANDS } from '../../src/server/redis/commands.js';
+import { KEY_PATTERNS, KEYED_COMMANDS, KEYLESS_COMMANDS, OPTIONAL_COMMANDS } from '../../src/server/redis/commands.js';
 import { outcome } from '../support/hufu.js';
 import { ROOT } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
 import { clusterWith, documentedRule, exercise, hufuWith, redisWith, urlAsHufu } from './support.js';
 
-const COMMANDS = Object.keys({ ...KEYLESS_COMMANDS, ...KEYED_COMMANDS }).map((name) => name.toLowerCase());
+const COMMANDS = [...Object.keys({ ...KEYLESS_COMMANDS, ...KEYED_COMMANDS }), ...OPTIONAL_COMMANDS].map((name) =>
+  name.toLowerCase(),
+);
 
 it('lists every Redis command that the source sends, directly or in a script', () => {
   const folder = join(ROOT, 'src/server');
@@ -45,6 +47,12 @@ describe.skipIf(lacks('postgres', 'redis'))('Hufu works', () => {
     await redis.command(...documentedRule());
     await exercise(await hufuWith({ REDIS_URL: urlAsHufu(redis) }));
     expect(await redis.command('ACL', 'LOG')).toEqual([]);
+  });
+
+  it('without the optional commands', async () => {
+    const redis = await redisWith();
+    await redis.command(...documentedRule(), ...OPTIONAL_COMMANDS.map((name) => `-${name}`));
+    await exercise(await hufuWith({ REDIS_URL: urlAsHufu(redis) }));
   });
 
   it("under the manual's ACL rule for another database and legacy keys", async () => {

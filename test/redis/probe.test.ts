@@ -41,7 +41,7 @@ describe.skipIf(lacks('redis'))('the start-up probe', () => {
     }
   });
 
-  it.each(['TIME', 'HKEYS'])('names %s when it was renamed', async (name) => {
+  it.each(['SCAN', 'HKEYS'])('names %s when it was renamed', async (name) => {
     const redis = await redisWith([`rename-command ${name} ""`]);
     expect(await probe({ REDIS_URL: redis.url })).toMatch(new RegExp(`^Redis does not know ${name}: `));
   });

@@ -30,7 +30,8 @@ let users = 0;
 
 /**
  * A server and a gateway in this process, on real sockets and real stores, with the demo users.
- * `env` holds settings; with a DATABASE_URL in it, the stores are the caller's.
+ * `env` holds settings; with a DATABASE_URL in it, the stores are the caller's. With a `clock` of null, it goes by
+ * the stores' clock, as in production.
  */
 export function startHufu({ store = BEST_STORE, env = {}, clock = createClock(), demoUsers = true } = {}) {
   return Resources.acquire(async (resources) => {
@@ -45,7 +46,7 @@ export function startHufu({ store = BEST_STORE, env = {}, clock = createClock(),
     const server = await startServer({
       settings: readServerSettings(environment, { embedded }),
       logger,
-      clock,
+      clock: clock ?? undefined,
       database,
     });
     resources.defer(server.close);

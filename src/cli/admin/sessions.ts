@@ -1,12 +1,12 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import type { HufuClient, Session } from '../../client/index.js';
-import { UsageError } from '../../protocol/errors.js';
+import { hasReason, UsageError } from '../../protocol/errors.js';
 import { Policy } from '../../protocol/gen/hufu/auth/v1/types.js';
 import { HOUR } from '../../runtime/clock.js';
 import { withClient } from './client.js';
 import { declare, notBlank } from './declare.js';
 import { ACCOUNT_FORMS, findUser } from './find-user.js';
-import { type Columns, counted, type OutputOptions, printTable, report, toJson } from './output.js';
+import { type Columns, counted, type OutputOptions, printable, printTable, report, toJson } from './output.js';
 import { type PagingOptions, printList, withPaging } from './paging.js';
 import { formatTime } from './times.js';
 
@@ -15,6 +15,15 @@ interface FilterOptions extends OutputOptions {
   platform?: string;
   id?: string;
 }
+
+interface EndOptions extends FilterOptions {
+  all?: true;
+  yes?: true;
+}
+
+const ENDED_AT_A_TIME = 1000;
+/** What cannot be mistaken for a name: a number too short for a phone, or a UUID. */
+const PLAIN_ID = /^(\d{1,10}|[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12})$/i;
 
 /** Without a user, the server walks the whole store. */
 const PATIENTLY = { timeout: HOUR };
@@ -57,12 +66,30 @@ export function addSessionCommands(program: Command): void {
       'hufu sessions end --user li',
       'hufu sessions end --user li --id Zk3vQ0aXr1Lm9TwE',
       'hufu sessions end --platform Android',
+      'hufu sessions end --all --yes',
     ),
-  ).action(end);
+  )
+    .addOption(new Option('--all', "everyone's sessions, as after a breach").conflicts(['user', 'platform', 'id']))
+    .option('--yes', 'confirm --all')
+    .action(end);
 }
 
 async function filterOf(hufu: HufuClient, { user, platform, id }: FilterOptions) {
-  return { userId: user && (await findUser(hufu, user)).id, platform, sessionId: id };
+  return { userId: user && (await userIdOf(hufu, user)), platform, sessionId: id };
+}
+
+/** Sessions can be listed and ended while Postgres is down, although no name can be looked up then. */
+async function userIdOf(hufu: HufuClient, account: string): Promise<string> {
+  try {
+    return (await findUser(hufu, account)).id;
+  } catch (error) {
+    if (!hasReason(error, 'UNAVAILABLE') || !error.message.startsWith('Postgres')) throw error;
+    const userId = account.trim();
+    if (PLAIN_ID.test(userId)) return userId;
+    const live = await hufu.admin.countSessions({ filter: { userId } }).catch(() => undefined);
+    if (live?.total) return userId;
+    throw new UsageError(`Postgres is unavailable, so ${printable(account)} cannot be looked up; give the user's id`);
+  }
 }
 
 function list(options: FilterOptions & PagingOptions): Promise<void> {
@@ -88,10 +115,19 @@ async function count(options: FilterOptions): Promise<void> {
   await printTable({ PLATFORM: (row) => row.platform || '(others)', SESSIONS: (row) => row.count }, rows);
 }
 
-async function end(options: FilterOptions): Promise<void> {
-  if (!options.user && !options.platform && !options.id) throw new UsageError('give --user, --platform or --id');
-  const { endedCount } = await withClient(async (hufu) =>
-    hufu.admin.endSessions({ filter: await filterOf(hufu, options) }, PATIENTLY),
-  );
+async function end(options: EndOptions): Promise<void> {
+  const { all, yes, user, platform, id } = options;
+  if (!all && !user && !platform && !id) throw new UsageError('give --user, --platform, --id or --all');
+  if (all && !yes) throw new UsageError('--all signs every user out; add --yes to confirm');
+  let endedCount = 0;
+  await withClient(async (hufu) => {
+    const request = { filter: await filterOf(hufu, options), all, pageSize: ENDED_AT_A_TIME, pageToken: '' };
+    do {
+      const page = await hufu.admin.endSessions(request, PATIENTLY);
+      endedCount += page.endedCount;
+      request.pageToken = page.nextPageToken;
+      if (request.pageToken) console.error(`Ended ${counted(endedCount, 'session')} so far.`);
+    } while (request.pageToken);
+  });
   report(options, { endedCount }, `Ended ${counted(endedCount, 'session')}.`);
 }

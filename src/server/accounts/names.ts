@@ -14,8 +14,8 @@ export async function lockNames(transaction: Sql): Promise<void> {
 }
 
 /**
- * A user's first revision is the time. If Postgres loses a commit and gives an id out again, the new user's profile
- * then displaces the old one in Redis, instead of inheriting its roles.
+ * A user's first revision is the time. If a lost user's id is given to a new one on purpose, the new profile then
+ * displaces the old one in Redis, instead of inheriting its roles.
  */
 export function firstRevision(now: number) {
   return { revision: Math.floor(now), signed_out_at: Math.floor(now) };
@@ -52,6 +52,28 @@ export function idNumber(id: string): number {
   return COUNTED_ID.test(id) ? Number(id) : 0;
 }
 
+/** The highest id that has been given out. The counter keeps it when Postgres has lost that user. */
+export const HIGHEST_ID = sql<string | number>`greatest(
+  (select max(id::bigint) from users where id ~ ${sql.lit(COUNTED_ID.source)}),
+  (select value from counters where name = 'user_ids')
+)`;
+
+export async function highestId(db: Sql): Promise<number> {
+  return Number((await db.selectNoFrom(HIGHEST_ID.as('id')).executeTakeFirstOrThrow()).id);
+}
+
+export async function reserveIds(db: Sql, upTo: number): Promise<void> {
+  await db
+    .updateTable('counters')
+    .set({ value: upTo })
+    .where('name', '=', 'user_ids')
+    .where('value', '<', upTo)
+    .execute();
+}
+
+/** Runs a transaction that creates users, unless it might give out an id for the second time. */
+export type IdGuard = <T>(create: () => Promise<T>) => Promise<T>;
+
 export async function nextFreeId(transaction: Sql): Promise<string> {
   const [id] = await freeIds(transaction, 1);
   return id as string;
@@ -59,9 +81,7 @@ export async function nextFreeId(transaction: Sql): Promise<string> {
 
 /** Ids above the highest, since a gap may be a user whom an earlier system deleted and other tables still name. */
 export async function freeIds(transaction: Sql, count: number, lowest = 1): Promise<string[]> {
-  const { rows } = await sql<{ highest: string | number | null }>`
-    select max(id::bigint) as highest from users where id ~ ${sql.lit(COUNTED_ID.source)}`.execute(transaction);
-  let next = Math.max(Number(rows[0]?.highest ?? 0) + 1, lowest);
+  let next = Math.max((await highestId(transaction)) + 1, lowest);
   const free: string[] = [];
   // Imported user names can be a long run of numbers, which must not cost a query each.
   for (let size = count; free.length < count; size = Math.min(size * 4, MAX_CANDIDATES)) {

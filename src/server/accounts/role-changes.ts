@@ -88,6 +88,7 @@ export class RoleChanges {
       await lockRoles(transaction);
       await work(transaction);
       await insertAuditEntries(transaction, [{ ...actor.origin, at: this.clock(), kind, detail }]);
+      actor.requester?.requireWaiting();
     });
     await this.catalog.refresh();
   }

@@ -4,10 +4,11 @@ import { type AuditEntry, insertAuditEntries, type Origin } from '../audit/entri
 import { inTransaction } from '../database/database.js';
 import type { Sql } from '../database/schema.js';
 import type { Change } from '../sessions/rules/end.js';
-import type { Sessions } from '../sessions/sessions.js';
+import type { Requester, Sessions } from '../sessions/sessions.js';
 import { type Authority, requireCovers, SUPER_ADMIN } from './authority.js';
 import { type Details, foldName } from './identifiers.js';
-import { detailColumns, firstRevision, lockNames, nextFreeId, requireFreeNames } from './names.js';
+import type { LostChanges } from './lost-changes.js';
+import { detailColumns, firstRevision, type IdGuard, lockNames, nextFreeId, requireFreeNames } from './names.js';
 import type { RoleCatalog } from './role-catalog.js';
 import { profileOf, selectUsers, toUser, type User } from './users.js';
 
@@ -15,6 +16,8 @@ import { profileOf, selectUsers, toUser, type User } from './users.js';
 export interface Actor {
   authority: Authority;
   origin: Origin;
+  /** Asked last before the commit. */
+  requester?: Requester;
 }
 
 export interface NewUser extends Details {
@@ -43,10 +46,16 @@ export class UserChanges {
     private readonly db: Sql,
     private readonly roles: RoleCatalog,
     private readonly sessions: Sessions,
+    private readonly lostChanges: LostChanges,
+    private readonly guardIds: IdGuard,
     private readonly clock: Clock,
   ) {}
 
   create(actor: Actor, kind: 'register' | 'user_create', draft: NewUser): Promise<User> {
+    return this.guardIds(() => this.#insert(actor, kind, draft));
+  }
+
+  #insert(actor: Actor, kind: AuditEntry['kind'], draft: NewUser): Promise<User> {
     return inTransaction(this.db, async (transaction) => {
       await lockNames(transaction);
       const { username, email, phone } = draft;
@@ -67,12 +76,15 @@ export class UserChanges {
       await this.#setRoles(transaction, actor, id, draft.roles);
       const detail = draft.roles.map((key) => `+${key}`).join(' ');
       await insertAuditEntries(transaction, [{ ...actor.origin, at, kind, userId: id, detail }]);
+      actor.requester?.requireWaiting();
       return toUser(await selectUsers(transaction).where('id', '=', id).executeTakeFirstOrThrow());
     });
   }
 
   /** Once this has returned, the user's sessions know of the change on every replica. */
   async edit(actor: Actor, userId: string, edit: Edit): Promise<User> {
+    // Or the new revision would bury a change that only Redis remembers.
+    await this.lostChanges.restoreUser(userId);
     const [user, change] = await inTransaction(this.db, async (transaction): Promise<[User, Change]> => {
       const before = await lockUser(transaction, userId);
       const roles = await this.roles.refresh(transaction);
@@ -105,6 +117,7 @@ export class UserChanges {
         { ...actor.origin, at, kind: edit.kind, userId, detail: describe(before, after) },
       ]);
       await this.sessions.journal.appendWithin(transaction, change);
+      actor.requester?.requireWaiting();
       return [after, change];
     });
     await this.sessions.apply(change);

@@ -125,20 +125,22 @@ export class Users {
   }
 }
 
+/** What is left of a deleted user. */
+export const ERASED = {
+  state: 'deleted',
+  username: '',
+  email: '',
+  phone: '',
+  nickname: '',
+  avatar: '',
+  passwordHash: null,
+  roles: [],
+} satisfies Partial<User>;
+
 export function neverExisted(user: User): boolean {
   return user.state === 'deleted' && user.revision === 0;
 }
 
 function nobody(id: string): User {
-  const blank = { sparedSession: '', username: '', email: '', phone: '', nickname: '', avatar: '' };
-  return {
-    ...blank,
-    id,
-    revision: 0,
-    signedOutAt: 0,
-    state: 'deleted',
-    roles: [],
-    passwordHash: null,
-    createdAt: new Date(0),
-  };
+  return { ...ERASED, id, revision: 0, signedOutAt: 0, sparedSession: '', createdAt: new Date(0) };
 }

@@ -9,6 +9,7 @@ export const AUDIT_KINDS = [
   'user_create',
   'user_update',
   'user_delete',
+  'user_restore',
   'user_import',
   'user_export',
   'role_create',

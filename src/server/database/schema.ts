@@ -32,10 +32,10 @@ export interface Tables {
   permissions: { id: Generated<number>; name: string; description: string };
   role_permissions: { role_id: number; permission_id: number };
   user_roles: { user_id: string; role_id: number };
-  /** One row each: `roles` rises with every change of a role, `journal` is the last entry's number. */
-  counters: { name: 'roles' | 'journal'; value: BigInteger };
+  /** `roles` rises with every change of a role, `journal` is the last entry's number, `user_ids` the last one reserved. */
+  counters: { name: 'roles' | 'journal' | 'user_ids'; value: BigInteger };
   session_records: { user_id: string; fields: Json<Record<string, string>>; expires_at: Date };
-  journal: { number: BigInteger; at: Date; entry: string };
+  journal: { number: BigInteger; at: Date; entry: string; key: string | null; cutoff: BigInteger };
   throttles: { key: string; count: number; expires_at: Date };
   audit_log: {
     id: Generated<string | number>;

@@ -11,6 +11,7 @@ import type { Actor } from '../accounts/user-changes.js';
 import type { AuditEntry, Origin } from '../audit/entries.js';
 import type { Device } from '../sessions/record.js';
 import type { Standing } from '../sessions/rules/check.js';
+import type { Requester } from '../sessions/sessions.js';
 import type { Core } from './core.js';
 
 /** Who is calling, as their credential proves. */
@@ -34,7 +35,7 @@ function clipUserAgent(text: string): string {
 }
 
 /** One RPC under way. Everything is worked out on demand, because a Verify needs almost none of it. */
-export class Call {
+export class Call implements Requester {
   caller: Caller | undefined;
   /** What the audit log is to say of this call. Handlers fill it in as they learn; `skip` it if it is written elsewhere. */
   readonly audit: Partial<AuditEntry> & { skip?: boolean; guessed?: true } = {};
@@ -51,9 +52,13 @@ export class Call {
     return this.#trace;
   }
 
-  /** Whether the caller has stopped waiting. */
-  get cancelled(): boolean {
-    return this.raw.cancelled;
+  /** A process that was paused can read its sockets before its timers have told it of the deadline. */
+  get isWaiting(): boolean {
+    return !this.raw.cancelled && Date.now() < Number(this.raw.getDeadline());
+  }
+
+  requireWaiting(): void {
+    if (!this.isWaiting) throw new HufuError('UNAVAILABLE', 'the caller stopped waiting');
   }
 
   get origin(): Origin {
@@ -64,7 +69,7 @@ export class Call {
   /** For an RPC that the access table closes to strangers. */
   get actor(): Actor {
     if (!this.caller) throw new HufuError('CREDENTIALS_INVALID');
-    return { authority: this.caller.authority, origin: this.origin };
+    return { authority: this.caller.authority, origin: this.origin, requester: this };
   }
 
   /** For an RPC that the access table gives to users. */

@@ -1,5 +1,7 @@
 import type { Clock } from '../../runtime/clock.js';
 import type { Logger } from '../../runtime/logger.js';
+import type { LostChanges } from '../accounts/lost-changes.js';
+import type { IdGuard } from '../accounts/names.js';
 import type { RoleCatalog } from '../accounts/role-catalog.js';
 import type { RoleChanges } from '../accounts/role-changes.js';
 import type { UserChanges } from '../accounts/user-changes.js';
@@ -25,6 +27,8 @@ export interface Core {
   signer: TokenSigner;
   verifier: TokenVerifier;
   users: Users;
+  lostChanges: LostChanges;
+  guardIds: IdGuard;
   userChanges: UserChanges;
   roles: RoleCatalog;
   roleChanges: RoleChanges;

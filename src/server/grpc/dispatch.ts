@@ -62,6 +62,7 @@ export class Dispatcher {
         if (++this.#inFlight > this.maxInFlight) throw new HufuError('UNAVAILABLE', 'the server is overloaded');
         if (raw.request === UNREADABLE) throw new HufuError('INVALID_ARGUMENT', 'the message is not valid protobuf');
         if (access?.needs !== 'anyone') await authorize(call, access);
+        if (access?.audit) call.requireWaiting();
         const response = await handler(raw.request, call);
         if (access?.audit) this.#audit(call, access.audit);
         respond(null, response);

@@ -10,9 +10,13 @@ const COMMON_OUTCOMES: Outcome[] = ['OK', 'UNAVAILABLE', 'INTERNAL'];
 
 const GAUGES = {
   grpc_in_flight: 'RPCs under way.',
-  postgres_up: 'Whether the last query to Postgres got an answer.',
+  postgres_up: 'Whether Postgres responds and takes writes.',
   redis_up: 'Whether every Redis primary is connected and has caught up with the journal.',
-  journal_queued: 'Endings that wait in Redis for Postgres to come back.',
+  redis_replaced: 'Whether this server keeps reaching a Redis primary whose replica was promoted in its place.',
+  redis_foreign: 'Whether this server refuses its Redis, because that belongs to another Postgres.',
+  postgres_lost_commits: 'Whether Postgres was found within the last hour to have lost commits.',
+  clock_skew_seconds: "How far this machine's clock is ahead of the stores' clocks, which Hufu goes by.",
+  journal_queued: 'Revocations that wait in Redis for Postgres to come back.',
   roles_stale: 'Whether this server refuses requests because it cannot load a change to the roles.',
   audit_queued: 'Audit entries that are not yet written.',
   password_checks_queued: 'Passwords that wait for a hashing thread.',

@@ -1,7 +1,9 @@
 import { sql } from 'kysely';
 import type { Sql } from '../database/schema.js';
 import type { Change } from '../sessions/rules/end.js';
+import { digest } from '../sessions/rules/find.js';
 
+/** Release 0.1.0 stops at another format or kind, and ignores fields that it does not know. */
 const FORMAT = 1;
 
 export function encodeEntry(change: Change): string {
@@ -18,20 +20,39 @@ function decodeEntry(entry: string): Change {
 }
 
 /**
- * Numbers come from a counter whose row stays locked until the commit. So they commit in order, which those of a
- * sequence do not, and a reader that has seen one number has seen every number before it.
+ * Revocations that can be repeated without end share a key, and only the one with the latest cutoff is kept. One that
+ * found sessions by a broad selection has no key, because its repeat would not list them.
  */
-export async function insertEntries(db: Sql, entries: string[], now: number): Promise<void> {
-  await sql`
-    with head as (update counters set value = value + ${entries.length} where name = 'journal' returning value)
-    insert into journal (number, at, entry)
-    select value - ${entries.length} + place, ${new Date(now)}, entry
-    from head, unnest(${entries}::text[]) with ordinality as added (entry, place)`.execute(db);
+function toRow(entry: string): { entry: string; key: string | null; cutoff: number } {
+  const change: Change = JSON.parse(entry);
+  if (change.kind !== 'ended' || !change.selection) return { entry, key: null, cutoff: 0 };
+  const { before = 0, ...rest } = change.selection;
+  const repeatable = before === 0 || change.sessionIds.length === 0;
+  return { entry, key: repeatable ? digest(JSON.stringify([change.userId, rest])) : null, cutoff: before };
 }
 
-export async function lastEntryNumber(db: Sql): Promise<number> {
-  const row = await db.selectFrom('counters').select('value').where('name', '=', 'journal').executeTakeFirstOrThrow();
-  return Number(row.value);
+/**
+ * Numbers come from a counter whose row stays locked until the commit. So they commit in order, which those of a
+ * sequence do not, and a reader that has seen one number has seen every number before it. Numbers can have gaps.
+ */
+export async function insertEntries(db: Sql, entries: string[], now: number): Promise<void> {
+  const sorted = entries.map(toRow).sort((a, b) => a.cutoff - b.cutoff);
+  const rows = [...new Map(sorted.map((row) => [row.key ?? row, row])).values()];
+  await sql`
+    with added as (
+      select *, row_number() over () as place
+      from json_to_recordset(${JSON.stringify(rows)}::text::json) as given (entry text, key text, cutoff bigint)
+      where not exists (select from journal where key = given.key and cutoff >= given.cutoff)
+    ), head as (
+      update counters set value = value + size from (select count(*) as size from added) as batch
+      where name = 'journal' and size > 0
+      returning value - size as previous
+    )
+    insert into journal (number, at, entry, key, cutoff)
+    select previous + place, ${new Date(now)}, entry, key, cutoff from head, added
+    on conflict (key) where key is not null do update
+    set (number, at, entry, cutoff) = (excluded.number, excluded.at, excluded.entry, excluded.cutoff)
+    where journal.cutoff < excluded.cutoff`.execute(db);
 }
 
 export async function entriesAfter(
@@ -47,4 +68,19 @@ export async function entriesAfter(
     .limit(limit)
     .execute();
   return rows.map((row) => ({ number: Number(row.number), change: decodeEntry(row.entry) }));
+}
+
+/** The lowest number among the entries written since `time`; Infinity if there are none. */
+export async function firstNumberSince(db: Sql, time: number): Promise<number> {
+  // The `+ 0` keeps Postgres from walking the whole primary key in the hope of an early match.
+  const { rows } = await sql<{ first: string | null }>`
+    select min(number + 0) as first from journal where at >= ${new Date(time)}`.execute(db);
+  return Number(rows[0]?.first ?? Number.POSITIVE_INFINITY);
+}
+
+/** When the last entry before `time` was written; 0 if there is none. */
+export async function lastTimeBefore(db: Sql, time: number): Promise<number> {
+  const { rows } = await sql<{ last: Date | null }>`
+    select max(at) as last from journal where at < ${new Date(time)}`.execute(db);
+  return rows[0]?.last?.getTime() ?? 0;
 }

@@ -1,32 +1,30 @@
 import { hasReason } from '../../protocol/errors.js';
-import type { Clock } from '../../runtime/clock.js';
-import { type Logger, rootMessage } from '../../runtime/logger.js';
-import type { Database } from '../database/database.js';
-import type { Primary, Topology } from '../redis/primary.js';
-import type { LegacyKeys } from '../sessions/legacy-keys.js';
-import { createRedisStore, RECORD_PATTERN, recordKey } from '../sessions/redis-store.js';
-import { applyChange, type Change } from '../sessions/rules/end.js';
-import { update } from '../sessions/store.js';
-import { entriesAfter, insertEntries, lastEntryNumber } from './entries.js';
-import { dequeue, moveApplied, readApplied } from './redis-state.js';
+import { HOUR, SECOND } from '../../runtime/clock.js';
+import { withDeadline } from '../../runtime/deadline.js';
+import type { Primary } from '../redis/primary.js';
+import { bind, ForeignRedis } from './binding.js';
+import { entriesAfter, insertEntries } from './entries.js';
+import { type ReconcileOptions, reconcile } from './reconcile.js';
+import { dequeue, movePosition, type Position } from './redis-state.js';
+import { type ReplayOptions, replay } from './replay.js';
+import type { Lineage, Succession } from './succession.js';
 
 const PAGE = 500;
+/** How long a primary that is not yet in use waits for its records to be compared. The rest is done while it serves. */
+const RECONCILE_WAIT = 2 * SECOND;
+const LOSS_REPORTED_FOR = HOUR;
 
-export interface FollowerOptions {
-  database: Database;
-  topology: Topology;
-  legacy: LegacyKeys | undefined;
-  clock: Clock;
-  logger: Logger;
+export interface FollowerOptions extends ReplayOptions, ReconcileOptions {
+  succession: Succession;
 }
 
 /** How following goes on one connection. */
 interface Progress {
   pass?: Promise<void>;
+  reconciling?: Promise<void>;
   /** Why the last pass failed. */
   failure?: unknown;
-  /** Stands in when the primary's own number goes missing: it was flushed, or its slot moved to another shard. */
-  applied?: number;
+  position?: Position;
 }
 
 /** Applies the journal to each Redis primary, and is the only one to declare a primary trusted. */
@@ -34,6 +32,7 @@ export class JournalFollower {
   readonly #progress = new WeakMap<Primary, Progress>();
   /** By tag: which process, with which history of writes, was last trusted. */
   readonly #histories = new Map<string, string>();
+  #lossFoundAt = 0;
 
   constructor(private readonly options: FollowerOptions) {}
 
@@ -48,24 +47,43 @@ export class JournalFollower {
     return failures.find(Boolean);
   }
 
+  /** Whether Postgres was lately found to have lost commits, by any server. */
+  get foundLoss(): boolean {
+    return this.options.clock() - this.#lossFoundAt < LOSS_REPORTED_FOR;
+  }
+
   #start(primary: Primary): Promise<void> {
     const progress = this.#progress.get(primary) ?? {};
     this.#progress.set(primary, progress);
-    const finish = (failure: unknown) => void Object.assign(progress, { pass: undefined, failure });
+    const finish = (failure: unknown) => {
+      if (failure instanceof ForeignRedis) this.#distrust(primary, failure);
+      Object.assign(progress, { pass: undefined, failure });
+    };
     progress.pass ??= this.#pass(primary, progress).then(finish, finish);
     return progress.pass;
   }
 
+  #distrust(primary: Primary, cause: ForeignRedis): void {
+    if (this.#histories.delete(primary.tag) || primary.trusted) this.options.logger.error(cause.message);
+    primary.distrust();
+  }
+
   async #pass(primary: Primary, progress: Progress): Promise<void> {
-    const { database, clock, logger } = this.options;
-    const { history, policy } = await inspect(primary);
+    const { database, succession, clock, logger } = this.options;
+    const { process, lineage, policy } = await inspect(primary);
+    const history = process && lineage.history && `${process},${lineage.history}`;
     const known = history !== undefined && this.#histories.get(primary.tag) === history;
+    succession.meet(primary, lineage);
     // A mere reconnect has lost nothing, and so can do without a Postgres that is down or takes no writes.
     if (known && (!database.isReachable() || progress.failure)) primary.trust();
 
-    // The queue goes first: a replica may have been promoted with an ending's entry, but without its swap.
+    const position = await bind(primary, database.db, clock, progress.position);
+    this.#noteLoss(position);
+    // The queue goes first: a replica may have been promoted with a revocation's entry, but without its swap.
     await dequeue(primary, PAGE, (entries) => insertEntries(database.db, entries, clock()));
-    await this.#catchUp(primary, progress);
+    if (!known) await succession.admit(lineage);
+    if (position.doubtfulSince !== undefined) await this.#reconcile(primary, progress, position);
+    progress.position = await this.#catchUp(primary, position);
 
     if (!known && !primary.trusted && policy !== 'noeviction') {
       logger.warn({ policy }, 'set maxmemory-policy to noeviction, or a full Redis signs users out');
@@ -74,63 +92,53 @@ export class JournalFollower {
     primary.trust();
   }
 
-  async #catchUp(primary: Primary, progress: Progress): Promise<void> {
-    const { db } = this.options.database;
-    const stored = await readApplied(primary);
-    const last = await lastEntryNumber(db);
-    let applied = stored ?? progress.applied ?? ((await holdsRecords(primary)) ? 0 : last);
-    // Only a Postgres restored from a backup is behind Redis.
-    if (applied > last) applied = 0;
-    if (applied !== stored) applied = await moveApplied(primary, stored, applied);
+  /** A long replay runs on to the end of the journal, which may have grown meanwhile. */
+  async #catchUp(primary: Primary, from: Position): Promise<Position> {
+    const { database, clock } = this.options;
+    for (let position = from; ; ) {
+      const entries = await entriesAfter(database.db, position.applied, PAGE);
+      const applied = entries.at(-1)?.number;
+      if (applied === undefined) return position;
+      const changes = entries.map(({ change }) => change);
+      await replay(primary, changes, this.options);
 
-    // A long replay runs on to the end of the journal, which may have grown meanwhile.
-    for (let more = applied < last; more; ) {
-      const entries = await entriesAfter(db, applied, PAGE);
-      await this.#apply(primary, entries);
-      applied = await moveApplied(primary, applied, entries.at(-1)?.number ?? Math.max(applied, last));
-      more = entries.length === PAGE || applied < last;
+      const next = { ...position, applied, appliedAt: clock() };
+      const moved = await movePosition(primary, position, next);
+      position = moved ? next : await bind(primary, database.db, clock, position);
+      if (entries.length < PAGE && position.applied >= applied) return position;
     }
-    progress.applied = applied;
   }
 
-  async #apply(primary: Primary, entries: { change: Change }[]): Promise<void> {
-    const { topology, legacy, clock, logger } = this.options;
-    const store = createRedisStore(primary, legacy);
-    const byUser = new Map<string, Change[]>();
-    for (const { change } of entries) {
-      if (topology.primaryFor(recordKey(change.userId)) !== primary) continue;
-      byUser.set(change.userId, [...(byUser.get(change.userId) ?? []), change]);
-    }
-    await Promise.all(
-      [...byUser].map(([userId, changes]) =>
-        update(store, clock, userId, (record, now) => ({
-          record: record && changes.reduce((changed, change) => applyChange(changed, change, now), record),
-        })).catch((error) => {
-          if (hasReason(error, 'UNAVAILABLE') && !rootMessage(error).startsWith('WRONGTYPE')) throw error;
-          // It verifies no token, and must not keep everybody else from being served.
-          logger.error({ error, userId }, 'the journal skipped a session record that cannot be read');
-        }),
-      ),
+  async #reconcile(primary: Primary, progress: Progress, position: Position): Promise<void> {
+    progress.reconciling ??= reconcile(primary, position, this.options)
+      .catch((error) => {
+        // The next pass begins again, and an outage has its own log line.
+        if (!hasReason(error, 'UNAVAILABLE')) this.options.logger.error({ error }, 'comparing the stores failed');
+      })
+      .finally(() => {
+        progress.reconciling = undefined;
+      });
+    if (!primary.trusted) await withDeadline(progress.reconciling, RECONCILE_WAIT, 'Redis').catch(() => {});
+  }
+
+  #noteLoss({ lossFoundAt = 0 }: Position): void {
+    if (lossFoundAt <= this.#lossFoundAt) return;
+    this.#lossFoundAt = lossFoundAt;
+    if (!this.foundLoss) return;
+    this.options.logger.error(
+      { foundAt: new Date(lossFoundAt) },
+      'Postgres has lost commits; Hufu puts back the revocations that Redis knows, and you need to repeat other changes',
     );
   }
 }
 
 /** A primary can be demoted under an open connection, and would go on answering reads with stale data. */
-async function inspect(primary: Primary): Promise<{ history: string | undefined; policy: string | undefined }> {
+async function inspect(primary: Primary) {
   const info = await primary.run('', (client) => client.info());
   const field = (name: string) => new RegExp(`^${name}:(\\S+)`, 'm').exec(info)?.[1];
   if (field('role') === 'slave') primary.drop(new Error('it is a replica, not a primary'));
-  const ids = [field('run_id'), field('master_replid')];
-  return { history: ids.every(Boolean) ? ids.join() : undefined, policy: field('maxmemory_policy') };
-}
-
-/** An empty Redis has nobody to revive, so it can skip months of journal. */
-async function holdsRecords(primary: Primary): Promise<boolean> {
-  let cursor = '0';
-  do {
-    const [next, keys] = await primary.run('', (client) => client.scan(cursor, 'MATCH', RECORD_PATTERN, 'COUNT', 5000));
-    if (keys.length > 0) return true;
-    cursor = next;
-  } while (cursor !== '0');
-  return false;
+  const [history, previous = ''] = [field('master_replid'), field('master_replid2')];
+  const promoted = history !== undefined && previous !== history && /[^0]/.test(previous);
+  const lineage: Lineage = { history, predecessor: promoted ? previous : undefined };
+  return { process: field('run_id'), lineage, policy: field('maxmemory_policy') };
 }

@@ -33,7 +33,7 @@ export function createRedisJournal(db: Sql, topology: Topology, clock: Clock, lo
         if (!primary?.trusted) throw unavailable('Redis', topology.lastError());
         // Better to end the session without a journal than to leave the user signed in.
         if (!(await enqueue(primary, entry)))
-          logger.error('the journal queue is full: a failover could undo this ending');
+          logger.error('the journal queue is full: a failover could undo this revocation');
       }
     },
     appendWithin: (transaction, change) => insertEntries(transaction, [encodeEntry(change)], clock()),

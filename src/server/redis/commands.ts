@@ -10,8 +10,10 @@ export const KEYLESS_COMMANDS = {
   EVAL: ['return 1', 0],
   INFO: [],
   SCAN: [0, 'COUNT', 1, 'TYPE', 'hash'],
-  TIME: [],
 };
+
+/** Hufu can do without these, so an ACL that was written before it used them still serves. */
+export const OPTIONAL_COMMANDS = ['TIME'];
 
 /** The arguments follow the key. */
 export const KEYED_COMMANDS = {
@@ -24,7 +26,6 @@ export const KEYED_COMMANDS = {
   HKEYS: [],
   HMGET: ['field'],
   HSET: ['field', 'value'],
-  MGET: [],
   PERSIST: [],
   PEXPIRE: [1],
   SADD: ['member'],

@@ -44,6 +44,7 @@ export class Primary implements RedisAccess {
   #cause: Error | undefined;
   /** The last command of this turn of the event loop. */
   #latest: Promise<unknown> | undefined;
+  #leasedUntil = 0;
 
   constructor(
     private readonly client: Redis,
@@ -58,8 +59,21 @@ export class Primary implements RedisAccess {
     return this.#state === 'trusted';
   }
 
+  /** Whether requests may use it: it is trusted, and this server has lately asked whether it was replaced. */
+  get usable(): boolean {
+    return this.trusted && performance.now() < this.#leasedUntil;
+  }
+
+  leaseUntil(time: number): void {
+    this.#leasedUntil = Math.max(this.#leasedUntil, time);
+  }
+
   trust(): void {
     if (this.#state === 'new') this.#state = 'trusted';
+  }
+
+  distrust(): void {
+    if (this.#state === 'trusted') this.#state = 'new';
   }
 
   lose(): void {

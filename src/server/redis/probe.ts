@@ -84,7 +84,7 @@ function explainConnection(error: unknown): Error {
   return explain([{ command: command === 'CLUSTER' ? 'CLUSTER SLOTS' : command, message }]);
 }
 
-function isRefusal(message: string): boolean {
+export function isRefusal(message: string): boolean {
   return DENIED.test(message) || UNKNOWN.test(message);
 }
 

@@ -10,7 +10,7 @@ const PATIENCE = 400;
 export function trustedAccess(topology: Topology): RedisAccess {
   function run<T>(key: string, command: Command<T>, deadline?: number): Promise<T> {
     const primary = topology.primaryFor(key);
-    if (!primary?.trusted) return runLater(key, command, deadline);
+    if (!primary?.usable) return runLater(key, command, deadline);
     return primary.run(key, command).catch((error) => {
       // A command that was redirected has not run, so it is the only kind that may be sent again.
       if (!hasReason(error, 'UNAVAILABLE') || !rootMessage(error).startsWith('MOVED')) throw error;

@@ -11,6 +11,10 @@ export function recordKey(userId: string): string {
   return `user:${userId}:sessions`;
 }
 
+export function userIdOf(key: string): string {
+  return key.slice('user:'.length, -':sessions'.length);
+}
+
 /**
  * KEYS: the record, then legacy keys.
  * ARGV: the expected version, the new one, the lifetime in ms, 1 for a login, a value and lifetime per legacy key,
@@ -90,7 +94,7 @@ export function createRedisStore(redis: RedisAccess, legacy?: LegacyKeys): Sessi
       const [next, keys] = await redis.run(shardKey, (client) =>
         client.scan(position, 'MATCH', RECORD_PATTERN, 'COUNT', 200, 'TYPE', 'hash'),
       );
-      const found = await Promise.all(keys.map((key) => readKey(key.slice('user:'.length, -':sessions'.length))));
+      const found = await Promise.all(keys.map((key) => readKey(userIdOf(key))));
       const nextShard = Number(shard) + (next === '0' ? 1 : 0);
       return {
         records: found.flatMap((stored) => stored?.record ?? []),

@@ -1,8 +1,9 @@
-import { randomBytes, randomUUID } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { hasReason } from '../../protocol/errors.js';
 import type { Clock } from '../../runtime/clock.js';
 import { withDeadline } from '../../runtime/deadline.js';
 import type { Sql } from '../database/schema.js';
+import type { Uuids } from '../tokens/uuids.js';
 import type { Terms } from './policies.js';
 import {
   type Device,
@@ -19,20 +20,28 @@ import { match, type SignedToken, type Token } from './rules/find.js';
 import { acknowledge } from './rules/generations.js';
 import { login, newSession, type Opening } from './rules/login.js';
 import { type Renewal, refresh } from './rules/refresh.js';
+import { type Selection, select } from './rules/select.js';
 import { changing, type Rule, type SessionStore, UPDATE_TIMEOUT, update } from './store.js';
 
 /** Makes changes outlast whatever the session store may lose. */
 export interface Journal {
-  /** Before an ending is answered. It holds while Postgres is down. */
+  /** Before a revocation is answered. It holds while Postgres is down. */
   append(change: Change): Promise<void>;
   /** Within the transaction that changes a user, as its last step. */
   appendWithin(transaction: Sql, change: Change): Promise<void>;
+}
+
+/** Whoever asked for a change. */
+export interface Requester {
+  /** Throws if they have stopped waiting: they may have tried again elsewhere, and a late write would undo that. */
+  requireWaiting(): void;
 }
 
 export interface SessionsOptions {
   store: SessionStore;
   journal: Journal;
   terms: Terms;
+  uuids: Uuids;
   clock: Clock;
   /** Whether a session keeps its UUID in the clear, for HUFU_REDIS_LEGACY_KEYS. */
   legacyKeys: boolean;
@@ -43,6 +52,7 @@ export class Sessions {
   readonly store: SessionStore;
   readonly journal: Journal;
   readonly terms: Terms;
+  readonly uuids: Uuids;
   readonly #clock: Clock;
   readonly #legacyKeys: boolean;
   readonly #lastUpdates = new Map<string, Promise<unknown>>();
@@ -51,33 +61,36 @@ export class Sessions {
     this.store = options.store;
     this.journal = options.journal;
     this.terms = options.terms;
+    this.uuids = options.uuids;
     this.#clock = options.clock;
     this.#legacyKeys = options.legacyKeys;
   }
 
-  async open(user: Profile, request: Omit<Opening, 'sessionId' | 'uuid'>) {
+  async open(user: Profile, request: Omit<Opening, 'sessionId' | 'uuid'>, requester?: Requester) {
     const sessionId = randomBytes(12).toString('base64url');
-    const uuid = this.terms.policies[request.policy].refreshWith === 'uuid' ? randomUUID() : '';
+    const uuid = this.terms.policies[request.policy].refreshWith === 'uuid' ? this.uuids.issue(user.id) : '';
     const session = newSession({ ...request, sessionId, uuid }, this.terms, this.#clock());
     if (uuid && this.#legacyKeys) {
       session.legacy = { copiedAt: 0, withdrawn: false, uuid, fingerprint: request.device.fingerprint };
     }
-    const { replaced, repeated } = await this.#update(user.id, (record, now) =>
-      login(record, user, session, this.terms, now),
-    );
-    // Journalled after the swap, unlike other endings: a login that Redis refuses must not cost the old session.
+    const { replaced, repeated } = await this.#update(user.id, (record, now) => {
+      requester?.requireWaiting();
+      return login(record, user, session, this.terms, now);
+    });
+    // Journalled after the swap, unlike other revocations: a login that Redis refuses must not cost the old session.
     if (replaced.length > 0) {
       await this.journal.append({ kind: 'ended', userId: user.id, sessionIds: replaced, cause: 'replaced' });
     }
     return { session, uuid, replaced, repeated };
   }
 
-  async refresh(renewal: Renewal): Promise<Standing & { replayed: boolean }> {
+  async refresh(renewal: Renewal, requester: Requester): Promise<Standing & { replayed: boolean }> {
     const { userId } = renewal.token;
-    const { record, session, replayed } = await this.#update(userId, (stored, now) =>
-      refresh(stored, renewal, this.terms, now),
-    );
-    if (replayed) await this.#end(userId, [session], 'ended');
+    const { record, session, replayed } = await this.#update(userId, (stored, now) => {
+      requester.requireWaiting();
+      return refresh(stored, renewal, this.terms, now);
+    });
+    if (replayed) await this.end(userId, 'ended', [session]);
     return { user: record.user, session, replayed };
   }
 
@@ -92,32 +105,24 @@ export class Sessions {
     return standing;
   }
 
-  async list(userId: string): Promise<{ user: Profile | undefined; live: Session[] }> {
+  async list(userId: string, selection: Selection = {}): Promise<{ user: Profile | undefined; live: Session[] }> {
     const record = (await this.store.read(userId))?.record;
-    return { user: record?.user, live: liveSessions(record, this.#clock()) };
+    const live = record ? select(liveSessions(record, this.#clock()), record.user, selection) : [];
+    return { user: record?.user, live };
   }
 
-  /** Ends the live sessions that `choose` picks, and returns them. */
-  async end(
-    userId: string,
-    cause: EndCause,
-    choose: (live: Session[], user: Profile) => Session[],
-  ): Promise<Session[]> {
-    const { user, live } = await this.list(userId);
-    const chosen = user ? choose(live, user) : [];
-    if (chosen.length > 0) await this.#end(userId, chosen, cause);
-    return chosen;
+  /**
+   * Ends these sessions, and any others of the selection: the store may have lost some, and get them back.
+   * Journal first: then whoever sees a session gone knows that it stays gone.
+   */
+  async end(userId: string, cause: EndCause, sessions: Session[], selection?: Selection): Promise<void> {
+    const change: Change = { kind: 'ended', userId, sessionIds: sessions.map(({ id }) => id), cause, selection };
+    await this.journal.append(change);
+    await this.apply(change);
   }
 
   async apply(change: Change): Promise<void> {
     await this.#update(change.userId, changing(change));
-  }
-
-  /** Journal first: then whoever sees the session gone, a retry included, knows that it stays gone. */
-  async #end(userId: string, sessions: Session[], cause: EndCause): Promise<void> {
-    const change: Change = { kind: 'ended', userId, sessionIds: sessions.map(({ id }) => id), cause };
-    await this.journal.append(change);
-    await this.apply(change);
   }
 
   /** The one write that Verify makes, once a generation. The token is good whether or not it succeeds. */

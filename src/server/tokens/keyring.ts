@@ -2,6 +2,7 @@ import { createPublicKey, hkdfSync } from 'node:crypto';
 import { calculateJwkThumbprint, type JWK } from 'jose';
 import type { PinnedKey } from './key-pairs.js';
 import { type Key, pairKey, secretKey } from './keys.js';
+import { Uuids } from './uuids.js';
 
 export interface Keyring {
   accessSigner: Key;
@@ -10,6 +11,7 @@ export interface Keyring {
   verifiers: Key[];
   jwks: { keys: JWK[] };
   fingerprintKey: Buffer;
+  uuids: Uuids;
 }
 
 export interface KeyringOptions {
@@ -36,6 +38,7 @@ export async function createKeyring(options: KeyringOptions): Promise<Keyring> {
     ],
     jwks: { keys: published },
     fingerprintKey: derive(secret, 'fingerprint'),
+    uuids: new Uuids(derive(secret, 'uuid'), previousSecret ? derive(previousSecret, 'uuid') : undefined),
   };
 }
 

@@ -76,6 +76,7 @@ export class ImportBatch {
         ...answer.createdRoles.map((key) => ({ ...made, kind: 'role_create' as const, detail: key })),
         { ...made, kind: 'user_import', detail: [span, ...granted.map((key) => `+${key}`)].join(' ') },
       ]);
+      this.actor.requester?.requireWaiting();
       return answer;
     });
     if (committed.createdRoles.length > 0) await roles.refresh();

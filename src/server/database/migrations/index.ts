@@ -1,6 +1,11 @@
 import type { Migration } from 'kysely';
 import { initial } from './0001-initial.js';
+import { history } from './0002-history.js';
 import { roles } from './0003-roles.js';
 
 /** The schema's versions. Each must leave the release before it working, because that runs during an upgrade. */
-export const MIGRATIONS: Record<string, Migration> = { '0001-initial': initial, '0003-roles': roles };
+export const MIGRATIONS: Record<string, Migration> = {
+  '0001-initial': initial,
+  '0002-history': history,
+  '0003-roles': roles,
+};

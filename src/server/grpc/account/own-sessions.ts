@@ -4,7 +4,7 @@ import type {
   EndOwnSessionResponse,
   ListOwnSessionsResponse,
 } from '../../../protocol/gen/hufu/auth/v1/account.js';
-import { noteEnded } from '../auth/logout.js';
+import { revoke } from '../auth/logout.js';
 import type { Call } from '../call.js';
 import { sessionMessage } from '../messages.js';
 
@@ -17,10 +17,10 @@ export async function listOwnSessions(_request: unknown, call: Call): Promise<Li
 
 export async function endOwnSession({ sessionId }: EndOwnSessionRequest, call: Call): Promise<EndOwnSessionResponse> {
   const { user } = call.standing;
-  const ended = await call.core.sessions.end(user.id, 'ended', (live) =>
-    live.filter(({ id }) => id === sessionId.trim()),
-  );
-  noteEnded(call, user.id, ended);
-  if (ended.length === 0) throw new HufuError('NOT_FOUND', 'no such session');
+  const selection = { sessionId: sessionId.trim() };
+  const { live } = await call.core.sessions.list(user.id, selection);
+  call.audit.userId = user.id;
+  if (live.length === 0) throw new HufuError('NOT_FOUND', 'no such session');
+  await revoke(call, user.id, 'ended', live, selection);
   return {};
 }

@@ -33,7 +33,7 @@ export async function changePassword(request: ChangePasswordRequest, call: Call)
 
   const { live } = await sessions.list(user.id);
   // Users always hold as much as themselves, whatever this replica has heard of their roles.
-  await userChanges.edit({ authority: ALL_AUTHORITY, origin: call.origin }, user.id, {
+  await userChanges.edit({ authority: ALL_AUTHORITY, origin: call.origin, requester: call }, user.id, {
     kind: 'password_change',
     spare: session.id,
     apply(current) {

@@ -15,7 +15,7 @@ export async function register(request: RegisterRequest, call: Call): Promise<Re
   // Counted before the names are looked at, since "taken" tells that an account exists.
   if (!call.caller) await throttle.countRegistration(wanted.device.ip).catch(auditThrottling(call));
 
-  const actor = { authority: NO_AUTHORITY, origin: call.origin };
+  const actor = { authority: NO_AUTHORITY, origin: call.origin, requester: call };
   const passwordHash = await passwords.hash(request.password);
   const user = await userChanges.create(actor, 'register', { ...details, id: '', passwordHash, roles: [] });
 

@@ -1,14 +1,16 @@
 import pLimit from 'p-limit';
-import { HufuError, invalid } from '../../../protocol/errors.js';
+import { invalid } from '../../../protocol/errors.js';
 import type * as wire from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import { parseUserId } from '../../accounts/identifiers.js';
-import { liveSessions, type Profile, type Session, samePlatform } from '../../sessions/record.js';
-import { describeEnded, forceOut, mayForceOut } from '../auth/logout.js';
+import { liveSessions, type Profile, type Session } from '../../sessions/record.js';
+import { EVERYONE } from '../../sessions/rules/end.js';
+import { asOf, type Selection, select } from '../../sessions/rules/select.js';
+import { describeEnded, forceOut, rolesOutOfReach } from '../auth/logout.js';
 import { type Call, parsePlatform } from '../call.js';
 import { sessionMessage } from '../messages.js';
 import { pageSize, readPageToken, writePageToken } from './paging.js';
 
-/** How many pages of the store one call of ListSessions walks before it answers with what it has. */
+/** How many pages of the store a call that returns a page walks before it answers with what it has. */
 const MAX_STEPS = 100;
 const MAX_PLATFORMS = 1000;
 /** How many users one call of EndSessions signs out at once, so that other calls do not queue behind a whole page. */
@@ -17,7 +19,12 @@ const ENDING_AT_ONCE = 16;
 interface Filter {
   userId: string;
   isEmpty: boolean;
-  matches(session: Session): boolean;
+  selection: Selection;
+}
+
+interface Found {
+  user: Profile;
+  live: Session[];
 }
 
 function parseFilter(given: wire.SessionFilter | undefined): Filter {
@@ -30,8 +37,7 @@ function parseFilter(given: wire.SessionFilter | undefined): Filter {
   return {
     userId,
     isEmpty: !userId && !platform && !sessionId,
-    matches: (session) =>
-      (!platform || samePlatform(session.platform, platform)) && (!sessionId || session.id === sessionId),
+    selection: { platform: platform || undefined, sessionId: sessionId || undefined },
   };
 }
 
@@ -44,10 +50,13 @@ async function* walk(filter: Filter, call: Call, start = '') {
   });
   let from = start;
   do {
-    if (call.cancelled) throw new HufuError('UNAVAILABLE', 'the caller stopped waiting');
+    call.requireWaiting();
     const { records, cursor } = await (filter.userId ? readUser() : sessions.store.scan(from));
-    const found: { user: Profile; live: Session[] }[] = records
-      .map((record) => ({ user: record.user, live: liveSessions(record, clock()).filter(filter.matches) }))
+    const found: Found[] = records
+      .map((record) => ({
+        user: record.user,
+        live: select(liveSessions(record, clock()), record.user, filter.selection),
+      }))
       .filter(({ live }) => live.length > 0);
     yield { found, from, next: cursor };
     from = cursor;
@@ -91,29 +100,46 @@ export async function countSessions(
 }
 
 export async function endSessions(request: wire.EndSessionsRequest, call: Call): Promise<wire.EndSessionsResponse> {
-  const { sessions, audit, clock } = call.core;
   const filter = parseFilter(request.filter);
-  if (filter.isEmpty) throw invalid('filter', 'required', 'needs a user_id, a platform or a session_id');
-  if (filter.userId)
-    return { endedCount: (await forceOut(call, filter.userId, filter.matches)).length, skippedCount: 0 };
+  if (request.all && !filter.isEmpty) throw invalid('all', 'malformed', 'excludes a filter');
+  if (!request.all && filter.isEmpty)
+    throw invalid('filter', 'required', 'needs a user_id, a platform or a session_id');
+  if (!filter.userId) return endAcrossUsers(filter, request, call);
+  const ended = await forceOut(call, filter.userId, filter.selection);
+  return { endedCount: ended?.length ?? 0, skippedCount: 0, nextPageToken: '' };
+}
 
-  const response = { endedCount: 0, skippedCount: 0 };
-  async function endFor(userId: string): Promise<void> {
-    const ended = await sessions.end(userId, 'forced-out', (live, user) => {
-      if (mayForceOut(call, user)) return live.filter(filter.matches);
-      response.skippedCount += live.filter(filter.matches).length;
-      return [];
-    });
-    response.endedCount += ended.length;
-    if (ended.length > 0)
-      audit.add({ ...call.origin, at: clock(), kind: 'force_logout', userId, detail: describeEnded(ended) });
+async function endAcrossUsers(filter: Filter, request: wire.EndSessionsRequest, call: Call) {
+  const { sessions, audit, clock } = call.core;
+  const size = request.pageSize ? pageSize(request) : undefined;
+  const [earlier, start] = readPageToken(request, /^(\d{1,15}) ([\w:-]{1,64})$/);
+  const began = Math.min(Number(earlier ?? Number.POSITIVE_INFINITY), Math.floor(clock()));
+  const unlessRole = rolesOutOfReach(call);
+  const response = { endedCount: 0, skippedCount: 0, nextPageToken: '' };
+
+  async function endFor({ user, live }: Found): Promise<void> {
+    if (select(live, user, { unlessRole }).length === 0) {
+      response.skippedCount += live.length;
+      return;
+    }
+    call.requireWaiting();
+    await sessions.end(user.id, 'forced-out', live);
+    response.endedCount += live.length;
+    audit.add({ ...call.origin, at: clock(), kind: 'force_logout', userId: user.id, detail: describeEnded(live) });
   }
+
   const limit = pLimit(ENDING_AT_ONCE);
-  try {
-    for await (const { found } of walk(filter, call)) await limit.map(found, ({ user }) => endFor(user.id));
-  } finally {
-    limit.clearQueue();
+  let steps = 0;
+  for await (const { found, next } of walk(filter, call, start)) {
+    await limit.map(found, endFor).finally(limit.clearQueue);
+    if (next && size && (response.endedCount >= size || ++steps === MAX_STEPS)) {
+      call.audit.skip = true;
+      return { ...response, nextPageToken: writePageToken(`${began} ${next}`) };
+    }
   }
+  // For the sessions that the store has lost and may get back. Whoever signed in during the walk is left alone.
+  call.requireWaiting();
+  await sessions.end(EVERYONE, 'forced-out', [], asOf({ ...filter.selection, unlessRole }, began));
   call.audit.skip = response.endedCount > 0;
   return response;
 }

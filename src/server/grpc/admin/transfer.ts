@@ -24,7 +24,7 @@ export async function importUsers(request: wire.ImportUsersRequest, call: Call):
   if (minNewId < 0 || minNewId > MAX_NEW_ID) throw invalid('min_new_id', 'malformed', 'is outside 0 to 10^15');
 
   const batch = new ImportBatch(call.core, call.actor, request);
-  const answer = await (dryRun ? batch.check() : batch.commit(() => !call.cancelled));
+  const answer = await (dryRun ? batch.check() : call.core.guardIds(() => batch.commit(() => call.isWaiting)));
   call.audit.skip = true;
   return answer;
 }

@@ -4,7 +4,7 @@ import type * as wire from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import { LIMITS } from '../../../protocol/limits.js';
 import { holds } from '../../accounts/authority.js';
 import { foldName, parseDetails, parseKey, parseUserId, plainText } from '../../accounts/identifiers.js';
-import { selectUsersAfter, toUser, type User } from '../../accounts/users.js';
+import { ERASED, selectUsersAfter, toUser, type User } from '../../accounts/users.js';
 import { requireGoodPassword } from '../../credentials/password-rules.js';
 import type { Call } from '../call.js';
 import { userMessage } from '../messages.js';
@@ -91,11 +91,10 @@ export async function updateUser(request: wire.UpdateUserRequest, call: Call): P
 export async function deleteUser(request: wire.DeleteUserRequest, call: Call): Promise<wire.DeleteUserResponse> {
   const userId = parseUserId('user_id', request.userId);
   call.audit.userId = userId;
-  const erased = { username: '', email: '', phone: '', nickname: '', avatar: '', passwordHash: null, roles: [] };
   await call.core.userChanges.edit(call.actor, userId, {
     kind: 'user_delete',
     force: request.force,
-    apply: (current) => ({ ...current, ...erased, state: 'deleted' }),
+    apply: (current) => ({ ...current, ...ERASED }),
   });
   call.audit.skip = true;
   return {};

@@ -1,4 +1,4 @@
-import { HufuError, invalid } from '../../../protocol/errors.js';
+import { HufuError, hasReason, invalid } from '../../../protocol/errors.js';
 import { AccountKind, type LoginRequest, type LoginResponse } from '../../../protocol/gen/hufu/auth/v1/auth.js';
 import { LIMITS } from '../../../protocol/limits.js';
 import { foldName, foldPhone, parseUserId, plainText } from '../../accounts/identifiers.js';
@@ -94,7 +94,11 @@ export function auditThrottling({ audit }: Call) {
 /** Opens a session for a user whose credentials were good when `user` was read. */
 export async function openSession(user: User, wanted: SessionRequest, call: Call): Promise<LoginResponse> {
   const { core } = call;
-  const { session, uuid, replaced, repeated } = await core.sessions.open(profileOf(user), wanted);
+  const opened = await core.sessions.open(profileOf(user), wanted, call).catch((error) => {
+    if (!hasReason(error, 'CREDENTIALS_INVALID')) throw error;
+  });
+  if (!opened) return openSession(await afterLostPassword(user, call), wanted, call);
+  const { session, uuid, replaced, repeated } = opened;
   call.audit.sessionId = session.id;
   call.audit.platform = session.platform;
   if (replaced.length > 0) call.audit.detail = `replaced ${replaced.join(' ')}`;
@@ -102,7 +106,7 @@ export async function openSession(user: User, wanted: SessionRequest, call: Call
   // A change that committed before this read may have missed the new session; one that commits after it cannot.
   const latest = await core.users.byId(user.id);
   if (latest.signedOutAt !== user.signedOutAt || latest.state !== 'enabled') {
-    await core.sessions.end(user.id, 'forced-out', (live) => live.filter(({ id }) => id === session.id));
+    await core.sessions.end(user.id, 'forced-out', [session]);
     throw staleLogin(latest);
   }
   if (latest.revision !== user.revision)
@@ -115,4 +119,16 @@ export async function openSession(user: User, wanted: SessionRequest, call: Call
     tokens: await tokensMessage(core, latest, session, uuid),
     session: sessionMessage(user.id, session, session.id),
   };
+}
+
+/**
+ * The record knows of a sign-out that came after `user` was read. If Postgres has lost that change, the credentials
+ * that were just checked are the only ones there are, and refusing them would lock the user out.
+ */
+async function afterLostPassword(user: User, { core }: Call): Promise<User> {
+  await core.lostChanges.restoreUser(user.id);
+  const latest = await core.users.byId(user.id);
+  const stillGood = latest.state === 'enabled' && latest.passwordHash === user.passwordHash;
+  if (!stillGood || latest.signedOutAt <= user.signedOutAt) throw staleLogin(latest);
+  return latest;
 }

@@ -9,8 +9,8 @@ import {
 import { administrativePart, covers } from '../../accounts/authority.js';
 import { parseUserId } from '../../accounts/identifiers.js';
 import { neverExisted } from '../../accounts/users.js';
-import { type Profile, type Session, samePlatform } from '../../sessions/record.js';
-import { match } from '../../sessions/rules/find.js';
+import type { EndCause, Session } from '../../sessions/record.js';
+import { asOf, type Selection } from '../../sessions/rules/select.js';
 import { type Call, parsePlatform } from '../call.js';
 import { presentedToken } from './presented-token.js';
 
@@ -21,48 +21,61 @@ export async function logout(request: LogoutRequest, call: Call): Promise<Logout
   const device = call.device(request.device);
   const token = await presentedToken(request, call);
 
-  let choose = (live: Session[]) => live.filter((session) => match([session], token));
+  const { userId } = token;
+  let selection: Selection = token.kind === 'uuid' ? { uuidDigest: token.digest } : { sessionId: token.sessionId };
   if (scope === LogoutScope.OTHERS || scope === LogoutScope.ALL) {
     if (token.kind !== 'uuid' && clock() >= token.expiresAt) throw new HufuError('TOKEN_EXPIRED');
     const { session } = await sessions.check(token, device);
-    choose = (live) => live.filter(({ id }) => scope === LogoutScope.ALL || id !== session.id);
+    selection = scope === LogoutScope.ALL ? {} : { except: [session.id] };
   }
 
-  const ended = await sessions.end(token.userId, 'ended', choose);
-  noteEnded(call, token.userId, ended);
-  call.audit.skip = ended.length === 0;
-  return { endedCount: ended.length };
+  const { live } = await sessions.list(userId, selection);
+  const genuine = token.kind !== 'uuid' || sessions.uuids.wasIssued(userId, request.token.trim().toLowerCase());
+  if (live.length > 0 || genuine) await revoke(call, userId, 'ended', live, selection);
+  call.audit.skip = live.length === 0;
+  return { endedCount: live.length };
 }
 
 export async function forceLogout(request: ForceLogoutRequest, call: Call): Promise<ForceLogoutResponse> {
   const userId = parseUserId('user_id', request.userId);
   const platform = parsePlatform(request.platform);
-  const ended = await forceOut(call, userId, (session) => !platform || samePlatform(session.platform, platform));
+  const ended = await forceOut(call, userId, { platform: platform || undefined });
   // A name typed in place of an id must not look as if its user had been signed out.
-  const user = ended.length === 0 && (await call.core.users.byIdIfReachable(userId));
-  if (user && neverExisted(user)) throw new HufuError('USER_NOT_FOUND');
+  if (!ended) throw new HufuError('USER_NOT_FOUND');
   return { endedCount: ended.length, platform };
 }
 
-/** Ends the matching sessions of one user, as an administrator. */
-export async function forceOut(call: Call, userId: string, matches: (session: Session) => boolean): Promise<Session[]> {
+/** Ends the selected sessions of one user, as an administrator. Undefined if there has never been such a user. */
+export async function forceOut(call: Call, userId: string, selection: Selection): Promise<Session[] | undefined> {
+  const { sessions, users } = call.core;
   call.audit.userId = userId;
-  const ended = await call.core.sessions.end(userId, 'forced-out', (live, user) => {
-    if (!mayForceOut(call, user)) throw new HufuError('PERMISSION_DENIED', 'the user holds more than the caller');
-    return live.filter(matches);
-  });
-  noteEnded(call, userId, ended);
-  return ended;
+  const { user, live } = await sessions.list(userId, selection);
+  const unlessRole = rolesOutOfReach(call);
+  if (user?.roles.some((key) => unlessRole?.includes(key))) {
+    throw new HufuError('PERMISSION_DENIED', 'the user holds more than the caller');
+  }
+  const stored = live.length === 0 && (await users.byIdIfReachable(userId));
+  if (stored && neverExisted(stored)) return undefined;
+  await revoke(call, userId, 'forced-out', live, { ...selection, unlessRole });
+  return live;
 }
 
-export function mayForceOut(call: Call, user: Profile): boolean {
-  return covers(call.actor.authority, administrativePart(call.core.roles.current.authorityOf(user.roles)));
+/** The roles whose holders the caller may not sign out. */
+export function rolesOutOfReach({ actor: { authority }, core }: Call): string[] | undefined {
+  if (authority.everything) return undefined;
+  const roles = core.roles.current;
+  return roles.all
+    .map(({ key }) => key)
+    .filter((key) => !covers(authority, administrativePart(roles.authorityOf([key]))));
 }
 
-export function noteEnded(call: Call, userId: string, ended: Session[]): void {
+/** Ends the sessions that were found for a selection, and notes them for the audit log. */
+export async function revoke(call: Call, userId: string, cause: EndCause, found: Session[], selection: Selection) {
   call.audit.userId = userId;
-  call.audit.detail = describeEnded(ended);
-  if (ended.length === 1) call.audit.sessionId = ended[0]?.id;
+  call.requireWaiting();
+  await call.core.sessions.end(userId, cause, found, asOf(selection, call.core.clock()));
+  call.audit.detail = describeEnded(found);
+  if (found.length === 1) call.audit.sessionId = found[0]?.id;
 }
 
 export function describeEnded(ended: Session[]): string {

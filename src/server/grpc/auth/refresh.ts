@@ -15,7 +15,7 @@ export async function refresh(request: RefreshRequest, call: Call): Promise<Refr
 
   const stored = await core.users.byIdIfReachable(token.userId);
   const { user, session, replayed } = await core.sessions
-    .refresh({ token, policy, device, latest: stored && profileOf(stored) })
+    .refresh({ token, policy, device, latest: stored && profileOf(stored) }, call)
     .catch((error) => {
       // A UUID that is refused for any other reason has matched a session, and so concerns its user.
       if (!hasReason(error, 'TOKEN_INVALID', 'UNAVAILABLE')) call.audit.userId = token.userId;

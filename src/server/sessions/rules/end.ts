@@ -1,18 +1,22 @@
 import { type EndCause, liveSessions, type Profile, type SessionRecord, sessionExpiry } from '../record.js';
+import { type Selection, select } from './select.js';
 
-const MAX_TRACES = 20;
+export const MAX_TRACES = 20;
+
+/** In place of a user's id. */
+export const EVERYONE = '';
 
 /** A fact that must outlive a failover. Applying one twice, late or out of order does no harm. */
 export type Change =
-  | { kind: 'ended'; userId: string; sessionIds: string[]; cause: EndCause }
+  | { kind: 'ended'; userId: string; sessionIds: string[]; cause: EndCause; selection?: Selection }
   | { kind: 'profile'; userId: string; user: Profile };
 
 // Each function returns the same record if it changes nothing.
 
 export function applyChange(record: SessionRecord, change: Change, now: number): SessionRecord {
-  return change.kind === 'ended'
-    ? endSessions(record, change.sessionIds, change.cause, now)
-    : adoptProfile(record, change.user, now);
+  if (change.kind === 'profile') return adoptProfile(record, change.user, now);
+  const selected = change.selection ? select(record.sessions, record.user, change.selection) : [];
+  return endSessions(record, [...change.sessionIds, ...selected.map(({ id }) => id)], change.cause, now);
 }
 
 export function endSessions(record: SessionRecord, ids: string[], cause: EndCause, now: number): SessionRecord {

@@ -229,13 +229,23 @@ export interface PlatformCount {
 }
 
 export interface EndSessionsRequest {
-  filter: SessionFilter | undefined;
+  filter:
+    | SessionFilter
+    | undefined;
+  /** Everyone's sessions, in place of a filter. */
+  all: boolean;
+  /** Without a user_id: respond once about this many sessions have ended, at most 1000. Unset, one call does it all. */
+  pageSize: number;
+  /** From the previous response, with the same filter. */
+  pageToken: string;
 }
 
 export interface EndSessionsResponse {
   endedCount: number;
   /** Sessions that matched, but whose users hold more than the caller. */
   skippedCount: number;
+  /** Empty once the work is complete. Only then does it also cover the sessions that Redis has lost and may get back. */
+  nextPageToken: string;
 }
 
 export interface ListAuditEntriesRequest {
@@ -264,7 +274,7 @@ export interface AuditEntry {
     | undefined;
   /**
    * login, refresh, replay, logout, force_logout, register, password_change, user_create, user_update, user_delete,
-   * user_import, user_export, role_create, role_update or role_delete.
+   * user_restore, user_import, user_export, role_create, role_update or role_delete.
    */
   kind: string;
   /** success or failure. */
@@ -2682,13 +2692,22 @@ export const PlatformCount: MessageFns<PlatformCount> = {
 };
 
 function createBaseEndSessionsRequest(): EndSessionsRequest {
-  return { filter: undefined };
+  return { filter: undefined, all: false, pageSize: 0, pageToken: "" };
 }
 
 export const EndSessionsRequest: MessageFns<EndSessionsRequest> = {
   encode(message: EndSessionsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.filter !== undefined) {
       SessionFilter.encode(message.filter, writer.uint32(10).fork()).join();
+    }
+    if (message.all !== false) {
+      writer.uint32(16).bool(message.all);
+    }
+    if (message.pageSize !== 0) {
+      writer.uint32(24).int32(message.pageSize);
+    }
+    if (message.pageToken !== "") {
+      writer.uint32(34).string(message.pageToken);
     }
     return writer;
   },
@@ -2714,6 +2733,30 @@ export const EndSessionsRequest: MessageFns<EndSessionsRequest> = {
             message.filter = SessionFilter.decode(reader, reader.uint32());
             continue;
           }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.all = reader.bool();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.pageSize = reader.int32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.pageToken = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2734,12 +2777,15 @@ export const EndSessionsRequest: MessageFns<EndSessionsRequest> = {
     message.filter = (object.filter !== undefined && object.filter !== null)
       ? SessionFilter.fromPartial(object.filter)
       : undefined;
+    message.all = object.all ?? false;
+    message.pageSize = object.pageSize ?? 0;
+    message.pageToken = object.pageToken ?? "";
     return message;
   },
 };
 
 function createBaseEndSessionsResponse(): EndSessionsResponse {
-  return { endedCount: 0, skippedCount: 0 };
+  return { endedCount: 0, skippedCount: 0, nextPageToken: "" };
 }
 
 export const EndSessionsResponse: MessageFns<EndSessionsResponse> = {
@@ -2749,6 +2795,9 @@ export const EndSessionsResponse: MessageFns<EndSessionsResponse> = {
     }
     if (message.skippedCount !== 0) {
       writer.uint32(16).int64(message.skippedCount);
+    }
+    if (message.nextPageToken !== "") {
+      writer.uint32(26).string(message.nextPageToken);
     }
     return writer;
   },
@@ -2782,6 +2831,14 @@ export const EndSessionsResponse: MessageFns<EndSessionsResponse> = {
             message.skippedCount = longToNumber(reader.int64());
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.nextPageToken = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2801,6 +2858,7 @@ export const EndSessionsResponse: MessageFns<EndSessionsResponse> = {
     const message = createBaseEndSessionsResponse();
     message.endedCount = object.endedCount ?? 0;
     message.skippedCount = object.skippedCount ?? 0;
+    message.nextPageToken = object.nextPageToken ?? "";
     return message;
   },
 };
@@ -3373,8 +3431,8 @@ export const AdminServiceDefinition = {
       options: { idempotencyLevel: "NO_SIDE_EFFECTS" },
     },
     /**
-     * Ends the sessions that match a filter, which must not be empty. Without a user_id it walks the whole store (set a
-     * long deadline) and skips users whom AuthService.ForceLogout would refuse.
+     * Ends the sessions that match a filter, or all of them. Without a user_id it walks the whole store (set a long
+     * deadline, or a page_size) and skips users whom AuthService.ForceLogout would refuse.
      *
      * Needs "sessions:revoke". Safe to retry.
      */

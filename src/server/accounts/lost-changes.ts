@@ -1,0 +1,88 @@
+import { hasReason } from '../../protocol/errors.js';
+import type { Clock } from '../../runtime/clock.js';
+import { insertAuditEntries } from '../audit/entries.js';
+import { inTransaction } from '../database/database.js';
+import type { Sql } from '../database/schema.js';
+import type { Profile } from '../sessions/record.js';
+import type { Journal } from '../sessions/sessions.js';
+import type { SessionStore } from '../sessions/store.js';
+import { detailColumns } from './names.js';
+import { ERASED, profileOf, selectUsers, toUser, type User } from './users.js';
+
+/** A profile reaches a session record only after its commit. So one that is newer than Postgres shows a lost commit. */
+export class LostChanges {
+  constructor(
+    private readonly db: Sql,
+    private readonly store: SessionStore,
+    private readonly journal: Journal,
+    private readonly clock: Clock,
+  ) {}
+
+  /** For a request that cannot wait until all records have been compared. It goes ahead if Redis is down. */
+  async restoreUser(userId: string): Promise<void> {
+    const stored = await this.store.read(userId).catch((error) => {
+      if (!hasReason(error, 'UNAVAILABLE')) throw error;
+    });
+    if (stored) await this.restore(stored.record.user);
+  }
+
+  /** Brings a user up to the profile that their record holds. It does nothing unless Postgres is behind. */
+  restore(recorded: Profile): Promise<void> {
+    const userId = recorded.id;
+    return inTransaction(this.db, async (transaction) => {
+      const behind = await transaction
+        .selectFrom('users')
+        .select('id')
+        .where('id', '=', userId)
+        .where('revision', '<', recorded.revision)
+        .forNoKeyUpdate()
+        .executeTakeFirst();
+      if (!behind) return;
+
+      const at = this.clock();
+      const before = toUser(await selectUsers(transaction).where('id', '=', userId).executeTakeFirstOrThrow());
+      const after = restored(before, recorded, Math.max(recorded.revision + 1, at));
+      await transaction
+        .updateTable('users')
+        .set({
+          ...detailColumns(after),
+          state: after.state,
+          password_hash: after.passwordHash,
+          revision: after.revision,
+          signed_out_at: after.signedOutAt,
+          spared_session: after.sparedSession,
+        })
+        .where('id', '=', userId)
+        .execute();
+      const removed = before.roles.filter((key) => !after.roles.includes(key));
+      if (removed.length > 0) {
+        const ids = transaction.selectFrom('roles').select('id').where('key', 'in', removed);
+        await transaction.deleteFrom('user_roles').where('user_id', '=', userId).where('role_id', 'in', ids).execute();
+      }
+
+      const detail = [
+        ...(after.state === before.state ? [] : [after.state]),
+        ...removed.map((key) => `-${key}`),
+        ...(after.state === 'enabled' && recorded.signedOutAt > before.signedOutAt ? ['password may be outdated'] : []),
+      ].join(' ');
+      await insertAuditEntries(transaction, [{ at, kind: 'user_restore', userId, detail }]);
+      await this.journal.appendWithin(transaction, { kind: 'profile', userId, user: profileOf(after) });
+    });
+  }
+}
+
+/** No role is granted on Redis's word alone. It has no password, and a lost name may belong to someone else by now. */
+function restored(user: User, recorded: Profile, revision: number): User {
+  const signedOut = { revision, signedOutAt: revision, sparedSession: '' };
+  if (user.state === 'deleted' || recorded.state === 'deleted') return { ...user, ...ERASED, ...signedOut };
+
+  const merged = { ...user, state: recorded.state, roles: user.roles.filter((key) => recorded.roles.includes(key)) };
+  const { signedOutAt, sparedSession } = recorded.signedOutAt > user.signedOutAt ? recorded : user;
+  return samePerson(user, recorded) ? { ...merged, revision, signedOutAt, sparedSession } : { ...merged, ...signedOut };
+}
+
+/** Two copies of a database that both took writes may have given one id to two people. */
+function samePerson(a: Profile, b: Profile): boolean {
+  const known = (['username', 'email', 'phone'] as const).filter((field) => a[field] && b[field]);
+  return known.length === 0 || known.some((field) => a[field] === b[field]);
+}

@@ -1,0 +1,128 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { UsageError, unavailable } from '../../protocol/errors.js';
+import { type Clock, MINUTE, SECOND } from '../../runtime/clock.js';
+import { reserveIds } from '../accounts/names.js';
+import { selectUsers, toUser } from '../accounts/users.js';
+import type { Sql } from '../database/schema.js';
+import type { Primary } from '../redis/primary.js';
+import { firstNumberSince, lastTimeBefore } from './entries.js';
+import { type Head, readHead } from './head.js';
+import { recordsOn } from './records.js';
+import {
+  IN_USE_FOR,
+  isInUse,
+  markInUse,
+  movePosition,
+  type Position,
+  raiseHighestId,
+  readHighestId,
+  readOldPosition,
+  readPosition,
+} from './redis-state.js';
+
+/** Entries are dated a moment before they commit, and by several servers. Going back too far only costs time. */
+const MARGIN = MINUTE;
+/** An entry may look this much younger than the pass that applied it, without having been written after it. */
+const CLOCK_SLACK = 250;
+
+/** This Redis and this Postgres do not belong together, and nothing was written to either. */
+export class ForeignRedis extends UsageError {
+  constructor(readonly kind: keyof typeof REFUSALS) {
+    super(REFUSALS[kind]);
+  }
+}
+
+const REFUSALS = {
+  unrelated:
+    'this Redis holds the sessions of another Hufu installation; give each its own Redis database, ' +
+    'or run `hufu rebind --discard-sessions` if the other is gone',
+  copy:
+    'this Redis belongs to another copy of this Postgres database; give each its own Redis database, ' +
+    'or run `hufu rebind` after a restore or a move',
+  rival:
+    'other servers are using this Redis with another Postgres; give each installation its own Redis database, ' +
+    'or stop those servers first',
+};
+
+/**
+ * Makes sure that a primary follows this Postgres, and returns its position. After a restart or failover of Postgres
+ * that position is set back to where the two histories certainly agree, and the records are marked as doubtful.
+ * `remembered` stands in for a position that has gone missing: it was flushed, or its slot moved to another shard.
+ */
+export async function bind(primary: Primary, db: Sql, clock: Clock, remembered?: Position): Promise<Position> {
+  for (const waiting = waitForOthers(); ; ) {
+    // Redis is read first, so that it can be ahead only if Postgres has lost something.
+    const [stored, highestId] = await Promise.all([readPosition(primary), readHighestId(primary)]);
+    const head = await readHead(db);
+    let position = stored ?? remembered ?? (await firstPosition(primary, db, head, clock()));
+    if (position.installation !== head.identity.installation) throw new ForeignRedis('unrelated');
+    if (position.database !== head.identity.database) throw new ForeignRedis('copy');
+
+    const restarted = position.process !== head.identity.process;
+    // What a standby lacks is not lost until it is promoted.
+    if (restarted && head.isStandby)
+      throw unavailable('Postgres', new Error('it is a standby; connect to the primary'));
+    // A clone looks just like a promoted standby, except that the original is still in use.
+    if (restarted && (await isInUse(primary))) {
+      await waiting();
+      continue;
+    }
+
+    const behind = position.applied > head.last || highestId > head.highestId;
+    if (restarted || behind) position = await rewind(position, db, head, behind, clock());
+    if (position !== stored && !(await movePosition(primary, stored, position))) continue;
+    if (highestId > head.highestId) await reserveIds(db, highestId);
+    // A Redis that takes no writes for the moment can still verify.
+    await Promise.allSettled([
+      markInUse(primary),
+      highestId < head.highestId && raiseHighestId(primary, head.highestId),
+    ]);
+    return position;
+  }
+}
+
+/** Each call pauses, until servers that have lost their Postgres would have fallen silent. Then it throws. */
+export function waitForOthers(): () => Promise<void> {
+  let deadline: number | undefined;
+  return async () => {
+    deadline ??= performance.now() + IN_USE_FOR + SECOND;
+    if (performance.now() > deadline) throw new ForeignRedis('rival');
+    await sleep(100);
+  };
+}
+
+/** For a primary that is new, or was last used by release 0.1.0. Only its records can show whose it is. */
+export async function firstPosition(primary: Primary, db: Sql, head: Head, now: number): Promise<Position> {
+  const { value: sample = [] } = await recordsOn(primary).next();
+  // An empty Redis has nobody to revive, so it can skip months of journal.
+  if (sample.length === 0) return { ...head.identity, applied: head.last, appliedAt: now };
+
+  // These are times in milliseconds, which no other installation's user of the same id will have.
+  const recorded = new Map(sample.map(({ user }) => [user.id, user.signedOutAt]));
+  const rows = await selectUsers(db)
+    .where('id', 'in', [...recorded.keys()])
+    .execute();
+  const ours = rows.map(toUser).some((user) => user.signedOutAt === recorded.get(user.id));
+  const applied = (await readOldPosition(primary)) ?? 0;
+  const appliedAt = applied > head.last ? 0 : now;
+  return { ...head.identity, ...(!ours && { installation: '' }), applied, appliedAt, doubtfulSince: now };
+}
+
+/** Whatever this Postgres wrote under a number that it had given out before is younger than the position. */
+async function rewind(position: Position, db: Sql, head: Head, behind: boolean, now: number): Promise<Position> {
+  const { applied, appliedAt, doubtfulSince = now } = position;
+  const renumbered = (await firstNumberSince(db, appliedAt + CLOCK_SLACK)) <= applied;
+  const rewound = {
+    ...position,
+    ...head.identity,
+    applied: Math.min(applied, head.last, (await firstNumberSince(db, appliedAt - MARGIN)) - 1),
+    appliedAt: now,
+    doubtfulSince: Math.min(doubtfulSince, (await lastTimeBefore(db, appliedAt - MARGIN)) - MARGIN),
+  };
+  return behind || renumbered ? withLoss(rewound, now) : rewound;
+}
+
+/** Notes that Postgres has lost commits. Signs that come close together are of the same loss. */
+export function withLoss(position: Position, now: number): Position {
+  return now - (position.lossFoundAt ?? 0) < MINUTE ? position : { ...position, lossFoundAt: now };
+}

@@ -1,0 +1,101 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { sql } from 'kysely';
+import { unavailable } from '../../protocol/errors.js';
+import { SECOND } from '../../runtime/clock.js';
+import { withDeadline } from '../../runtime/deadline.js';
+import type { Database } from '../database/database.js';
+import type { Primary } from '../redis/primary.js';
+
+/** A server uses a primary for this long after it asked whether that was replaced. A successor waits it out. */
+const LEASE = SECOND;
+/** A Postgres that takes longer is taken to be down, and the primary is used without its answer. */
+const PATIENCE = 300;
+const ANNOUNCE_INTERVAL = 10 * SECOND;
+
+const REPLACED = 'a replica was promoted in its place; point this server at the new primary';
+
+/** Redis's replication ids: that of a primary's own writes, and that of the primary whose replica it was. */
+export interface Lineage {
+  history: string | undefined;
+  predecessor: string | undefined;
+}
+
+/**
+ * Keeps servers off a primary that was replaced and does not know it. Whoever reaches the promoted replica tells the
+ * others through Postgres. The notice lapses a minute after the last of them, in case the promotion was called off.
+ */
+export class Succession {
+  readonly #lineages = new WeakMap<Primary, Lineage>();
+  /** As Postgres last said, so that a reconnect while it is down does not bring one back. */
+  readonly #replaced = new Set<string | undefined>();
+  #metReplacedAt = Number.NEGATIVE_INFINITY;
+  #announcedAt = 0;
+
+  constructor(private readonly database: Database) {}
+
+  /** Whether a replaced primary was met in the last few seconds. Its connection comes and goes. */
+  get metReplaced(): boolean {
+    return performance.now() - this.#metReplacedAt < 5 * SECOND;
+  }
+
+  /** Takes note of what a primary says of itself. */
+  meet(primary: Primary, lineage: Lineage): void {
+    const isNew = !this.#lineages.has(primary);
+    this.#lineages.set(primary, lineage);
+    if (isNew) void this.#renewOne(primary, lineage);
+  }
+
+  /** Before a primary is trusted. Once this resolves, no server that reaches Postgres uses its predecessor. */
+  async admit(lineage: Lineage): Promise<void> {
+    if (await this.#isReplaced(lineage)) throw unavailable('Redis', new Error(REPLACED));
+    if (lineage.predecessor && (await this.#announce(lineage))) await sleep(LEASE);
+  }
+
+  /** Renews the leases, and drops a replaced primary so that the next connection looks for the new one. */
+  async renew(primaries: Primary[]): Promise<void> {
+    const announcing = performance.now() - this.#announcedAt > ANNOUNCE_INTERVAL;
+    if (announcing) this.#announcedAt = performance.now();
+    await Promise.all(
+      primaries.map(async (primary) => {
+        const lineage = this.#lineages.get(primary);
+        if (!lineage) return;
+        if (announcing && lineage.predecessor && primary.trusted) this.#announce(lineage).catch(() => {});
+        await this.#renewOne(primary, lineage);
+        if (this.#replaced.has(lineage.history)) primary.drop(new Error(REPLACED));
+      }),
+    );
+  }
+
+  async #renewOne(primary: Primary, lineage: Lineage): Promise<void> {
+    const asked = performance.now();
+    if (this.database.isReachable()) {
+      await withDeadline(this.#isReplaced(lineage), PATIENCE, 'Postgres').catch(() => {});
+    }
+    if (!this.#replaced.has(lineage.history)) primary.leaseUntil(asked + LEASE);
+  }
+
+  async #isReplaced({ history }: Lineage): Promise<boolean> {
+    const { rows } = await sql`
+      select from replaced_primaries
+      where history = ${history ?? ''} and confirmed_at > now() - interval '1 minute'`.execute(this.database.db);
+    if (rows.length === 0) this.#replaced.delete(history);
+    else {
+      this.#replaced.add(history);
+      this.#metReplacedAt = performance.now();
+    }
+    return rows.length > 0;
+  }
+
+  /** Also renews the notices about the predecessor's own predecessors. True if this is news, or nearly so. */
+  async #announce({ history, predecessor }: Lineage): Promise<boolean> {
+    const { rows } = await sql<{ recent: boolean }>`
+      with earlier as (
+        update replaced_primaries set successor = ${history}, confirmed_at = now()
+        where successor in (${history}, ${predecessor}) and history <> ${predecessor}
+      )
+      insert into replaced_primaries values (${predecessor}, ${history}, now(), now())
+      on conflict (history) do update set successor = excluded.successor, confirmed_at = now()
+      returning since > now() - interval '5 seconds' as recent`.execute(this.database.db);
+    return rows[0]?.recent ?? true;
+  }
+}
