@@ -97,16 +97,6 @@ describe('revived', () => {
     story.verify();
     expect(story.findings()).toEqual({ revived: 1 });
   });
-
-  it('is counted apart only while a replaced primary may be trusted', () => {
-    const story = start();
-    story.checker.losses.redis.push({ from: story.now, splitAt: story.now, to: story.now + 1000 });
-    story.forceOut();
-    story.verify();
-    story.now += 1000;
-    story.verify();
-    expect(story.findings()).toEqual({ [WINDOWS.splitDelay]: 1, revived: 1 });
-  });
 });
 
 describe('wrong user', () => {
@@ -176,6 +166,18 @@ describe('signed out', () => {
     if (seen) story.verify();
     story.verify('SESSION_ENDED');
     expect(story.findings()).toEqual({ [finding]: 1 });
+  });
+
+  it.each([
+    ['a replaced primary', false, { 'signed out': 1 }],
+    ['a Redis that a snapshot then refilled', true, {}],
+  ])('is judged for a login that passes after it was refused by %s', (_, restored, findings) => {
+    const story = start();
+    story.redisLoses(0);
+    story.verify('SESSION_ENDED');
+    if (restored) story.redisLoses(40);
+    story.verify();
+    expect(story.findings()).toEqual({ [WINDOWS.lostLogin]: 1, ...findings });
   });
 
   it.each([

@@ -167,19 +167,21 @@ export class Checker {
   }
 
   #accepted(session, call, { principal, user: shown }) {
-    const { user } = session;
+    const { user, missed } = session;
     if (!this.#checkIdentity(session, call, principal?.userId ?? shown.id, (principal ?? shown).account)) return;
     const revokedAt = Math.min(session.revocation?.ended ?? NEVER, this.losses.ofUser(user)?.noticedBy ?? NEVER);
-    this.#checkRevoked('revived', session, call, (at) => revokedAt < at && 'was accepted after its revocation');
+    if (revokedAt < call.started) this.#flag('revived', 'was accepted after its revocation', session, call);
+    // Only another loss, which restores an older snapshot, brings back a login that Redis has lost.
+    if (missed?.call.ended < call.started && missed.losses === this.losses.redis.length) {
+      this.#flag('signed out', 'was refused although Redis had it', session, missed.call, call);
+    }
     session.seenAt = Math.max(session.seenAt, call.started);
     user.seenAt = Math.max(user.seenAt, call.started);
     if (!principal) return;
 
     const roles = [...new Set([...principal.roles, ...principal.permissions.map(roleOf)])];
-    this.#checkRevoked('stale permission', session, call, (at) => {
-      const role = roles.find((key) => !user.roles[key].mayBe(true, at));
-      return role && `still has the role ${role}`;
-    });
+    const role = roles.find((key) => !user.roles[key].mayBe(true, call.started));
+    if (role) this.#flag('stale permission', `still has the role ${role}`, session, call);
     const stale = principal.permissions.find(
       (name) => !this.permission(name).mayBe(true, call.started - PERMISSION_DELAY),
     );
@@ -189,29 +191,19 @@ export class Checker {
     }
   }
 
-  /** `problemAt` names what was wrong with the response if it had to show all that was answered before a time. */
-  #checkRevoked(verdict, session, call, problemAt) {
-    const problem = problemAt(call.started);
-    if (!problem) return;
-    if (problemAt(this.losses.splitDuring(call) ?? call.started)) this.#flag(verdict, problem, session, call);
-    else this.tally.windows[WINDOWS.splitDelay]++;
-  }
-
   #refused(session, call) {
     if (session.state !== 'live') return;
     const window = this.#windowOf(session, call);
     if (window) this.tally.windows[window]++;
     else this.#flag('signed out', `was refused with ${call.reason}`, session, call);
+    if (window === WINDOWS.lostLogin) session.missed = { call, losses: this.losses.redis.length };
     // A client that is refused signs in again, so each loss counts once.
     session.state = 'doubtful';
   }
 
   #windowOf({ user, policy, login, refresh, unanswered, seenAt }, call) {
     if (this.losses.ofUser(user)) return WINDOWS.lostUser;
-    if (MISSING.includes(call.reason) && this.losses.byRedis(login, seenAt)) {
-      const split = this.losses.splitDuring(call);
-      return login.started > split ? WINDOWS.splitRefusal : WINDOWS.lostLogin;
-    }
+    if (MISSING.includes(call.reason) && this.losses.byRedis(login, seenAt)) return WINDOWS.lostLogin;
     if (!RETIRED.includes(call.reason)) return undefined;
     if (policy === 'STRICT_PAIR' && unanswered) return WINDOWS.lostResponse;
     // An old token is good throughout the grace period, so seeing one accepted does not show that the write survived.

@@ -112,7 +112,7 @@ export const FAULTS = {
       await redis.shieldPrimary();
       for (const relay of sentinels) relay.partition();
       await wait(ms);
-      const loss = { from, splitAt: now(), to: NOT_YET };
+      const loss = { from, to: NOT_YET };
       losses.redis.push(loss);
       await redis.failOver();
       loss.to = now() + NOTICE;

@@ -6,11 +6,6 @@ interface Loss {
   to: number;
 }
 
-interface RedisLoss extends Loss {
-  /** Since when two primaries have answered, if the old one outlived its failover. */
-  splitAt?: number;
-}
-
 interface PostgresLoss extends Loss {
   /** By when the servers must have noticed. */
   noticedBy: number;
@@ -20,7 +15,7 @@ interface PostgresLoss extends Loss {
 
 /** What the schedule made the stores lose. A loss is added when it happens, so it excuses nothing before that. */
 export class Losses {
-  readonly redis: RedisLoss[] = [];
+  readonly redis: Loss[] = [];
   readonly postgres: PostgresLoss[] = [];
 
   /** Whether Redis may have lost this write. One whose result was seen after a loss has survived that loss. */
@@ -40,11 +35,6 @@ export class Losses {
   /** Whether Redis still had, when this call began, a record that was last seen at `seenAt`. */
   redisKept(seenAt: number, call: Call): boolean {
     return seenAt > 0 && !this.redis.some(({ from, to }) => seenAt < to && from < call.started);
-  }
-
-  /** Since when two primaries had answered, if a server could still trust the old one during this call. */
-  splitDuring(call: Call): number | undefined {
-    return this.redis.find(({ splitAt, to }) => splitAt !== undefined && overlaps(call, splitAt, to))?.splitAt;
   }
 
   /** Whether this call may have met a Postgres whose lost commits had not been noticed yet. */

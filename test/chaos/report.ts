@@ -29,7 +29,7 @@ export function describeCounts(tally: Tally): string {
     `${tally.checked.toLocaleString('en')} checked operations`,
     row('', 'succeeded', 'refused', 'no response'),
     ...operations.map(([kind, { ok, refused, unanswered }]) => row(kind, ok, refused, unanswered)),
-    'Within the documented windows',
+    'Sessions signed out within a documented window',
     ...counts(tally.windows),
     'Violations',
     ...counts(tally.violations),

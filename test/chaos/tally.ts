@@ -12,12 +12,10 @@ export const VIOLATIONS = [
 
 /** What docs/operations.md says that a fault can cost. */
 export const WINDOWS = {
-  lostLogin: 'signed out: Redis lost the login',
-  lostRefresh: 'signed out: Redis lost a UUID or STRICT_PAIR refresh',
-  lostResponse: 'signed out: a STRICT_PAIR refresh got no response',
-  lostUser: 'signed out: Postgres lost the user',
-  splitRefusal: 'refused while a replaced primary was still trusted',
-  splitDelay: 'revocation seen late while a replaced primary was still trusted',
+  lostLogin: 'Redis lost the login',
+  lostRefresh: 'Redis lost a UUID or STRICT_PAIR refresh',
+  lostResponse: 'a STRICT_PAIR refresh got no response',
+  lostUser: 'Postgres lost the user',
 };
 
 const KEPT_OF_EACH = 4;
