@@ -156,7 +156,7 @@ export const FAULTS = {
 
   /** The standby misses the last commits of a primary that then dies. */
   'postgres-failover': {
-    beside: [...HARMLESS, 'cut-postgres'],
+    beside: [...HARMLESS, 'cut-postgres', 'cut-redis'],
     plan: (random) => ({ ms: random.between(1500, 3500) }),
     async run(world, { ms }) {
       const { postgres, servers, losses, wait } = world;
