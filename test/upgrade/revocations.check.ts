@@ -4,7 +4,7 @@ import { useShared } from '../faults/support/fleet.js';
 import { eventually } from '../support/waiting.js';
 import { describeOn, install, SHARED_STORES } from './support/installation.js';
 import { journalIsApplied } from './support/journal.js';
-import { accessOf, createSubject, expectRevoked, REVOCATIONS } from './support/revocations.js';
+import { accessOf, createSubject, expectRevoked, NO_GRACE, REVOCATIONS } from './support/revocations.js';
 import { release, today } from './support/versions.js';
 
 const VERSIONS = [release, today];
@@ -15,7 +15,7 @@ describeOn(SHARED_STORES, 'a revocation', (store) => {
   const servers = new Map();
   const subjects = new Map();
   const shared = useShared(async (resources) => {
-    const installation = await install(resources, store);
+    const installation = await install(resources, store, { env: NO_GRACE });
     await installation.migrate(today);
     for (const version of VERSIONS) servers.set(version, await installation.serve(version));
     // Each version revokes sessions that the other one opened.

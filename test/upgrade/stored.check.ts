@@ -4,11 +4,11 @@ import { useShared } from '../faults/support/fleet.js';
 import { PASSWORD } from '../support/credentials.js';
 import { outcome } from '../support/hufu.js';
 import { ALL_STORES, describeOn, install } from './support/installation.js';
-import { createSubject, expectRevoked, REVOCATIONS } from './support/revocations.js';
+import { createSubject, expectRevoked, NO_GRACE, REVOCATIONS } from './support/revocations.js';
 import { release, today } from './support/versions.js';
 
 const GUESSES = 3;
-const SETTINGS = { HUFU_THROTTLE_USER_ADDRESS: GUESSES };
+const SETTINGS = { ...NO_GRACE, HUFU_THROTTLE_USER_ADDRESS: GUESSES };
 const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
 /** One of the installations signs with a key pair, and the others with a secret. */
 const KEYS = { Postgres: { JWT_PRIVATE_KEY: privateKey.export({ type: 'pkcs8', format: 'pem' }) } };

@@ -50,6 +50,7 @@ export async function install(resources, store, { installer = release, env: sett
   }
 
   const installation = {
+    env,
     folder,
     redis,
     sql: (text, values) => query(DATABASE_URL, text, values),

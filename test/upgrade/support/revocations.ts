@@ -7,15 +7,35 @@ const { LogoutScope } = release.load('hufu/client');
 const NEW_PASSWORD = 'quince-estuary-beacon-4';
 const PERMISSION = 'orders:write';
 
+/** What the servers need for `REVOCATIONS`: without a grace period, a replay is one at once. */
+export const NO_GRACE = { HUFU_REFRESH_GRACE: '0' };
+
 /**
- * Every way to take access away. `revoke(server, subject)` gets a user who has a `role`, and two sessions: `session`,
- * whose Verify must then fail with `reason`, and `other`, which must go on working if the row `spares` it.
+ * Every way to take access away. `revoke(server, subject)` gets a `user` with a `role` and a `platform` of their own,
+ * and two sessions. Verify of `session` must then fail with `reason`, and `other` must work if the row `spares` it.
  * A row may name the `policy` of `session`, and a `refreshReason` where Refresh gives another reason than Verify.
  */
 export const REVOCATIONS = [
   {
     name: 'a logout',
     revoke: ({ client }, { session }) => client.logout({ token: session.accessToken }),
+    reason: 'SESSION_ENDED',
+    spares: true,
+  },
+  {
+    name: 'a logout that is repeated',
+    async revoke({ client }, { session }) {
+      for (const endedCount of [1, 0])
+        expect(await client.logout({ token: session.accessToken })).toEqual({ endedCount });
+    },
+    reason: 'SESSION_ENDED',
+    spares: true,
+  },
+  {
+    name: 'a logout with a UUID',
+    policy: 'DEVICE',
+    revoke: ({ client }, { session: { refreshToken, userId, device } }) =>
+      client.logout({ token: refreshToken, userId, device }),
     reason: 'SESSION_ENDED',
     spares: true,
   },
@@ -39,7 +59,7 @@ export const REVOCATIONS = [
   },
   {
     name: 'a force logout of one platform',
-    revoke: ({ client }, { user }) => client.forceLogout({ userId: user.id, platform: 'Web' }),
+    revoke: ({ client }, { user, platform }) => client.forceLogout({ userId: user.id, platform }),
     reason: 'SESSION_FORCED_OUT',
     spares: true,
   },
@@ -61,9 +81,25 @@ export const REVOCATIONS = [
     reason: 'SESSION_FORCED_OUT',
   },
   {
+    name: "an administrator's end of every session on a platform",
+    revoke: ({ client }, { platform }) => client.admin.endSessions({ filter: { platform } }),
+    reason: 'SESSION_FORCED_OUT',
+    spares: true,
+  },
+  {
+    name: 'a replayed refresh token',
+    async revoke(server, subject) {
+      const retired = subject.session;
+      subject.session = await server.refresh(retired);
+      expect(await outcome(server.refresh(retired))).toBe('TOKEN_REUSED');
+    },
+    reason: 'SESSION_ENDED',
+    spares: true,
+  },
+  {
     name: 'a login that replaces a session',
     policy: 'DEVICE',
-    revoke: (server, { user }) => server.signIn(user, 'DEVICE'),
+    revoke: (server, { user, platform }) => server.signIn(user, 'DEVICE', platform),
     reason: 'SESSION_REPLACED',
     spares: true,
   },
@@ -107,13 +143,15 @@ export const REVOCATIONS = [
   },
 ];
 
-let roles = 0;
+let subjects = 0;
 
-export async function createSubject(server, { policy }) {
-  const role = `role${++roles}`;
+export async function createSubject(server, { policy } = {}) {
+  const number = ++subjects;
+  const [role, platform] = [`role${number}`, `Desk${number}`];
   await server.client.admin.createRole({ key: role, permissions: [{ name: PERMISSION }] });
   const user = await server.createUser({ roles: [role] });
-  return { user, role, session: await server.signIn(user, policy), other: await server.signIn(user, 'PAIR', 'iOS') };
+  const session = await server.signIn(user, policy, platform);
+  return { user, role, platform, session, other: await server.signIn(user, 'PAIR', 'iOS') };
 }
 
 /** 'OK' while the subject's session has its access, and otherwise the reason. */

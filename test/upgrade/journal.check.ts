@@ -1,0 +1,47 @@
+import { expect, inject, it, onTestFinished } from 'vitest';
+import { Resources } from '../../src/runtime/lifecycle.js';
+import { snapshot } from '../faults/support/faults.js';
+import { outcome } from '../support/hufu.js';
+import { query } from '../support/postgres.js';
+import { describeOn, install } from './support/installation.js';
+import { release, today } from './support/versions.js';
+
+/** Shuts every connection to an installation's database, until the returned function is called. */
+async function closeDatabase({ env }) {
+  const name = new URL(env.DATABASE_URL).pathname.slice(1);
+  const allow = (allowed) => query(inject('postgresUrl'), `alter database ${name} allow_connections ${allowed}`);
+  await allow(false);
+  const terminate = 'select pg_terminate_backend(pid, 30000) from pg_stat_activity where datname = $1';
+  await query(inject('postgresUrl'), terminate, [name]);
+  return () => allow(true);
+}
+
+const openSessions = (server, count) =>
+  Promise.all(Array.from({ length: count }, async () => server.signIn(await server.createUser())));
+const verdicts = (server, sessions) => Promise.all(sessions.map((session) => outcome(server.verify(session))));
+
+describeOn(['Postgres and Redis'], 'the journal', (store) => {
+  function ownInstallation() {
+    const resources = new Resources();
+    onTestFinished(() => resources.release());
+    return install(resources, store);
+  }
+
+  it('takes over what the release left queued, and replays it on a snapshot from before the upgrade', async () => {
+    const installation = await ownInstallation();
+    const old = await installation.serve(release);
+    const [queued, kept] = await openSessions(old, 2);
+    const older = await snapshot(installation.redis);
+    const reopen = await closeDatabase(installation);
+    await old.client.logout({ token: queued.accessToken });
+    await old.stop('SIGKILL');
+    await reopen();
+    expect(await installation.sql('select from journal where strpos(entry, $1) > 0', [queued.id])).toEqual([]);
+
+    await installation.migrate(today);
+    const server = await installation.serve(today);
+    await older.restore();
+    await expect.poll(() => verdicts(server, [queued, kept]), { timeout: 30_000 }).not.toContain('UNAVAILABLE');
+    expect(await verdicts(server, [queued, kept])).toEqual(['SESSION_ENDED', 'OK']);
+  });
+});
