@@ -4,6 +4,7 @@ import { snapshot } from '../faults/support/faults.js';
 import { outcome } from '../support/hufu.js';
 import { query } from '../support/postgres.js';
 import { describeOn, install } from './support/installation.js';
+import { journalIsApplied } from './support/journal.js';
 import { release, today } from './support/versions.js';
 
 /** Shuts every connection to an installation's database, until the returned function is called. */
@@ -43,5 +44,31 @@ describeOn(['Postgres and Redis'], 'the journal', (store) => {
     await older.restore();
     await expect.poll(() => verdicts(server, [queued, kept]), { timeout: 30_000 }).not.toContain('UNAVAILABLE');
     expect(await verdicts(server, [queued, kept])).toEqual(['SESSION_ENDED', 'OK']);
+  });
+
+  // The release applies only the session ids that an entry lists, and a Redis without the sessions yields none.
+  it('does not stall the release at entries that it passes over, and applies them after the next upgrade', async () => {
+    const installation = await ownInstallation();
+    await installation.migrate(today);
+    const first = await installation.serve(today);
+    const lost = await openSessions(first, 3);
+    const [listed] = await openSessions(first, 1);
+    const older = await snapshot(installation.redis);
+    await installation.redis.command('DEL', ...lost.map(({ userId }) => `user:${userId}:sessions`));
+    await first.client.logout({ token: lost[0].accessToken });
+    await first.client.forceLogout({ userId: lost[1].userId });
+    await first.client.admin.endSessions({ all: true });
+    await first.stop();
+    await older.restore();
+
+    const old = await installation.serve(release);
+    await journalIsApplied(installation);
+    expect(await outcome(old.verify(listed))).toBe('SESSION_FORCED_OUT');
+    const later = await old.signIn({ id: lost[1].userId });
+    await old.stop();
+
+    const second = await installation.serve(today);
+    expect(await verdicts(second, lost)).toEqual(['SESSION_ENDED', 'SESSION_FORCED_OUT', 'SESSION_FORCED_OUT']);
+    expect(await outcome(second.verify(later))).toBe('OK');
   });
 });
