@@ -7,6 +7,8 @@ export default defineConfig({
     ...base.test,
     include: ['test/upgrade/*.check.ts'],
     globalSetup: ['test/upgrade/support/global-setup.ts', 'test/support/global-setup.ts'],
-    testTimeout: 180_000,
+    // Limits for a hang. Each test and each set-up starts several servers.
+    testTimeout: 300_000,
+    hookTimeout: 300_000,
   },
 });
