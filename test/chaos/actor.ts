@@ -46,8 +46,9 @@ export class Actor {
     const user = this.#user;
     if (!user) return creating(() => this.#create());
     const now = performance.now();
-    if (user.exists.writes.length > 0 || this.checker.losses.ofUser(user)) {
-      if (this.random.chance(0.2)) return this.#leave();
+    // A lost user is played on until their sessions should have ended.
+    if (user.exists.writes.length > 0 || this.checker.losses.ofUser(user)?.noticedBy < now) {
+      if (this.random.chance(0.1)) return this.#leave();
     } else if (user.enabled.possible(now).includes(false) && this.random.chance(0.1)) {
       return this.#setEnabled(true);
     }
