@@ -6,7 +6,6 @@ import { Tally, WINDOWS } from './tally.js';
 /** How long a permission that was taken from a role may still be granted. */
 const PERMISSION_DELAY = 2000;
 const HISTORY = 8;
-const NEVER = Number.POSITIVE_INFINITY;
 
 const REFUSAL = /^(SESSION|TOKEN|USER|DEVICE)_/;
 /** What a client is told when its session is not there. */
@@ -169,8 +168,10 @@ export class Checker {
   #accepted(session, call, { principal, user: shown }) {
     const { user, missed } = session;
     if (!this.#checkIdentity(session, call, principal?.userId ?? shown.id, (principal ?? shown).account)) return;
-    const revokedAt = Math.min(session.revocation?.ended ?? NEVER, this.losses.ofUser(user)?.noticedBy ?? NEVER);
-    if (revokedAt < call.started) this.#flag('revived', 'was accepted after its revocation', session, call);
+    const revive = (since) => this.#flag('revived', `was accepted after ${since}`, session, call);
+    if (session.revocation?.ended < call.started) revive('its revocation');
+    else if (this.losses.ofUser(user)?.noticedBy < call.started)
+      revive('the loss of its user should have been noticed');
     // Only another loss, which restores an older snapshot, brings back a login that Redis has lost.
     if (missed?.call.ended < call.started && missed.losses === this.losses.redis.length) {
       this.#flag('signed out', 'was refused although Redis had it', session, missed.call, call);
