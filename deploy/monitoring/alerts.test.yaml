@@ -53,6 +53,50 @@ tests:
           - exp_labels: { severity: critical, instance: b }
             exp_annotations: { summary: "b cannot use Postgres." }
 
+  - name: Lost commits fire once for all servers, and a foreign Redis fires at once
+    interval: 1m
+    input_series:
+      - { series: 'hufu_postgres_lost_commits{instance="a"}', values: 0 0 1 }
+      - { series: 'hufu_postgres_lost_commits{instance="b"}', values: 0 0 1 }
+      - { series: 'hufu_redis_foreign{instance="a"}', values: 0 0 0 }
+      - { series: 'hufu_redis_foreign{instance="b"}', values: 0 0 1 }
+    alert_rule_test:
+      - { alertname: HufuPostgresLostCommits, eval_time: 1m, exp_alerts: [] }
+      - alertname: HufuPostgresLostCommits
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations: { summary: "Postgres has lost commits, in a failover or a restore." }
+      - alertname: HufuRedisForeign
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: b }
+            exp_annotations: { summary: "b refuses its Redis, which belongs to another Postgres." }
+
+  - name: A server that stays with a replaced primary fires, and one that follows the failover does not
+    interval: 1m
+    input_series:
+      - { series: 'hufu_redis_replaced{instance="a"}', values: 0 1 1 1 }
+      - { series: 'hufu_redis_replaced{instance="b"}', values: 0 0 0 1 }
+    alert_rule_test:
+      - alertname: HufuRedisReplaced
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations: { summary: "a still reaches a Redis primary that was replaced." }
+
+  - name: A clock that is behind fires too, and a small skew does not
+    interval: 1m
+    input_series:
+      - { series: 'hufu_clock_skew_seconds{instance="a"}', values: -45x6 }
+      - { series: 'hufu_clock_skew_seconds{instance="b"}', values: 1x6 }
+    alert_rule_test:
+      - alertname: HufuClockSkew
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a }
+            exp_annotations: { summary: "The clock of a disagrees with those of the stores." }
+
   - name: Roles that stay stale fire, and those that are loaded by the next scrape do not
     interval: 1m
     input_series:

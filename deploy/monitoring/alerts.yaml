@@ -39,6 +39,33 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot use Postgres."
 
+      - alert: HufuPostgresLostCommits
+        # Every server reports the same loss.
+        expr: max(hufu_postgres_lost_commits) == 1
+        labels: { severity: critical }
+        annotations:
+          summary: "Postgres has lost commits, in a failover or a restore."
+
+      - alert: HufuRedisReplaced
+        expr: hufu_redis_replaced == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} still reaches a Redis primary that was replaced."
+
+      - alert: HufuRedisForeign
+        expr: hufu_redis_foreign == 1
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} refuses its Redis, which belongs to another Postgres."
+
+      - alert: HufuClockSkew
+        expr: abs(hufu_clock_skew_seconds) > 2
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The clock of {{ $labels.instance }} disagrees with those of the stores."
+
       - alert: HufuRolesStale
         expr: hufu_roles_stale == 1
         for: 1m

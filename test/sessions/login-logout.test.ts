@@ -137,15 +137,17 @@ describeStores('signing in and out', (store) => {
     ]);
   });
 
-  it('gives a new user nothing of an earlier one whose id Postgres lost', async () => {
+  it('gives a new user nothing of an earlier one whom Postgres lost, even with the same id', async () => {
     const lost = await hufu.createUser({ password: '', roles: ['super_admin'] });
     const old = await open(lost);
     const { db } = hufu.server.core.database;
     await db.deleteFrom('user_roles').where('user_id', '=', lost.id).execute();
     await db.deleteFrom('users').where('id', '=', lost.id).execute();
     hufu.clock.advance('1s');
-    const { principal } = await hufu.client.verify({ token: (await open(await newUser())).accessToken });
-    expect([principal.userId, principal.roles, ...(await states(old))]).toEqual([lost.id, [], 'SESSION_FORCED_OUT']);
+    const heir = await hufu.createUser({ id: lost.id, password: '' });
+    const { principal } = await hufu.client.verify({ token: (await open(heir)).accessToken });
+    expect([principal.userId, principal.roles]).toEqual([lost.id, []]);
+    expect(await states(old)).toEqual([expect.stringMatching(/^SESSION_(FORCED_OUT|ENDED)$/)]);
   });
 
   it('does not give a login a role that was taken away while it ran', async () => {

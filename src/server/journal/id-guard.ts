@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { HufuError } from '../../protocol/errors.js';
 import { withDeadline } from '../../runtime/deadline.js';
 import { highestId, type IdGuard } from '../accounts/names.js';
@@ -7,6 +8,8 @@ import { raiseHighestId, readHighestId } from './redis-state.js';
 
 /** Users can be created while Redis is down. */
 const PATIENCE = 300;
+/** Enough for two passes of the follower. */
+const RESERVATION_WAIT = 500;
 
 /** Keeps the highest id in Redis as well, so that a Postgres that has lost a user does not give their id to another. */
 export function createIdGuard(db: Sql, topology: Topology): IdGuard {
@@ -20,9 +23,13 @@ export function createIdGuard(db: Sql, topology: Topology): IdGuard {
 
   return async (create) => {
     const remembered = await Promise.all(topology.primaries().map((primary) => attempt(readHighestId(primary))));
-    // The follower is about to find the same, and reserves the lost ids.
-    if (Math.max(0, ...remembered) > (await highestId(db))) {
-      throw new HufuError('UNAVAILABLE', 'Postgres has lost its newest users, and their ids are not yet reserved');
+    const deadline = performance.now() + RESERVATION_WAIT;
+    // The follower is about to find the same. It raises the alarm, and reserves the lost ids.
+    while (Math.max(0, ...remembered) > (await highestId(db))) {
+      if (performance.now() > deadline) {
+        throw new HufuError('UNAVAILABLE', 'Postgres has lost its newest users, and their ids are not yet reserved');
+      }
+      await sleep(50);
     }
     const created = await create();
     await attempt(remember());
