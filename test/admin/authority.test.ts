@@ -89,7 +89,7 @@ describe('an administrator', () => {
     expect(await outcome(hufu.client.forceLogout({ userId: auditor.id }, desk.as))).toBe('PERMISSION_DENIED');
     expect(await as(desk, 'endSessions', { filter: { userId: auditor.id } })).toBe('PERMISSION_DENIED');
     const swept = await hufu.client.admin.endSessions({ filter: { platform: 'kiosk' } }, desk.as);
-    expect(swept).toEqual({ endedCount: 1, skippedCount: 1 });
+    expect(swept).toEqual({ endedCount: 1, skippedCount: 1, nextPageToken: '' });
     expect([await verify(clerk), await verify(auditor)]).toEqual(['SESSION_FORCED_OUT', 'OK']);
   });
 

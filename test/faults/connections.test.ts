@@ -72,6 +72,7 @@ describe.skipIf(lacks('postgres', 'redis'))('connections to both stores', () => 
     const { tokens } = await hufu.signIn(await hufu.createUser({ password: '' }));
     const verify = () => outcome(hufu.client.verify({ token: tokens.accessToken }));
     const reads = async () => Number(/calls=(\d+)/.exec((await infoField(redis, 'cmdstat_hmget')) ?? 'calls=0')[1]);
+    await redis.command('CONFIG', 'RESETSTAT');
     relay.withholding = true;
     const unanswered = verify();
     await eventually(async () => (await reads()) === 1, 'Redis to run the command');
