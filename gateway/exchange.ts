@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Request, Response } from 'express';
 import { deviceFromHeaders, headerText } from '../src/client/http.js';
 import type { CallOptions, Device, HufuClient } from '../src/client/index.js';
@@ -49,11 +50,14 @@ export class Exchange {
   }
 
   /** For a login or a refresh, which is given up with its request: done late, it would undo the client's retry. */
-  get whileConnected(): CallOptions {
-    const { response } = this;
+  async whileConnected(): Promise<CallOptions> {
+    const { socket } = this.request;
+    // After a pause the client's hang-up is already waiting, and takes one more turn of the event loop to be read.
+    await nextTurn();
+    await nextTurn();
     const connection = new AbortController();
-    if (this.request.socket.destroyed) connection.abort();
-    response.once('close', () => response.writableEnded || connection.abort());
+    if (!socket.readable) connection.abort();
+    this.response.once('close', () => this.response.writableEnded || connection.abort());
     return { ...this.trace, signal: connection.signal };
   }
 

@@ -59,7 +59,7 @@ const login = route({
   async handle(exchange, { userName, password, rememberMe, cookie }) {
     if (cookie) requireCookieOrigin(exchange);
     const request = { account: userName, password, rememberMe, policy: Policy.PAIR, device: exchange.device };
-    return issue(exchange, await exchange.hufu.login(request, exchange.whileConnected), cookie);
+    return issue(exchange, await exchange.hufu.login(request, await exchange.whileConnected()), cookie);
   },
 });
 
@@ -75,7 +75,7 @@ const refresh = route({
     const token = refreshToken || readRefreshCookie(exchange);
     if (!token) throw new Refusal('INVALID_ARGUMENT', { violations: [{ field: 'refreshToken', rule: 'required' }] });
     const request = { token, policy: Policy.PAIR, device: exchange.device };
-    return issue(exchange, await exchange.hufu.refresh(request, exchange.whileConnected), !refreshToken);
+    return issue(exchange, await exchange.hufu.refresh(request, await exchange.whileConnected()), !refreshToken);
   },
 });
 

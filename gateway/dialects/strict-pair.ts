@@ -39,7 +39,7 @@ const login = route({
       policy: Policy.STRICT_PAIR,
       device: exchange.device,
     };
-    const data = signedInData(await exchange.hufu.login(request, exchange.whileConnected));
+    const data = signedInData(await exchange.hufu.login(request, await exchange.whileConnected()));
     return { success: true as const, message: exchange.say(SIGNED_IN), data };
   },
 });
@@ -74,7 +74,8 @@ const refresh = route({
   reply: ok.extend({ data: pairSchema }),
   async handle(exchange, body) {
     const request = { token: body.refreshToken, policy: Policy.STRICT_PAIR, device: exchange.device };
-    const { accessToken, refreshToken } = (await exchange.hufu.refresh(request, exchange.whileConnected)).tokens;
+    const { accessToken, refreshToken } = (await exchange.hufu.refresh(request, await exchange.whileConnected()))
+      .tokens;
     return {
       success: true as const,
       message: exchange.say(text('令牌刷新成功', 'Refreshed')),

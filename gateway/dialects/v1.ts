@@ -64,7 +64,7 @@ const login = route({
     const accountKind = action && action !== 'pwd' ? ACCOUNT_KINDS[action] : AccountKind.UNSPECIFIED;
     const { user, tokens } = await exchange.hufu.login(
       { account, password, accountKind, policy: Policy.SLIDING, device: exchange.device },
-      exchange.whileConnected,
+      await exchange.whileConnected(),
     );
     const { nickname, avatar, email } = user;
     const roles = user.roles.map(({ id, name, key, permissions }) => ({ id, name, iden: key, permissions }));
@@ -87,7 +87,7 @@ const refresh = route({
     if (!token) throw new Refusal('INVALID_ARGUMENT', { text: NO_TOKEN });
     const { tokens } = await exchange.hufu.refresh(
       { token, policy: Policy.SLIDING, device: exchange.device },
-      exchange.whileConnected,
+      await exchange.whileConnected(),
     );
     return { code: 200 as const, msg: exchange.say(text('续签成功', 'Renewed')), ...issue(tokens) };
   },

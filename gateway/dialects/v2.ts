@@ -38,7 +38,7 @@ const login = route({
     const { tokens } = await exchange.hufu
       .login(
         { ...who, policy: Policy.DEVICE, device: exchange.device },
-        { ...exchange.withKey, ...exchange.whileConnected },
+        { ...exchange.withKey, ...(await exchange.whileConnected()) },
       )
       .catch((error) => {
         const wrongKey = !password && hasReason(error, 'CREDENTIALS_INVALID');
@@ -64,7 +64,7 @@ const refresh = route({
   async handle(exchange, body) {
     const { tokens } = await exchange.hufu.refresh(
       { token: body.refresh_token, userId: body.user_id, policy: Policy.DEVICE, device: exchange.device },
-      exchange.whileConnected,
+      await exchange.whileConnected(),
     );
     return { code: 200 as const, msg: exchange.say(text('刷新token成功', 'Refreshed')), data: accessData(tokens) };
   },

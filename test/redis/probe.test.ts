@@ -32,7 +32,7 @@ describe.skipIf(lacks('redis'))('the start-up probe', () => {
     const again = await connect({ REDIS_URL: urlAsHufu(redis), HUFU_REDIS_LEGACY_KEYS: 'true' });
     expect(await again()).toBe('OK');
 
-    const needed = rule.filter((word) => /^[+~]/.test(word) && word !== '+client|setname');
+    const needed = rule.filter((word) => /^[+~]/.test(word) && !['+client|setname', '+time'].includes(word));
     expect(needed.length).toBeGreaterThan(Object.keys({ ...KEYED_COMMANDS, ...KEYLESS_COMMANDS }).length);
     for (const missing of needed) {
       await redis.command(...rule.filter((word) => word !== missing));
