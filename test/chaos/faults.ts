@@ -2,8 +2,10 @@ import { DAY, formatDuration, HOUR, MINUTE, SECOND } from '../../src/runtime/clo
 import { CALL_TIMEOUT } from './calls.js';
 import { GRACE } from './server.js';
 
-/** Servers are to notice a replaced primary or lost commits within about a second. The rest is for a busy machine. */
+/** Servers are to notice a replaced primary within about a second. The rest is for a busy machine. */
 const NOTICE = 2000;
+/** They wait 2 s for the old Postgres to fall silent, and then compare the stores. */
+const RECONCILED = 5000;
 const SKEWS = [5 * SECOND, 45 * SECOND, 20 * MINUTE, 3 * HOUR, 2 * DAY, 100 * DAY];
 const NOT_YET = Number.POSITIVE_INFINITY;
 
@@ -167,10 +169,10 @@ export const FAULTS = {
       const loss = { from, to: now(), noticedBy: NOT_YET, survivors: await postgres.promote() };
       losses.postgres.push(loss);
       for (const { links } of servers) links.postgres[0].to = postgres.primary.port;
-      loss.noticedBy = now() + NOTICE;
+      loss.noticedBy = now() + RECONCILED;
       // An older snapshot lacks the revocations whose other copy has just been lost.
       world.snapshot = undefined;
-      await wait(NOTICE);
+      await wait(RECONCILED);
       await postgres.buildStandby();
     },
   },

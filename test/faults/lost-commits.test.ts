@@ -60,6 +60,28 @@ describe.skipIf(lacks('postgres', 'redis'))('a Postgres that fails over to a sta
     expect(hufu.errors()).toEqual([expect.stringContaining('Postgres has lost commits')]);
   });
 
+  it('creates no user on a server that cannot ask Redis, until another has reserved the lost ids', async () => {
+    const hufu = await start();
+    const link = await startRelay(hufu.redis.port);
+    const cutOff = await serve({ ...hufu.env, REDIS_URL: through(hufu.redis.url, link) });
+    const standby = await hufu.fork();
+    const lost = await hufu.createUser({ password: '' });
+    link.partition();
+    await hufu.stop();
+    await standby.takeOver();
+
+    const refusal = () =>
+      cutOff.createUser({ password: '' }).then(
+        ({ id }) => id,
+        ({ message }) => message,
+      );
+    expect(await eventually(async () => (await refusal()).replace('Postgres is unavailable', ''))).toContain(
+      'lost users',
+    );
+    await serve(hufu.env);
+    expect(Number(await refusal())).toBeGreaterThan(Number(lost.id));
+  });
+
   it('lets a user whose new password was lost in with the old one, and keeps their old sessions ended', async () => {
     const hufu = await start();
     const user = await hufu.createUser();
@@ -92,6 +114,7 @@ describe.skipIf(lacks('postgres', 'redis'))('a Postgres that fails over to a sta
 
     // Before the loss is noticed, this would write a newer profile that has the role again.
     await eventually(() => admin.updateUser({ userId: renamed.user.id, nickname: 'Quick' }));
+    expect(await outcome(hufu.signIn(deleted.user))).toBe('USER_NOT_FOUND');
     await hufu.settled();
     expect(await hufu.login(disabled.user, PASSWORD)).toBe('USER_DISABLED');
     expect(await outcome(admin.getUser({ account: deleted.user.id }))).toBe('USER_NOT_FOUND');

@@ -52,24 +52,11 @@ export function idNumber(id: string): number {
   return COUNTED_ID.test(id) ? Number(id) : 0;
 }
 
-/** The highest id that has been given out. The counter keeps it when Postgres has lost that user. */
+/** The highest id that has been given out. It stays reserved when Postgres has lost that user. */
 export const HIGHEST_ID = sql<string | number>`greatest(
   (select max(id::bigint) from users where id ~ ${sql.lit(COUNTED_ID.source)}),
-  (select value from counters where name = 'user_ids')
+  (select highest from reserved_ids)
 )`;
-
-export async function highestId(db: Sql): Promise<number> {
-  return Number((await db.selectNoFrom(HIGHEST_ID.as('id')).executeTakeFirstOrThrow()).id);
-}
-
-export async function reserveIds(db: Sql, upTo: number): Promise<void> {
-  await db
-    .updateTable('counters')
-    .set({ value: upTo })
-    .where('name', '=', 'user_ids')
-    .where('value', '<', upTo)
-    .execute();
-}
 
 /** Runs a transaction that creates users, unless it might give out an id for the second time. */
 export type IdGuard = <T>(create: () => Promise<T>) => Promise<T>;
@@ -81,7 +68,8 @@ export async function nextFreeId(transaction: Sql): Promise<string> {
 
 /** Ids above the highest, since a gap may be a user whom an earlier system deleted and other tables still name. */
 export async function freeIds(transaction: Sql, count: number, lowest = 1): Promise<string[]> {
-  let next = Math.max((await highestId(transaction)) + 1, lowest);
+  const { highest } = await transaction.selectNoFrom(HIGHEST_ID.as('highest')).executeTakeFirstOrThrow();
+  let next = Math.max(Number(highest) + 1, lowest);
   const free: string[] = [];
   // Imported user names can be a long run of numbers, which must not cost a query each.
   for (let size = count; free.length < count; size = Math.min(size * 4, MAX_CANDIDATES)) {

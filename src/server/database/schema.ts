@@ -32,8 +32,10 @@ export interface Tables {
   permissions: { id: Generated<number>; name: string; description: string };
   role_permissions: { role_id: number; permission_id: number };
   user_roles: { user_id: string; role_id: number };
-  /** `roles` rises with every change of a role, `journal` is the last entry's number, `user_ids` the last one reserved. */
-  counters: { name: 'roles' | 'journal' | 'user_ids'; value: BigInteger };
+  /** One row each: `roles` rises with every change of a role, `journal` is the last entry's number. */
+  counters: { name: 'roles' | 'journal'; value: BigInteger };
+  /** One row: the highest id that Redis knew of, and the Postgres process for which it was last asked. */
+  reserved_ids: { highest: BigInteger; checked_on: string };
   session_records: { user_id: string; fields: Json<Record<string, string>>; expires_at: Date };
   journal: { number: BigInteger; at: Date; entry: string; key: string | null; cutoff: BigInteger };
   throttles: { key: string; count: number; expires_at: Date };

@@ -1,12 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { UsageError, unavailable } from '../../protocol/errors.js';
 import { type Clock, MINUTE, SECOND } from '../../runtime/clock.js';
-import { reserveIds } from '../accounts/names.js';
 import { selectUsers, toUser } from '../accounts/users.js';
 import type { Sql } from '../database/schema.js';
 import type { Primary } from '../redis/primary.js';
 import { firstNumberSince, lastTimeBefore } from './entries.js';
-import { type Head, readHead } from './head.js';
+import { type Head, readHead, reserveIds } from './head.js';
 import { recordsOn } from './records.js';
 import {
   IN_USE_FOR,
@@ -71,11 +70,12 @@ export async function bind(primary: Primary, db: Sql, clock: Clock, remembered?:
     const behind = position.applied > head.last || highestId > head.highestId;
     if (restarted || behind) position = await rewind(position, db, head, behind, clock());
     if (position !== stored && !(await movePosition(primary, stored, position))) continue;
-    if (highestId > head.highestId) await reserveIds(db, highestId);
-    // A Redis that takes no writes for the moment can still verify.
+    if (highestId > head.highestId) await reserveIds(db, highestId, head.identity);
+    // Tokens can still be verified while one of the stores takes no writes.
     await Promise.allSettled([
       markInUse(primary),
       highestId < head.highestId && raiseHighestId(primary, head.highestId),
+      !head.idsChecked && reserveIds(db, highestId, head.identity),
     ]);
     return position;
   }

@@ -18,19 +18,36 @@ export interface Head {
   /** The last journal number that was given out. */
   last: number;
   highestId: number;
+  /** Whether `highestId` has been compared with Redis since this Postgres started. */
+  idsChecked: boolean;
   isStandby: boolean;
 }
 
 export async function readHead(db: Sql): Promise<Head> {
-  const { rows } = await sql<Identity & { last: string; highest: string; standby: boolean }>`
+  const { rows } = await sql<Identity & { last: string; highest: string; checked: string; standby: boolean }>`
     select
       (select timestamp::text from hufu_migrations where name = '0001-initial') as installation,
       concat_ws('/', oid, 'users'::regclass::oid, 'journal'::regclass::oid) as database,
       extract(epoch from pg_postmaster_start_time())::text as process,
       (select value from counters where name = 'journal') as last,
       ${HIGHEST_ID} as highest,
+      (select checked_on from reserved_ids) as checked,
       pg_is_in_recovery() as standby
     from pg_database where datname = current_database()`.execute(db);
-  const { last, highest, standby, ...identity } = rows[0] as (typeof rows)[number];
-  return { identity, last: Number(last), highestId: Number(highest), isStandby: standby };
+  const { last, highest, checked, standby, ...identity } = rows[0] as (typeof rows)[number];
+  return {
+    identity,
+    last: Number(last),
+    highestId: Number(highest),
+    idsChecked: checked === nameOf(identity),
+    isStandby: standby,
+  };
 }
+
+export async function reserveIds(db: Sql, upTo: number, checkedOn: Identity): Promise<void> {
+  await sql`update reserved_ids set highest = greatest(highest, ${upTo}), checked_on = ${nameOf(checkedOn)}`.execute(
+    db,
+  );
+}
+
+const nameOf = ({ database, process }: Identity) => `${database} ${process}`;

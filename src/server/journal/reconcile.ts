@@ -1,6 +1,7 @@
 import { type Clock, SECOND } from '../../runtime/clock.js';
 import type { Logger } from '../../runtime/logger.js';
 import type { LostChanges } from '../accounts/lost-changes.js';
+import { idNumber } from '../accounts/names.js';
 import { neverExisted, profileOf, type Users } from '../accounts/users.js';
 import type { Database } from '../database/database.js';
 import type { Primary } from '../redis/primary.js';
@@ -9,7 +10,7 @@ import { type Change, MAX_TRACES } from '../sessions/rules/end.js';
 import { withLoss } from './binding.js';
 import { encodeEntry, insertEntries } from './entries.js';
 import { recordsOn } from './records.js';
-import { movePosition, type Position, readPosition } from './redis-state.js';
+import { movePosition, type Position, raiseHighestId, readPosition } from './redis-state.js';
 
 /** A session that began longer ago than this has reached its record, or never will. */
 const LOGIN_TIME = 5 * SECOND;
@@ -24,7 +25,7 @@ export interface ReconcileOptions {
 
 /**
  * Compares a primary's records with a Postgres that may have lost commits, and gives back to it what Redis remembers.
- * It writes only to Postgres, and the journal carries the result to the records. Servers may run it at the same time.
+ * The journal carries the result to the records. Servers may run it at the same time.
  */
 export async function reconcile(primary: Primary, doubted: Position, options: ReconcileOptions): Promise<void> {
   const { database, users, lostChanges, clock, logger } = options;
@@ -37,6 +38,7 @@ export async function reconcile(primary: Primary, doubted: Position, options: Re
     for (const [record, user] of pairs) {
       const userId = user.id;
       if (neverExisted(user)) {
+        await raiseHighestId(primary, idNumber(userId));
         const sessionIds = liveSessions(record, now).map(({ id }) => id);
         if (sessionIds.length === 0) continue;
         changes.push({ kind: 'ended', userId, sessionIds, cause: 'ended' });

@@ -11,7 +11,8 @@ const STATEMENTS = [
     confirmed_at timestamptz not null
   )`,
 
-  `insert into counters values ('user_ids', 0)`,
+  'create table reserved_ids (highest bigint not null, checked_on text not null)',
+  `insert into reserved_ids values (0, '')`,
 ];
 
 export const history: Migration = {

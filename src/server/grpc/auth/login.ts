@@ -24,7 +24,11 @@ export async function login(request: LoginRequest, call: Call): Promise<LoginRes
   const wanted = sessionRequest(request, call);
   const user = request.trustedUserId ? await vouchedFor(request, call) : await byPassword(request, call);
   if (user.state === 'disabled') throw new HufuError('USER_DISABLED');
-  return openSession(user, wanted, call);
+  return openSession(user, wanted, call).catch(async (error) => {
+    // A back end may be told that the user was deleted meanwhile.
+    if (request.trustedUserId && hasReason(error, 'CREDENTIALS_INVALID')) await vouchedFor(request, call);
+    throw error;
+  });
 }
 
 export function sessionRequest(
