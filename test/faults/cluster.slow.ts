@@ -211,6 +211,7 @@ describe.skipIf(lacks('postgres', 'redis'))('a Cluster whose nodes all change th
     for (const server of servers) await eventually(async () => (await metric(server, 'redis_up')) === 0);
     seed.to = second.shards[0].primary.port;
     for (const server of servers) await eventually(() => metric(server, 'redis_up'), 'the new nodes to be found');
-    for (const { primary } of second.shards) expect(await primary.command('KEYS', 'hufu:journal:*')).toHaveLength(1);
+    for (const { primary } of second.shards)
+      expect(await primary.command('KEYS', 'hufu:journal:*:position')).toHaveLength(1);
   });
 });

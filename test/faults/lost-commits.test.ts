@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { Policy } from '../../src/client/index.js';
 import { PASSWORD, TEST_ENV } from '../support/credentials.js';
 import { outcome } from '../support/hufu.js';
 import { query, startPostgres } from '../support/postgres.js';
@@ -190,5 +191,33 @@ describe.skipIf(lacks('postgres', 'redis'))('a journal that goes back without a 
     await query(DATABASE_URL, back, [JSON.stringify(entry)]);
     await eventually(async () => (await hufu.verify(session)) === 'SESSION_ENDED', 'the entry to be applied', 5000);
     expect(await hufu.metric('postgres_lost_commits')).toBe(1);
+  });
+});
+
+describe.skipIf(lacks('postgres'))('a refresh whose commit waits for a synchronous standby that is gone', () => {
+  it('fails and is stored all the same, which a pair survives and a strict pair does not', async () => {
+    const postgres = await ownPostgres(testResources());
+    const hufu = await serve({ DATABASE_URL: await migratedDatabase(postgres.url) });
+    const policies = [Policy.PAIR, Policy.STRICT_PAIR];
+    const sessions = await Promise.all(policies.map((policy) => hufu.session(undefined, { policy })));
+    const refreshBoth = () =>
+      Promise.all(sessions.map(({ tokens }) => outcome(hufu.client.refresh({ token: tokens.refreshToken }))));
+    async function waitFor(standby) {
+      await query(postgres.url, `alter system set synchronous_standby_names = '${standby}'`);
+      await query(postgres.url, 'select pg_reload_conf()');
+    }
+
+    await waitFor('gone');
+    // The setting takes a moment to reach every process. This commit hangs once it has.
+    const probe = "select pg_logical_emit_message(true, 'probe', '')";
+    const waiting = "select from pg_stat_activity where wait_event = 'SyncRep'";
+    await eventually(async () => {
+      query(postgres.url, probe).catch(() => {});
+      return (await query(postgres.url, waiting)).length;
+    });
+    expect(await refreshBoth()).toEqual(['UNAVAILABLE', 'UNAVAILABLE']);
+    await waitFor('');
+    await eventually(async () => (await hufu.verify(sessions[1])) === 'TOKEN_SUPERSEDED');
+    expect(await refreshBoth()).toEqual(['OK', 'TOKEN_SUPERSEDED']);
   });
 });

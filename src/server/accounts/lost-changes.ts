@@ -6,8 +6,7 @@ import type { Sql } from '../database/schema.js';
 import type { Profile } from '../sessions/record.js';
 import type { Journal } from '../sessions/sessions.js';
 import type { SessionStore } from '../sessions/store.js';
-import { detailColumns } from './names.js';
-import { ERASED, profileOf, selectUsers, toUser, type User } from './users.js';
+import { ERASED, profileOf, selectUsers, toUser, type User, writeUser } from './users.js';
 
 /** A profile reaches a session record only after its commit. So one that is newer than Postgres shows a lost commit. */
 export class LostChanges {
@@ -42,18 +41,7 @@ export class LostChanges {
       const at = this.clock();
       const before = toUser(await selectUsers(transaction).where('id', '=', userId).executeTakeFirstOrThrow());
       const after = restored(before, recorded, Math.max(recorded.revision + 1, at));
-      await transaction
-        .updateTable('users')
-        .set({
-          ...detailColumns(after),
-          state: after.state,
-          password_hash: after.passwordHash,
-          revision: after.revision,
-          signed_out_at: after.signedOutAt,
-          spared_session: after.sparedSession,
-        })
-        .where('id', '=', userId)
-        .execute();
+      await writeUser(transaction, after);
       const removed = before.roles.filter((key) => !after.roles.includes(key));
       if (removed.length > 0) {
         const ids = transaction.selectFrom('roles').select('id').where('key', 'in', removed);

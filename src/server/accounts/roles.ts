@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { type Authority, SUPER_ADMIN } from './authority.js';
+import { ADMIN_PERMISSIONS, type Authority, administrativePart, covers, SUPER_ADMIN } from './authority.js';
 
 /** Every replica holds all of them in memory. */
 export const MAX_ROLES = 10_000;
@@ -38,6 +38,7 @@ export class RoleSet {
   readonly #byKey: Map<string, StoredRole>;
   readonly #roles = new LRUCache<string, Role>({ max: 1000 });
   readonly #authorities = new LRUCache<string, Authority>({ max: 1000 });
+  #administrative: [key: string, Authority][] | undefined;
 
   constructor(
     /** The higher of two versions is the later one, also after Postgres has lost commits. */
@@ -87,5 +88,20 @@ export class RoleSet {
       this.#authorities.set(combination, authority);
     }
     return authority;
+  }
+
+  /** The roles whose holders a caller with this authority may not sign out. */
+  outOfReach(caller: Authority): string[] {
+    this.#administrative ??= this.#findAdministrative();
+    const held = administrativePart(caller);
+    return this.#administrative.filter(([, authority]) => !covers(held, authority)).map(([key]) => key);
+  }
+
+  #findAdministrative(): [key: string, Authority][] {
+    const named = [...this.permissions.byId.values()].filter(({ name }) => ADMIN_PERMISSIONS.some((is) => is === name));
+    const ids = new Set(named.map(({ id }) => id));
+    return this.all
+      .filter((role) => role.protected || role.key === SUPER_ADMIN || role.permissionIds.some((id) => ids.has(id)))
+      .map(({ key }) => [key, administrativePart(this.authorityOf([key]))]);
   }
 }

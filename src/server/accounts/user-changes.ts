@@ -10,7 +10,7 @@ import { type Details, foldName } from './identifiers.js';
 import type { LostChanges } from './lost-changes.js';
 import { detailColumns, firstRevision, type IdGuard, lockNames, nextFreeId, requireFreeNames } from './names.js';
 import type { RoleCatalog } from './role-catalog.js';
-import { profileOf, selectUsers, toUser, type User } from './users.js';
+import { profileOf, selectUsers, toUser, type User, writeUser } from './users.js';
 
 /** Who makes a change. */
 export interface Actor {
@@ -95,18 +95,7 @@ export class UserChanges {
       if (!edit.force && isSuperAdmin(before) && !isSuperAdmin(after))
         await requireAnotherSuperAdmin(transaction, userId);
       await claimNewNames(transaction, before, after);
-      await transaction
-        .updateTable('users')
-        .set({
-          ...detailColumns(after),
-          state: after.state,
-          password_hash: after.passwordHash,
-          revision: after.revision,
-          signed_out_at: after.signedOutAt,
-          spared_session: after.sparedSession,
-        })
-        .where('id', '=', userId)
-        .execute();
+      await writeUser(transaction, after);
       if (after.roles.join() !== before.roles.join()) {
         await transaction.deleteFrom('user_roles').where('user_id', '=', userId).execute();
         await this.#setRoles(transaction, actor, userId, after.roles);

@@ -6,6 +6,7 @@ import type { Database } from '../database/database.js';
 import type { Sql, Tables } from '../database/schema.js';
 import type { Profile } from '../sessions/record.js';
 import { foldName, foldPhone, tidy } from './identifiers.js';
+import { detailColumns } from './names.js';
 
 export interface User extends Profile {
   avatar: string;
@@ -66,6 +67,22 @@ export function toUser(row: Row): User {
 /** Without the password hash, which must not follow a user into the journal or a session record. */
 export function profileOf({ avatar: _avatar, passwordHash: _hash, createdAt: _createdAt, ...profile }: User): Profile {
   return profile;
+}
+
+/** Stores a user who exists, but not their roles. */
+export async function writeUser(transaction: Sql, user: User): Promise<void> {
+  await transaction
+    .updateTable('users')
+    .set({
+      ...detailColumns(user),
+      state: user.state,
+      password_hash: user.passwordHash,
+      revision: user.revision,
+      signed_out_at: user.signedOutAt,
+      spared_session: user.sparedSession,
+    })
+    .where('id', '=', user.id)
+    .execute();
 }
 
 /** Reads users. */

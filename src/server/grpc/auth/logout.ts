@@ -6,7 +6,6 @@ import {
   type LogoutResponse,
   LogoutScope,
 } from '../../../protocol/gen/hufu/auth/v1/auth.js';
-import { administrativePart, covers } from '../../accounts/authority.js';
 import { parseUserId } from '../../accounts/identifiers.js';
 import { neverExisted } from '../../accounts/users.js';
 import type { EndCause, Session } from '../../sessions/record.js';
@@ -60,13 +59,9 @@ export async function forceOut(call: Call, userId: string, selection: Selection)
   return live;
 }
 
-/** The roles whose holders the caller may not sign out. */
+/** The roles whose holders the caller may not sign out. The roles were confirmed when the call was authorised. */
 export function rolesOutOfReach({ actor: { authority }, core }: Call): string[] | undefined {
-  if (authority.everything) return undefined;
-  const roles = core.roles.current;
-  return roles.all
-    .map(({ key }) => key)
-    .filter((key) => !covers(authority, administrativePart(roles.authorityOf([key]))));
+  return authority.everything ? undefined : core.roles.current.outOfReach(authority);
 }
 
 /** Ends the sessions that were found for a selection, and notes them for the audit log. */
