@@ -11,8 +11,21 @@ const STATEMENTS = [
     confirmed_at timestamptz not null
   )`,
 
-  'create table reserved_ids (highest bigint not null, checked_on text not null)',
+  // One row. A table that is published for logical replication cannot be updated without a primary key.
+  'create table reserved_ids (highest bigint primary key, checked_on text not null)',
   `insert into reserved_ids values (0, '')`,
+
+  // The servers may run under another role than the migration.
+  `do $$
+  declare writer text;
+  begin
+    for writer in
+      select case grantee when 0 then 'public' else grantee::regrole::text end
+      from pg_class, aclexplode(relacl) where pg_class.oid = 'journal'::regclass and privilege_type = 'INSERT'
+    loop
+      execute format('grant select, insert, update on replaced_primaries, reserved_ids to %s', writer);
+    end loop;
+  end $$`,
 ];
 
 export const history: Migration = {
