@@ -11,8 +11,8 @@ import { type Counters, createRedisCounters, createSqlCounters } from './credent
 import type { Database } from './database/database.js';
 import { postgresTime } from './database/time.js';
 import type { ServerMetrics } from './grpc/metrics.js';
-import { ForeignRedis } from './journal/binding.js';
 import { JournalFollower } from './journal/follower.js';
+import { ForeignRedis } from './journal/foreign-redis.js';
 import { createIdGuard } from './journal/id-guard.js';
 import { createRedisJournal, createSqlJournal } from './journal/journals.js';
 import { queueLength } from './journal/redis-state.js';
@@ -53,7 +53,7 @@ const FOLLOW_INTERVAL = 200;
 
 export function openSqlStores(database: Database, clock: Clock): LiveStores {
   const { db } = database;
-  const [store, journal] = [createSqlStore(db), createSqlJournal(clock)];
+  const [store, journal] = [createSqlStore(db), createSqlJournal(db, clock)];
   return {
     store,
     journal,
@@ -98,7 +98,7 @@ export function openRedisStores(options: RedisStoresOptions): LiveStores {
   const allTrusted = () => trusted().length > 0 && trusted().length === topology.tags().length;
   metrics.watch('redis_up', allTrusted);
   metrics.watch('redis_replaced', () => succession.metReplaced);
-  metrics.watch('redis_foreign', () => follower.failure instanceof ForeignRedis);
+  metrics.watch('redis_foreign', () => follower.isRefused);
   metrics.watch('postgres_lost_commits', () => follower.foundLoss);
   metrics.watch('journal_queued', async () => {
     const lengths = await Promise.all(trusted().map((primary) => queueLength(primary).catch(() => 0)));

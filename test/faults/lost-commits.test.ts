@@ -194,12 +194,13 @@ describe.skipIf(lacks('postgres', 'redis'))('a journal that goes back without a 
   });
 });
 
-describe.skipIf(lacks('postgres'))('a refresh whose commit waits for a synchronous standby that is gone', () => {
-  it('fails and is stored all the same, which a pair survives and a strict pair does not', async () => {
+describe.skipIf(lacks('postgres'))('a call whose commit waits for a synchronous standby that is gone', () => {
+  it('fails, as does its retry; it is stored all the same, which only a strict pair does not survive', async () => {
     const postgres = await ownPostgres(testResources());
     const hufu = await serve({ DATABASE_URL: await migratedDatabase(postgres.url) });
     const policies = [Policy.PAIR, Policy.STRICT_PAIR];
     const sessions = await Promise.all(policies.map((policy) => hufu.session(undefined, { policy })));
+    const { token } = await hufu.session();
     const refreshBoth = () =>
       Promise.all(sessions.map(({ tokens }) => outcome(hufu.client.refresh({ token: tokens.refreshToken }))));
     async function waitFor(standby) {
@@ -216,6 +217,10 @@ describe.skipIf(lacks('postgres'))('a refresh whose commit waits for a synchrono
       return (await query(postgres.url, waiting)).length;
     });
     expect(await refreshBoth()).toEqual(['UNAVAILABLE', 'UNAVAILABLE']);
+    for (let attempt = 0; attempt < 2; attempt++) {
+      expect(await outcome(hufu.client.logout({ token }))).toBe('UNAVAILABLE');
+      await eventually(async () => (await hufu.verify({ token })) === 'SESSION_ENDED');
+    }
     await waitFor('');
     await eventually(async () => (await hufu.verify(sessions[1])) === 'TOKEN_SUPERSEDED');
     expect(await refreshBoth()).toEqual(['OK', 'TOKEN_SUPERSEDED']);

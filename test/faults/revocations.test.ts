@@ -94,7 +94,7 @@ describe.skipIf(lacks('postgres', 'redis'))('a revocation that reaches a Redis w
 
     // Without a position, the next server replays the whole journal.
     await hufu.stop();
-    await hufu.redis.command('DEL', ...(await hufu.redis.command('KEYS', 'hufu:*')));
+    await hufu.redis.command('DEL', 'hufu:journal:{0}:position', 'hufu:journal:{0}:applied');
     expect(await (await serve(hufu.env)).verify(later)).toBe('OK');
   });
 

@@ -1,12 +1,13 @@
-import { execFile, execFileSync } from 'node:child_process';
+import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
-import { describe, expect, inject, it, onTestFinished } from 'vitest';
-import { migratePostgres } from '../../src/cli/migrate.js';
-import { serve } from '../faults/support/serve.js';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { startRelay } from '../faults/support/relay.js';
+import { serve, through } from '../faults/support/serve.js';
+import { dump, restore } from '../support/backups.js';
 import { TEST_ENV } from '../support/credentials.js';
 import { findProgram } from '../support/host.js';
 import { outcome, startHufu } from '../support/hufu.js';
-import { createDatabase, query } from '../support/postgres.js';
+import { query } from '../support/postgres.js';
 import { runHufu } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
 import { startStores } from '../support/stores.js';
@@ -33,16 +34,6 @@ async function signInNew(hufu, username) {
 
 const verify = (env, { token }) => running(env, (hufu) => outcome(hufu.client.verify({ token })));
 const logout = (env, { token }) => running(env, (hufu) => hufu.client.logout({ token }));
-const dump = (env) => execFileSync(findProgram('pg_dump'), ['--format=custom', `--dbname=${env.DATABASE_URL}`]);
-
-async function restore(env, backup) {
-  const DATABASE_URL = await createDatabase(inject('postgresUrl'));
-  const flags = ['--no-owner', '--single-transaction', `--dbname=${DATABASE_URL}`];
-  execFileSync(findProgram('pg_restore'), flags, { input: backup });
-  await migratePostgres(DATABASE_URL);
-  return { ...env, DATABASE_URL };
-}
-
 const refusal = (env) => runHufu(['serve'], { ...TEST_ENV, ...env, HUFU_STARTUP_TIMEOUT: '1s' });
 
 /** Every key and its value, but for the sign of life that expires by itself. */
@@ -65,6 +56,8 @@ describe.skipIf(lacks('postgres', 'redis'))('restoring Postgres from a backup', 
     });
 
     const restored = await restore(env, backup);
+    // As a move by logical replication leaves it. Every table that is updated then needs a primary key.
+    await query(restored.DATABASE_URL, 'create publication everything for all tables');
     expect((await refusal(restored)).stderr).toMatch(/^hufu: this Redis belongs to another copy .*`hufu rebind`.*\n$/);
     expect((await runHufu(['rebind'], restored)).stdout).toContain('Sessions are kept');
     await running(restored, async (hufu) => {
@@ -142,8 +135,43 @@ describe.skipIf(lacks('postgres', 'redis'))('a second installation on the same R
     expect(await contents(redis)).toEqual(before);
 
     expect((await runHufu(['rebind', '--discard-sessions'], other)).code).toBe(0);
-    expect(await redis.command('KEYS', '*')).toEqual(['of another program']);
+    expect([await redis.command('KEYS', 'user:*'), await redis.command('GET', 'of another program')]).toEqual([
+      [],
+      '1',
+    ]);
     expect(await verify(other, first)).toBe('SESSION_ENDED');
+  });
+
+  it('that was refused does not take over when Redis is emptied', async () => {
+    const { env, redis } = await newStores('redis');
+    const link = await startRelay(redis.port);
+    const old = await serve({ ...env, REDIS_URL: through(redis.url, link) });
+    const { user } = await old.session();
+    const moved = await restore(env, dump(env));
+    link.partition();
+    expect((await runHufu(['rebind'], moved)).code).toBe(0);
+    link.heal();
+    await eventually(() => old.metric('redis_foreign'));
+
+    await redis.command('FLUSHALL');
+    expect(await outcome(old.signIn(user))).toBe('UNAVAILABLE');
+    expect(await outcome((await serve(moved)).signIn(user))).toBe('OK');
+  });
+
+  it('is not what a Redis of release 0.1.0 looks like, however few of its records are current', async () => {
+    const { env, redis } = await newStores('redis');
+    await redis.command('EVAL', "for i = 1, 50000 do redis.call('SET', 'other:' .. i, 1) end", 0);
+    const sessions = await running(env, async (hufu) => {
+      const all = [];
+      for (let count = 0; count < 20; count++) all.push(await signInNew(hufu, `user${count}`));
+      return all;
+    });
+    await redis.command('DEL', 'hufu:journal:{0}:position');
+    await query(
+      env.DATABASE_URL,
+      "update users set revision = revision + 1, signed_out_at = revision + 1 where id <> '1'",
+    );
+    expect(await verify(env, sessions[0])).toBe('OK');
   });
 
   it('is not what a change of keys looks like', async () => {

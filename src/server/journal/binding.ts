@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { UsageError, unavailable } from '../../protocol/errors.js';
+import { unavailable } from '../../protocol/errors.js';
 import { type Clock, MINUTE, SECOND } from '../../runtime/clock.js';
-import { selectUsers, toUser } from '../accounts/users.js';
 import type { Sql } from '../database/schema.js';
 import type { Primary } from '../redis/primary.js';
 import { firstNumberSince, lastTimeBefore } from './entries.js';
+import { firstPosition } from './first-position.js';
+import { ForeignRedis } from './foreign-redis.js';
 import { type Head, readHead, reserveIds } from './head.js';
-import { recordsOn } from './records.js';
 import {
   IN_USE_FOR,
   isInUse,
@@ -15,7 +15,6 @@ import {
   type Position,
   raiseHighestId,
   readHighestId,
-  readOldPosition,
   readPosition,
 } from './redis-state.js';
 
@@ -24,36 +23,20 @@ const MARGIN = MINUTE;
 /** An entry may look this much younger than the pass that applied it, without having been written after it. */
 const CLOCK_SLACK = 250;
 
-/** This Redis and this Postgres do not belong together, and nothing was written to either. */
-export class ForeignRedis extends UsageError {
-  constructor(readonly kind: keyof typeof REFUSALS) {
-    super(REFUSALS[kind]);
-  }
-}
-
-const REFUSALS = {
-  unrelated:
-    'this Redis holds the sessions of another Hufu installation; give each its own Redis database, ' +
-    'or run `hufu rebind --discard-sessions` if the other is gone',
-  copy:
-    'this Redis belongs to another copy of this Postgres database; give each its own Redis database, ' +
-    'or run `hufu rebind` after a restore or a move',
-  rival:
-    'other servers are using this Redis with another Postgres; give each installation its own Redis database, ' +
-    'or stop those servers first',
-};
-
 /**
  * Makes sure that a primary follows this Postgres, and returns its position. After a restart or failover of Postgres
  * that position is set back to where the two histories certainly agree, and the records are marked as doubtful.
- * `remembered` stands in for a position that has gone missing: it was flushed, or its slot moved to another shard.
+ *
+ * `last` is how the previous call ended. It stands in for a position that has gone missing, as when Redis was flushed
+ * or a slot has moved. So does a refusal, or a server that was turned away would take over an emptied Redis.
  */
-export async function bind(primary: Primary, db: Sql, clock: Clock, remembered?: Position): Promise<Position> {
+export async function bind(primary: Primary, db: Sql, clock: Clock, last?: Position | ForeignRedis): Promise<Position> {
   for (const waiting = waitForOthers(); ; ) {
     // Redis is read first, so that it can be ahead only if Postgres has lost something.
     const [stored, highestId] = await Promise.all([readPosition(primary), readHighestId(primary)]);
     const head = await readHead(db);
-    let position = stored ?? remembered ?? (await firstPosition(primary, db, head, clock()));
+    let position = stored ?? last ?? (await firstPosition(primary, db, head, clock()));
+    if (position instanceof ForeignRedis) throw position;
     if (position.installation !== head.identity.installation) throw new ForeignRedis('unrelated');
     if (position.database !== head.identity.database) throw new ForeignRedis('copy');
 
@@ -89,23 +72,6 @@ export function waitForOthers(): () => Promise<void> {
     if (performance.now() > deadline) throw new ForeignRedis('rival');
     await sleep(100);
   };
-}
-
-/** For a primary that is new, or was last used by release 0.1.0. Only its records can show whose it is. */
-export async function firstPosition(primary: Primary, db: Sql, head: Head, now: number): Promise<Position> {
-  const { value: sample = [] } = await recordsOn(primary).next();
-  // An empty Redis has nobody to revive, so it can skip months of journal.
-  if (sample.length === 0) return { ...head.identity, applied: head.last, appliedAt: now };
-
-  // These are times in milliseconds, which no other installation's user of the same id will have.
-  const recorded = new Map(sample.map(({ user }) => [user.id, user.signedOutAt]));
-  const rows = await selectUsers(db)
-    .where('id', 'in', [...recorded.keys()])
-    .execute();
-  const ours = rows.map(toUser).some((user) => user.signedOutAt === recorded.get(user.id));
-  const applied = (await readOldPosition(primary)) ?? 0;
-  const appliedAt = applied > head.last ? 0 : now;
-  return { ...head.identity, ...(!ours && { installation: '' }), applied, appliedAt, doubtfulSince: now };
 }
 
 /** Whatever this Postgres wrote under a number that it had given out before is younger than the position. */

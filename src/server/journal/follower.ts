@@ -2,8 +2,9 @@ import { hasReason } from '../../protocol/errors.js';
 import { HOUR, SECOND } from '../../runtime/clock.js';
 import { withDeadline } from '../../runtime/deadline.js';
 import type { Primary } from '../redis/primary.js';
-import { bind, ForeignRedis } from './binding.js';
+import { bind } from './binding.js';
 import { entriesAfter, insertEntries } from './entries.js';
+import { ForeignRedis } from './foreign-redis.js';
 import { type ReconcileOptions, reconcile } from './reconcile.js';
 import { dequeue, movePosition, type Position } from './redis-state.js';
 import { type ReplayOptions, replay } from './replay.js';
@@ -32,6 +33,8 @@ export class JournalFollower {
   readonly #progress = new WeakMap<Primary, Progress>();
   /** By tag: which process, with which history of writes, was last trusted. */
   readonly #histories = new Map<string, string>();
+  /** By tag: why the primary was refused, until it has a position that names this Postgres. */
+  readonly #refusals = new Map<string, ForeignRedis>();
   #lossFoundAt = 0;
 
   constructor(private readonly options: FollowerOptions) {}
@@ -45,6 +48,10 @@ export class JournalFollower {
   get failure(): unknown {
     const failures = this.options.topology.primaries().map((primary) => this.#progress.get(primary)?.failure);
     return failures.find(Boolean);
+  }
+
+  get isRefused(): boolean {
+    return this.options.topology.tags().some((tag) => this.#refusals.has(tag));
   }
 
   /** Whether Postgres was lately found to have lost commits, by any server. */
@@ -65,6 +72,7 @@ export class JournalFollower {
 
   #distrust(primary: Primary, cause: ForeignRedis): void {
     if (this.#histories.delete(primary.tag) || primary.trusted) this.options.logger.error(cause.message);
+    this.#refusals.set(primary.tag, cause);
     primary.distrust();
   }
 
@@ -77,7 +85,8 @@ export class JournalFollower {
     // A mere reconnect has lost nothing, and so can do without a Postgres that is down or takes no writes.
     if (known && (!database.isReachable() || progress.failure)) primary.trust();
 
-    const position = await bind(primary, database.db, clock, progress.position);
+    const position = await bind(primary, database.db, clock, this.#refusals.get(primary.tag) ?? progress.position);
+    this.#refusals.delete(primary.tag);
     this.#noteLoss(position);
     // The queue goes first: a replica may have been promoted with a revocation's entry, but without its swap.
     await dequeue(primary, PAGE, (entries) => insertEntries(database.db, entries, clock()));

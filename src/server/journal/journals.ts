@@ -1,3 +1,4 @@
+import { sql } from 'kysely';
 import { hasReason, unavailable } from '../../protocol/errors.js';
 import { createBatcher } from '../../runtime/batcher.js';
 import type { Clock } from '../../runtime/clock.js';
@@ -40,10 +41,15 @@ export function createRedisJournal(db: Sql, topology: Topology, clock: Clock, lo
   };
 }
 
-/** For sessions in SQL, which loses nothing: a user and their sessions simply change in one transaction. */
-export function createSqlJournal(clock: Clock): Journal {
+/** For sessions in SQL, which need no second copy: a user and their sessions simply change in one transaction. */
+export function createSqlJournal(db: Sql, clock: Clock): Journal {
   return {
-    append: () => Promise.resolve(),
+    // A revocation that finds nothing may be the retry of one that a synchronous standby has not confirmed. Only a
+    // write of its own makes it wait for that.
+    async append(change) {
+      if (change.kind !== 'ended' || change.sessionIds.length > 0) return;
+      await sql`update counters set value = value where name = 'journal'`.execute(db);
+    },
     async appendWithin(transaction, change) {
       await update(createSqlStore(transaction), clock, change.userId, changing(change));
     },

@@ -31,10 +31,11 @@ export async function reconcile(primary: Primary, doubted: Position, options: Re
   const { database, users, lostChanges, clock, logger } = options;
   const found = { lostUsers: 0, restoredUsers: 0 };
 
+  const began = clock();
   for await (const records of recordsOn(primary)) {
     const now = clock();
     const pairs = await Promise.all(records.map(async (record) => [record, await users.byId(record.user.id)] as const));
-    const changes = records.flatMap((record) => revocationsIn(record, doubted.doubtfulSince ?? 0, now));
+    const changes = records.flatMap((record) => revocationsIn(record, doubted.doubtfulSince ?? 0, began));
     for (const [record, user] of pairs) {
       const userId = user.id;
       if (neverExisted(user)) {
@@ -63,11 +64,11 @@ export async function reconcile(primary: Primary, doubted: Position, options: Re
 }
 
 /** The revocations that a record remembers, to be journalled again in case Redis loses them too. */
-function revocationsIn({ user, sessions, traces }: SessionRecord, since: number, now: number): Change[] {
+function revocationsIn({ user, sessions, traces }: SessionRecord, since: number, readAfter: number): Change[] {
   const recent = traces.filter(({ endedAt }) => endedAt >= since);
   const changes = recent.map(({ id, cause }): Change => ({ kind: 'ended', userId: user.id, sessionIds: [id], cause }));
   if (recent.length < MAX_TRACES) return changes;
   // Older traces have made room for these, and all that is known of their sessions is that they are not here.
-  const selection = { except: sessions.map(({ id }) => id), before: now - LOGIN_TIME };
+  const selection = { except: sessions.map(({ id }) => id), before: readAfter - LOGIN_TIME };
   return [...changes, { kind: 'ended', userId: user.id, sessionIds: [], cause: 'ended', selection }];
 }

@@ -27,6 +27,9 @@ redis.call('PERSIST', KEYS[1])
 if redis.call('SCARD', KEYS[1]) >= ${MAX_QUEUED} then return 0 end
 redis.call('SADD', KEYS[1], ARGV[1])
 return 1`;
+/** SISMEMBER, from commands that an existing ACL allows. */
+const QUEUED = `
+return redis.call('SREM', KEYS[1], ARGV[1]) == 1 and redis.call('SADD', KEYS[1], ARGV[1]) or 0`;
 
 /** Whose journal a primary follows, and how far. It is replicated after the entries' effects, so it is never ahead. */
 export interface Position extends Identity {
@@ -96,6 +99,16 @@ export async function raiseHighestId(primary: Primary, id: number): Promise<void
 /** Keeps an entry until Postgres is back. False if the queue is full. */
 export async function enqueue(primary: Primary, entry: string): Promise<boolean> {
   return (await evaluate(primary, ENQUEUE, 'queue', entry)) === 1;
+}
+
+export async function queued(primary: Primary, entry: string): Promise<boolean> {
+  return (await evaluate(primary, QUEUED, 'queue', entry)) === 1;
+}
+
+/** False if it was not there. */
+export async function unqueue(primary: Primary, entry: string): Promise<boolean> {
+  const key = keyOf(primary, 'queue');
+  return (await primary.run(key, (client) => client.srem(key, entry))) === 1;
 }
 
 export function queueLength(primary: Primary): Promise<number> {
