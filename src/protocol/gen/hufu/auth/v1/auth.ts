@@ -1618,7 +1618,8 @@ export const AuthServiceDefinition = {
       options: {},
     },
     /**
-     * Ends sessions of the token's user. Once it has answered, their tokens fail on every replica.
+     * Ends sessions of the token's user. Once it has answered, their tokens fail on every replica. That includes a
+     * session which Redis has lost and later gets back, although ended_count does not.
      *
      * Anyone may call. LOGOUT_SCOPE_THIS takes any token that Hufu signed, even an expired one, fails only with
      * TOKEN_INVALID, and is safe to retry. The other scopes need a token in good standing and fail as Verify does.
