@@ -12,7 +12,7 @@ export interface OpsOptions {
 /** Serves probes and metrics on a plain port of their own, where they need no client certificate and stay private. */
 export async function startOpsServer(options: OpsOptions): Promise<{ port: number; close(): Promise<void> }> {
   async function answer(path: string | undefined): Promise<[status: number, body: string]> {
-    // Liveness asks no store: restarting a process does not mend Redis.
+    // Liveness asks no store: restarting a process does not fix Redis.
     if (path === '/healthz') return [200, 'ok\n'];
     if (path === '/readyz') return (await options.isReady()) ? [200, 'ready\n'] : [503, 'not ready\n'];
     if (path === '/metrics') return [200, await options.registry.metrics()];

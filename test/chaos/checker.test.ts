@@ -183,7 +183,7 @@ describe('signed out', () => {
   it.each([
     ['STRICT_PAIR', 'UNAVAILABLE', WINDOWS.lostResponse],
     ['PAIR', 'UNAVAILABLE', 'signed out'],
-    ['DEVICE', 'OK', WINDOWS.lostRefresh],
+    ['DEVICE', 'OK', 'signed out'],
     ['PAIR', 'OK', 'signed out'],
   ])('is judged for a %s refresh that ended %s and was lost', (policy, reason, finding) => {
     const story = start(policy);

@@ -161,7 +161,7 @@ export class Checker {
     if (call.kind === 'verify' && call.reason === 'OK') session.lastVerify = call;
     else remember(session, call);
     if (call.kind !== 'refresh') return;
-    if (call.reason === 'OK') Object.assign(session, { refresh: call, unanswered: false });
+    if (call.reason === 'OK') session.unanswered = false;
     else if (isUnanswered(call)) session.unanswered = true;
   }
 
@@ -202,14 +202,10 @@ export class Checker {
     session.state = 'doubtful';
   }
 
-  #windowOf({ user, policy, login, refresh, unanswered, seenAt }, call) {
+  #windowOf({ user, policy, login, unanswered, seenAt }, call) {
     if (this.losses.ofUser(user)) return WINDOWS.lostUser;
     if (MISSING.includes(call.reason) && this.losses.byRedis(login, seenAt)) return WINDOWS.lostLogin;
-    if (!RETIRED.includes(call.reason)) return undefined;
-    if (policy === 'STRICT_PAIR' && unanswered) return WINDOWS.lostResponse;
-    // An old token is good throughout the grace period, so seeing one accepted does not show that the write survived.
-    const lost = ['DEVICE', 'STRICT_PAIR'].includes(policy) && this.losses.byRedis(refresh, 0);
-    return lost ? WINDOWS.lostRefresh : undefined;
+    return RETIRED.includes(call.reason) && policy === 'STRICT_PAIR' && unanswered ? WINDOWS.lostResponse : undefined;
   }
 
   #revoke(user, call, covers, isCertain = (_session) => true) {

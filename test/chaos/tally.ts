@@ -10,10 +10,9 @@ export const VIOLATIONS = [
   'unexpected response',
 ] as const;
 
-/** What docs/operations.md says that a fault can cost. */
+/** What docs/failures.md says that a fault can cost. */
 export const WINDOWS = {
   lostLogin: 'Redis lost the login',
-  lostRefresh: 'Redis lost a UUID or STRICT_PAIR refresh',
   lostResponse: 'a STRICT_PAIR refresh got no response',
   lostUser: 'Postgres lost the user',
 };

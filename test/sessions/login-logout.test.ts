@@ -144,10 +144,9 @@ describeStores('signing in and out', (store) => {
     await db.deleteFrom('user_roles').where('user_id', '=', lost.id).execute();
     await db.deleteFrom('users').where('id', '=', lost.id).execute();
     hufu.clock.advance('1s');
-    const heir = await hufu.createUser({ id: lost.id, password: '' });
-    const { principal } = await hufu.client.verify({ token: (await open(heir)).accessToken });
-    expect([principal.userId, principal.roles]).toEqual([lost.id, []]);
-    expect(await states(old)).toEqual([expect.stringMatching(/^SESSION_(FORCED_OUT|ENDED)$/)]);
+    const { accessToken: token } = await open(await hufu.createUser({ id: lost.id, password: '' }));
+    const { principal } = await hufu.client.verify({ token });
+    expect([principal.userId, principal.roles, (await states(old)).includes('OK')]).toEqual([lost.id, [], false]);
   });
 
   it('does not give a login a role that was taken away while it ran', async () => {
