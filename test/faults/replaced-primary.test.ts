@@ -29,7 +29,7 @@ async function start() {
     await promoted.command('REPLICAOF', 'NO', 'ONE');
     repoint(links.moved);
   }
-  return { stale, moved, postgres, failOver, DATABASE_URL, follow: () => repoint(links.stale) };
+  return { stale, moved, links, postgres, failOver, DATABASE_URL, follow: () => repoint(links.stale) };
 }
 
 describe.skipIf(lacks('postgres', 'redis'))('a server that stays with a replaced Redis primary', () => {
@@ -48,6 +48,17 @@ describe.skipIf(lacks('postgres', 'redis'))('a server that stays with a replaced
 
     follow();
     expect([await stale.verdict(fresh), await stale.verdict(ended)]).toEqual(['OK', 'SESSION_ENDED']);
+  });
+
+  it('reports Redis as down, however often it reconnects to it', async () => {
+    const { stale, moved, links, failOver } = await start();
+    const { user } = await moved.session();
+    await failOver();
+    await eventually(() => moved.session(user));
+    const enough = links.stale.connections + 5;
+    const reported = new Set();
+    while (links.stale.connections < enough) reported.add(await stale.metric('redis_up'));
+    expect([...reported]).toEqual([0]);
   });
 
   it('does not go back to it when Postgres then goes away', async () => {

@@ -80,7 +80,8 @@ export class JournalFollower {
     const { database, succession, clock, logger } = this.options;
     const { process, lineage, policy } = await inspect(primary);
     const history = process && lineage.history && `${process},${lineage.history}`;
-    const known = history !== undefined && this.#histories.get(primary.tag) === history;
+    const unchanged = history !== undefined && this.#histories.get(primary.tag) === history;
+    const known = unchanged && !succession.wasReplaced(lineage);
     succession.meet(primary, lineage);
     // A mere reconnect has lost nothing, and so can do without a Postgres that is down or takes no writes.
     if (known && (!database.isReachable() || progress.failure)) primary.trust();

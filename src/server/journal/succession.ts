@@ -38,6 +38,10 @@ export class Succession {
     return performance.now() - this.#metReplacedAt < 5 * SECOND;
   }
 
+  wasReplaced({ history }: Lineage): boolean {
+    return this.#replaced.has(history);
+  }
+
   /** Takes note of what a primary says of itself. */
   meet(primary: Primary, lineage: Lineage): void {
     const isNew = !this.#lineages.has(primary);
@@ -47,7 +51,7 @@ export class Succession {
 
   /** Before a primary is trusted. Once this resolves, no server that reaches Postgres uses its predecessor. */
   async admit(lineage: Lineage): Promise<void> {
-    if (await this.#isReplaced(lineage)) throw unavailable('Redis', new Error(REPLACED));
+    if (await this.#askIfReplaced(lineage)) throw unavailable('Redis', new Error(REPLACED));
     if (lineage.predecessor && (await this.#announce(lineage))) await sleep(LEASE);
   }
 
@@ -61,7 +65,7 @@ export class Succession {
         if (!lineage) return;
         if (announcing && lineage.predecessor && primary.trusted) this.#announce(lineage).catch(() => {});
         await this.#renewOne(primary, lineage);
-        if (this.#replaced.has(lineage.history)) primary.drop(new Error(REPLACED));
+        if (this.wasReplaced(lineage)) primary.drop(new Error(REPLACED));
       }),
     );
   }
@@ -69,12 +73,12 @@ export class Succession {
   async #renewOne(primary: Primary, lineage: Lineage): Promise<void> {
     const asked = performance.now();
     if (this.database.isReachable()) {
-      await withDeadline(this.#isReplaced(lineage), PATIENCE, 'Postgres').catch(() => {});
+      await withDeadline(this.#askIfReplaced(lineage), PATIENCE, 'Postgres').catch(() => {});
     }
-    if (!this.#replaced.has(lineage.history)) primary.leaseUntil(asked + LEASE);
+    if (!this.wasReplaced(lineage)) primary.leaseUntil(asked + LEASE);
   }
 
-  async #isReplaced({ history }: Lineage): Promise<boolean> {
+  async #askIfReplaced({ history }: Lineage): Promise<boolean> {
     const { rows } = await sql`
       select from replaced_primaries
       where history = ${history ?? ''} and confirmed_at > now() - interval '1 minute'`.execute(this.database.db);
