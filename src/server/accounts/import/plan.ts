@@ -1,9 +1,7 @@
-import { sql } from 'kysely';
 import type { ImportProblem, UserRecord } from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import type { Sql } from '../../database/schema.js';
-import { foldName, foldPhone } from '../identifiers.js';
-import { phoneSpellings } from '../names.js';
-import { type Clash, NameIndex, type Names } from './name-index.js';
+import { differences, findHolders, type Holder } from './holders.js';
+import { type Clash, NameIndex } from './name-index.js';
 
 /** A record that has passed `parseRecord`, and its place in the batch. */
 export type Entry = UserRecord & { index: number };
@@ -13,8 +11,6 @@ export interface Plan {
   skipped: number;
   problems: ImportProblem[];
 }
-
-type Holder = Names & { deleted: boolean };
 
 /** Sorts a batch into users who are new, users who are there already, and conflicts. */
 export async function planImport(transaction: Sql, entries: Entry[]): Promise<Plan> {
@@ -50,32 +46,7 @@ function isSameUser(entry: Entry, holder: Holder): boolean {
   return !holder.deleted && differences(entry, holder).length === 0;
 }
 
-function differences(entry: Entry, holder: Holder): string[] {
-  const names = (['username', 'email', 'phone'] as const).filter(
-    (field) => foldName(entry[field]) !== foldName(holder[field]),
-  );
-  return entry.id && entry.id !== holder.id ? ['id', ...names] : names;
-}
-
 function explain(entry: Entry, { theirs, owner }: Clash<Holder>): string {
   if (owner.deleted) return 'was the id of a deleted user, and is never given out again';
   return `is the ${theirs} of existing user ${owner.id}, who differs in ${differences(entry, owner).join(' and ')}`;
-}
-
-/** Every user who may hold one of the batch's names, found with one probe of an index for each. */
-async function findHolders(transaction: Sql, entries: Entry[]): Promise<Holder[]> {
-  const keys = entries.flatMap(({ id, username, email, phone }) => [
-    ...[id, username, email].filter(Boolean).map(foldName),
-    ...phoneSpellings(phone || undefined),
-  ]);
-  const ids = keys.filter((key) => /^[\w-]+$/.test(key));
-  const emails = keys.filter((key) => key.includes('@'));
-  const phones = entries.flatMap(({ username, phone }) => [phone, foldPhone(username)].filter(Boolean));
-  const { rows } = await sql<Holder>`
-    select id, coalesce(username, '') as username, coalesce(email, '') as email, coalesce(phone, '') as phone,
-      state = 'deleted' as deleted
-    from users
-    where lower(id) = any(${ids}::text[]) or username_key = any(${keys}::text[])
-      or email_key = any(${emails}::text[]) or phone = any(${phones}::text[])`.execute(transaction);
-  return rows;
 }

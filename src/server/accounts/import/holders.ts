@@ -1,0 +1,34 @@
+import { sql } from 'kysely';
+import type { Sql } from '../../database/schema.js';
+import { foldName, foldPhone } from '../identifiers.js';
+import { phoneSpellings } from '../names.js';
+import type { Names } from './name-index.js';
+
+/** An existing user, as far as names go. */
+export type Holder = Names & { deleted: boolean };
+
+/** Every user who may hold one of the batch's names, found with one probe of an index for each. */
+export async function findHolders(transaction: Sql, entries: Names[]): Promise<Holder[]> {
+  const keys = entries.flatMap(({ id, username, email, phone }) => [
+    ...[id, username, email].filter(Boolean).map(foldName),
+    ...phoneSpellings(phone || undefined),
+  ]);
+  const ids = keys.filter((key) => /^[\w-]+$/.test(key));
+  const emails = keys.filter((key) => key.includes('@'));
+  const phones = entries.flatMap(({ username, phone }) => [phone, foldPhone(username)].filter(Boolean));
+  const { rows } = await sql<Holder>`
+    select id, coalesce(username, '') as username, coalesce(email, '') as email, coalesce(phone, '') as phone,
+      state = 'deleted' as deleted
+    from users
+    where lower(id) = any(${ids}::text[]) or username_key = any(${keys}::text[])
+      or email_key = any(${emails}::text[]) or phone = any(${phones}::text[])`.execute(transaction);
+  return rows;
+}
+
+/** The names that a record does not share with a user. A record without an id agrees with any. */
+export function differences(entry: Names, holder: Names): string[] {
+  const names = (['username', 'email', 'phone'] as const).filter(
+    (field) => foldName(entry[field]) !== foldName(holder[field]),
+  );
+  return entry.id && entry.id !== holder.id ? ['id', ...names] : names;
+}
