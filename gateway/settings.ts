@@ -33,6 +33,11 @@ export const HTTP_SETTINGS = {
     default: 'standard',
   },
   HUFU_TEST_PAGE: { about: 'Serve `/dual-token-test`. `hufu dev` uses `true`.', parse: is.flag, default: 'false' },
+  HUFU_JSON_API: {
+    about: 'Serve the RPCs as JSON, at `POST /hufu.auth.v1.<Service>/<Method>`. `hufu dev` uses `true`.',
+    parse: is.flag,
+    default: 'false',
+  },
 } satisfies Table;
 
 const GATEWAY_SETTINGS = { ...PROCESS_SETTINGS, ...CONNECTION_SETTINGS, ...HTTP_SETTINGS };

@@ -22,6 +22,7 @@ const DEV_DEFAULTS = {
   HUFU_REGISTRATION: 'open',
   HUFU_CORS_ORIGINS: 'loopback',
   HUFU_TEST_PAGE: 'true',
+  HUFU_JSON_API: 'true',
   HUFU_SHUTDOWN_DELAY: '0',
 };
 
