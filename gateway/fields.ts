@@ -20,6 +20,7 @@ export const password = string
   .min(1)
   .max(LIMITS.passwordBytes)
   .meta({ description: 'At most 1,024 bytes', examples: ['demo1234'] });
+export const newPassword = password.describe('8 characters to 1,024 bytes, and not a common password');
 export const token = z.string().trim().min(1);
 
 /** Clients leave a field out, or send null or ''. */

@@ -7,6 +7,7 @@ export const text = (zh: string, en: string): Text => ({ zh, en });
 
 export const SIGNED_IN = text('登录成功', 'Signed in');
 export const SIGNED_OUT = text('登出成功', 'Signed out');
+export const REGISTRATION_CLOSED = text('注册已关闭', 'Registration is closed');
 
 const REVOKED = text('Token已失效，请重新登录', 'The token is no longer valid; sign in again');
 

@@ -16,9 +16,10 @@ export function readRefreshCookie(exchange: Exchange): string {
 /** SameSite does not stop another site's form from getting a cookie set, and so a visitor signed in as someone else. */
 export function writeRefreshCookie(exchange: Exchange, token: string, maxAge: number): void {
   requireCookieOrigin(exchange);
-  const { request, response } = exchange;
+  const { request, response, gateway } = exchange;
+  const path = gateway.settings.HUFU_COOKIE_PATH;
   const secure = request.secure || !isLoopbackHost(request.hostname ?? '');
-  const attributes = { httpOnly: true, sameSite: 'strict', secure, path: '/api/auth', maxAge } as const;
+  const attributes = { httpOnly: true, sameSite: 'strict', secure, path, maxAge } as const;
   response.setHeader('Set-Cookie', serialize(REFRESH_COOKIE, token, attributes));
 }
 

@@ -10,6 +10,12 @@ const origin: is.Parser<string> = (value) => {
   return url ? `${url.protocol}//${url.host}` : is.refuse('must list origins such as https://app.example.com');
 };
 
+/** Only what a browser would find unchanged in a URL: any other path makes a cookie that is never sent. */
+const cookiePath: is.Parser<string> = (value) =>
+  /^(?=\/)(\/(?!\.+(\/|$))[\w.~%@+-]+)*\/?$/.test(value) && value.length <= 1024
+    ? value.replace(/(?<=.)\/$/, '')
+    : is.refuse('must be a URL path such as /sso, without a host, and percent-encoded');
+
 export const HTTP_SETTINGS = {
   PORT: { about: 'The REST port.', parse: is.port, default: '3000' },
   GATEWAY_OPS_PORT: {
@@ -20,6 +26,12 @@ export const HTTP_SETTINGS = {
     about: 'Origins whose pages may call. `loopback` (as in `hufu dev`) means any local one; `*` any, without cookies.',
     parse: is.list(origin),
     default: '',
+  },
+  HUFU_COOKIE_PATH: {
+    about:
+      "The refresh cookie's `Path`, as browsers see it. For a gateway that a proxy mounts under `/sso`, use `/sso`.",
+    parse: cookiePath,
+    default: '/api/auth',
   },
   HUFU_TRUST_PROXY: {
     about: 'Proxies whose `X-Forwarded-*` headers are believed: addresses, CIDR ranges, `loopback` or `uniquelocal`.',

@@ -5,7 +5,7 @@ import { formatDuration } from '../../src/runtime/clock.js';
 import type { Exchange } from '../exchange.js';
 import { Refusal, reasonSchema } from '../failure.js';
 import * as field from '../fields.js';
-import { text } from '../messages.js';
+import { REGISTRATION_CLOSED, text } from '../messages.js';
 import { clearRefreshCookie, readRefreshCookie, requireCookieOrigin, writeRefreshCookie } from '../refresh-cookie.js';
 import { type Dialect, route } from '../route.js';
 
@@ -45,6 +45,11 @@ function issue(exchange: Exchange, { user, tokens }: { user: User; tokens: Token
   return succeed({ user: userData(user), token });
 }
 
+const sessionOptions = {
+  rememberMe: field.flag,
+  cookie: field.flag.describe('Put the refresh token in an HttpOnly cookie'),
+};
+
 const login = route({
   methods: ['post'],
   path: '/api/auth/login',
@@ -52,14 +57,44 @@ const login = route({
   body: z.object({
     userName: field.account.describe('A user name or an e-mail address'),
     password: field.password,
-    rememberMe: field.flag,
-    cookie: field.flag.describe('Put the refresh token in an HttpOnly cookie'),
+    ...sessionOptions,
   }),
   reply: signedIn,
   async handle(exchange, { userName, password, rememberMe, cookie }) {
     if (cookie) requireCookieOrigin(exchange);
     const request = { account: userName, password, rememberMe, policy: Policy.PAIR, device: exchange.device };
     return issue(exchange, await exchange.hufu.login(request, await exchange.whileConnected()), cookie);
+  },
+});
+
+const register = route({
+  methods: ['post'],
+  path: '/api/auth/pair/register',
+  summary: 'Register with a user name, an e-mail address or a phone, and sign in',
+  credentials: ['none', 'apiKey'],
+  body: z.object({
+    userName: field.optionalText,
+    username: field.optionalText.describe('Another name for `userName`'),
+    account: field.optionalText.describe('Another name for `userName`'),
+    email: field.optionalText,
+    phone: field.optionalPhone,
+    password: field.newPassword,
+    nickName: field.optionalText,
+    nickname: field.optionalText.describe('Another name for `nickName`'),
+    ...sessionOptions,
+  }),
+  status: 201,
+  reply: signedIn,
+  texts: { PERMISSION_DENIED: REGISTRATION_CLOSED },
+  async handle(exchange, { cookie, ...body }) {
+    if (cookie) requireCookieOrigin(exchange);
+    const { email, phone, password, rememberMe } = body;
+    const names = {
+      username: body.userName || body.username || body.account,
+      nickname: body.nickName || body.nickname,
+    };
+    const request = { ...names, email, phone, password, rememberMe, policy: Policy.PAIR, device: exchange.device };
+    return issue(exchange, await exchange.hufu.account.register(request, exchange.withKey), cookie);
   },
 });
 
@@ -197,7 +232,7 @@ const INVALID_OR_ENDED = 1108;
 export const pair: Dialect = {
   name: 'pair',
   summary: 'An access token and a refresh token, rotated together with a grace period.',
-  routes: [login, refresh, logout, profile, listSessions, endSession, endOtherSessions, changePassword],
+  routes: [login, register, refresh, logout, profile, listSessions, endSession, endOtherSessions, changePassword],
   failure: z.object({
     success: z.literal(false),
     message: z.string(),
@@ -208,7 +243,7 @@ export const pair: Dialect = {
     timestamp: z.iso.datetime(),
     reason: reasonSchema,
   }),
-  failureStatuses: [400, 401, 403, 404, 413, 429, 500, 503],
+  failureStatuses: [400, 401, 403, 404, 409, 413, 429, 500, 503],
 
   fail({ reason, status: plain, text: message }, exchange) {
     const code = CODES[reason] ?? (plain === 401 ? INVALID_OR_ENDED : plain);

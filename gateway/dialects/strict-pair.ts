@@ -3,7 +3,7 @@ import { AccountKind, Policy, type Tokens, type User } from '../../src/client/in
 import { displayId } from '../../src/protocol/limits.js';
 import { reasonSchema } from '../failure.js';
 import * as field from '../fields.js';
-import { SIGNED_IN, text } from '../messages.js';
+import { REGISTRATION_CLOSED, SIGNED_IN, text } from '../messages.js';
 import { type Dialect, route } from '../route.js';
 
 const pairSchema = z.object({ accessToken: z.string(), refreshToken: z.string() });
@@ -53,12 +53,12 @@ const register = route({
     phone: field.optionalPhone,
     email: field.optionalText,
     userName: field.optionalText,
-    password: field.password.describe('8 characters to 1,024 bytes, and not a common password'),
+    password: field.newPassword,
     nickname: field.optionalText,
   }),
   status: 201,
   reply: signedIn,
-  texts: { PERMISSION_DENIED: text('注册已关闭', 'Registration is closed') },
+  texts: { PERMISSION_DENIED: REGISTRATION_CLOSED },
   async handle(exchange, { userName, ...rest }) {
     const request = { ...rest, username: userName, policy: Policy.STRICT_PAIR, device: exchange.device };
     const data = signedInData(await exchange.hufu.account.register(request, exchange.withKey));

@@ -1,5 +1,6 @@
 import { parseSetCookie } from 'cookie';
 import { describe, expect, it } from 'vitest';
+import { readGatewaySettings } from '../../gateway/settings.js';
 import { PASSWORD } from '../support/credentials.js';
 import { bearer } from '../support/http.js';
 import { useHufu } from '../support/hufu.js';
@@ -90,4 +91,26 @@ describe('the cookie mode', () => {
       expect([answer.status, cookieOf(answer)]).toMatchObject([200, { value: '', maxAge: 0, path: '/api/auth' }]);
     }
   });
+});
+
+describe('HUFU_COOKIE_PATH', () => {
+  const read = (HUFU_COOKIE_PATH) => readGatewaySettings({ HUFU_COOKIE_PATH }).HUFU_COOKIE_PATH;
+
+  it.each([
+    ['/sso', '/sso'],
+    ['/sso/', '/sso'],
+    ['/sso/api/auth', '/sso/api/auth'],
+    ['/%E7%99%BB%E5%BD%95', '/%E7%99%BB%E5%BD%95'],
+    ['/', '/'],
+    ['', '/api/auth'],
+  ])('reads %j as %s', (value, path) => {
+    expect(read(value)).toBe(path);
+  });
+
+  it.each(['sso', 'https://example.com/sso', '//sso', '/sso/*', '/sso; Secure', '/a b', '/a?b', '/a/../b', '/登录'])(
+    'refuses %j',
+    (value) => {
+      expect(() => read(value)).toThrow('HUFU_COOKIE_PATH must be a URL path such as /sso');
+    },
+  );
 });

@@ -72,6 +72,7 @@ describe('/openapi.json', () => {
     await ok('POST', '/api/v2/user/forceLogoutUser', { target_user_id: id }, { 'X-Api-Key': API_KEY });
 
     await ok('POST', '/api/auth/register', { email: 'new@example.com', password });
+    await ok('POST', '/api/auth/pair/register', { userName: 'newer', nickName: '小新', password, cookie: true });
     const { data: strict } = await ok('POST', '/api/auth/login', { phone, password });
     await ok('POST', '/api/auth/refresh-token', { refreshToken: strict.refreshToken });
 

@@ -15,7 +15,11 @@ export interface RegisterRequest {
   nickname: string;
   /** POLICY_PAIR when unspecified. */
   policy: Policy;
-  device: Device | undefined;
+  device:
+    | Device
+    | undefined;
+  /** As LoginRequest.remember_me. */
+  rememberMe: boolean;
 }
 
 export interface RegisterResponse {
@@ -56,7 +60,16 @@ export interface EndOwnSessionResponse {
 }
 
 function createBaseRegisterRequest(): RegisterRequest {
-  return { username: "", email: "", phone: "", password: "", nickname: "", policy: 0, device: undefined };
+  return {
+    username: "",
+    email: "",
+    phone: "",
+    password: "",
+    nickname: "",
+    policy: 0,
+    device: undefined,
+    rememberMe: false,
+  };
 }
 
 export const RegisterRequest: MessageFns<RegisterRequest> = {
@@ -81,6 +94,9 @@ export const RegisterRequest: MessageFns<RegisterRequest> = {
     }
     if (message.device !== undefined) {
       Device.encode(message.device, writer.uint32(58).fork()).join();
+    }
+    if (message.rememberMe !== false) {
+      writer.uint32(64).bool(message.rememberMe);
     }
     return writer;
   },
@@ -154,6 +170,14 @@ export const RegisterRequest: MessageFns<RegisterRequest> = {
             message.device = Device.decode(reader, reader.uint32());
             continue;
           }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.rememberMe = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -180,6 +204,7 @@ export const RegisterRequest: MessageFns<RegisterRequest> = {
     message.device = (object.device !== undefined && object.device !== null)
       ? Device.fromPartial(object.device)
       : undefined;
+    message.rememberMe = object.rememberMe ?? false;
     return message;
   },
 };
