@@ -51,6 +51,7 @@ export async function assemble(parts: Parts): Promise<{ core: Core; stores: Live
 
   const legacyKeys = settings.HUFU_REDIS_LEGACY_KEYS;
   const legacy = legacyKeys ? new LegacyKeys((user, session) => signer.access(user, session), clock) : undefined;
+  const naming = { phoneRegion: settings.HUFU_PHONE_REGION, newIds: settings.HUFU_NEW_USER_IDS };
   const users = new Users(database);
   const stores = usesRedis(settings)
     ? openRedisStores({ settings, database, users, legacy, clock, logger, metrics, resources })
@@ -84,8 +85,9 @@ export async function assemble(parts: Parts): Promise<{ core: Core; stores: Live
     verifier: new TokenVerifier(keyring, audience, clock),
     users,
     lostChanges,
+    naming,
     guardIds,
-    userChanges: new UserChanges(db, roles, sessions, lostChanges, guardIds, clock),
+    userChanges: new UserChanges(db, roles, sessions, lostChanges, guardIds, clock, naming),
     roles,
     roleChanges: new RoleChanges(db, roles, clock),
     passwords,

@@ -3,7 +3,7 @@ import { outcome, useHufu } from '../support/hufu.js';
 import { describeStores } from '../support/stores.js';
 import { DIGEST, exportAll, HASH, PHP } from './fixtures.js';
 
-const NOTHING = { importedCount: 0, skippedCount: 0, createdRoles: [], problems: [] };
+const NOTHING = { importedCount: 0, skippedCount: 0, createdRoles: [], problems: [], phoneRegion: 'CN' };
 
 describeStores('ImportUsers', (store) => {
   const hufu = useHufu({ store });

@@ -1,9 +1,10 @@
 import { UsageError } from '../../protocol/errors.js';
-import type { ImportUsersRequest, ImportUsersResponse } from '../../protocol/gen/hufu/auth/v1/admin.js';
+import type { ImportUsersRequest, ImportUsersResponse, UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
 import { isBareSha256 } from '../../server/accounts/import/hashes.js';
 import { NameIndex } from '../../server/accounts/import/name-index.js';
 import type { Fault } from '../../server/accounts/import/record.js';
 import { idNumber } from '../../server/accounts/names.js';
+import { DEFAULT_REGION, isPhoneRegion } from '../../server/accounts/phones.js';
 import { MAX_ROLES } from '../../server/accounts/roles.js';
 import { inBatches, type Numbered } from './batches.js';
 import { withProgress } from './progress.js';
@@ -30,7 +31,9 @@ export interface Checked {
 export async function checkFile(file: UserFile, send: Send): Promise<Checked> {
   const checked = { tally: new Tally(), rows: 0, digests: 0, localTimes: false, highestId: 0 };
   const { tally } = checked;
-  const lineByName = new NameIndex<number>();
+  const { phoneRegion } = await send({ dryRun: true });
+  const lineByName = new NameIndex<number>(phoneRegion && isPhoneRegion(phoneRegion) ? phoneRegion : DEFAULT_REGION);
+  const isThere = async (record: UserRecord) => (await send({ users: [record], dryRun: true })).skippedCount > 0;
 
   async function* goodRows(): AsyncGenerator<Numbered> {
     for await (const row of file.rows()) {
@@ -42,7 +45,8 @@ export async function checkFile(file: UserFile, send: Send): Promise<Checked> {
       }
       const faults: Fault[] = [];
       const record = toRecord(row, faults, file.dateOrder);
-      for (const { field, theirs, owner } of lineByName.clashes(record)) {
+      for (const { field, theirs, owner, respelled } of lineByName.clashes(record)) {
+        if (respelled && (await isThere(record))) continue;
         faults.push({ field, message: `is also the ${theirs} on line ${owner}` });
       }
       lineByName.add(record, line);

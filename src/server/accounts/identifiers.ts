@@ -21,10 +21,10 @@ export function foldName(text: string): string {
   return tidy(text).toLowerCase();
 }
 
-/** The one spelling of a phone number, without punctuation or mainland China's country code; undefined if it is none. */
+/** A phone as it is stored, without punctuation or mainland China's country code; undefined if it is none. */
 export function foldPhone(text: string): string | undefined {
   const digits = tidy(text)
-    .replace(/[\s()\p{Pd}]/gu, '')
+    .replace(/[\s().\p{Pd}]/gu, '')
     .replace(/^(?:\+|00)?86(?=1\d{10}$)/, '');
   return /^\+?\d{5,20}$/.test(digits) ? digits : undefined;
 }

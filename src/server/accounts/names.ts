@@ -1,10 +1,18 @@
+import { randomUUID } from 'node:crypto';
 import { sql } from 'kysely';
 import { HufuError } from '../../protocol/errors.js';
 import type { Sql } from '../database/schema.js';
 import { type Details, foldName, foldPhone } from './identifiers.js';
+import type { PhoneRegion } from './phones.js';
 
 // User names, e-mail addresses, phones and ids are all typed into the same box, so they share one namespace:
 // a new name of any kind must not be another user's name of any kind.
+
+/** The settings that say how names are read and ids are given. */
+export interface Naming {
+  phoneRegion: PhoneRegion;
+  newIds: IdKind;
+}
 
 const NAMES_LOCK = 0x68756675;
 
@@ -61,13 +69,15 @@ export const HIGHEST_ID = sql<string | number>`greatest(
 /** Runs a transaction that creates users, unless it might give out an id for the second time. */
 export type IdGuard = <T>(create: () => Promise<T>) => Promise<T>;
 
-export async function nextFreeId(transaction: Sql): Promise<string> {
-  const [id] = await freeIds(transaction, 1);
-  return id as string;
+export type IdKind = 'integer' | 'uuid';
+
+/** The caller holds the lock on names. Only integers heed `lowest`. */
+export async function newIds(transaction: Sql, kind: IdKind, count: number, lowest = 1): Promise<string[]> {
+  return kind === 'uuid' ? Array.from({ length: count }, () => randomUUID()) : freeIntegers(transaction, count, lowest);
 }
 
 /** Ids above the highest, since a gap may be a user whom an earlier system deleted and other tables still name. */
-export async function freeIds(transaction: Sql, count: number, lowest = 1): Promise<string[]> {
+async function freeIntegers(transaction: Sql, count: number, lowest: number): Promise<string[]> {
   const { highest } = await transaction.selectNoFrom(HIGHEST_ID.as('highest')).executeTakeFirstOrThrow();
   let next = Math.max(Number(highest) + 1, lowest);
   const free: string[] = [];

@@ -8,7 +8,15 @@ import type { Requester, Sessions } from '../sessions/sessions.js';
 import { type Authority, requireCovers, SUPER_ADMIN } from './authority.js';
 import { type Details, foldName } from './identifiers.js';
 import type { LostChanges } from './lost-changes.js';
-import { detailColumns, firstRevision, type IdGuard, lockNames, nextFreeId, requireFreeNames } from './names.js';
+import {
+  detailColumns,
+  firstRevision,
+  type IdGuard,
+  lockNames,
+  type Naming,
+  newIds,
+  requireFreeNames,
+} from './names.js';
 import type { RoleCatalog } from './role-catalog.js';
 import { profileOf, selectUsers, toUser, type User, writeUser } from './users.js';
 
@@ -21,7 +29,7 @@ export interface Actor {
 }
 
 export interface NewUser extends Details {
-  /** The next free integer when empty. */
+  /** A new one when empty. */
   id: string;
   passwordHash: string | null;
   roles: string[];
@@ -49,6 +57,7 @@ export class UserChanges {
     private readonly lostChanges: LostChanges,
     private readonly guardIds: IdGuard,
     private readonly clock: Clock,
+    private readonly naming: Naming,
   ) {}
 
   create(actor: Actor, kind: 'register' | 'user_create', draft: NewUser): Promise<User> {
@@ -60,7 +69,7 @@ export class UserChanges {
       await lockNames(transaction);
       const { username, email, phone } = draft;
       await requireFreeNames(transaction, { username, email, phone, id: draft.id });
-      const id = draft.id || (await nextFreeId(transaction));
+      const [id = draft.id] = draft.id ? [] : await newIds(transaction, this.naming.newIds, 1);
       const at = this.clock();
       await transaction
         .insertInto('users')

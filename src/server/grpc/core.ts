@@ -1,7 +1,7 @@
 import type { Clock } from '../../runtime/clock.js';
 import type { Logger } from '../../runtime/logger.js';
 import type { LostChanges } from '../accounts/lost-changes.js';
-import type { IdGuard } from '../accounts/names.js';
+import type { IdGuard, Naming } from '../accounts/names.js';
 import type { RoleCatalog } from '../accounts/role-catalog.js';
 import type { RoleChanges } from '../accounts/role-changes.js';
 import type { UserChanges } from '../accounts/user-changes.js';
@@ -28,6 +28,7 @@ export interface Core {
   verifier: TokenVerifier;
   users: Users;
   lostChanges: LostChanges;
+  naming: Naming;
   guardIds: IdGuard;
   userChanges: UserChanges;
   roles: RoleCatalog;

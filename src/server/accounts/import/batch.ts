@@ -11,7 +11,7 @@ import type { Passwords } from '../../credentials/passwords.js';
 import { type Database, inTransaction } from '../../database/database.js';
 import type { Sql } from '../../database/schema.js';
 import { holds, requireCovers } from '../authority.js';
-import { lockNames } from '../names.js';
+import { lockNames, type Naming } from '../names.js';
 import type { RoleCatalog } from '../role-catalog.js';
 import { MAX_ROLES } from '../roles.js';
 import type { Actor } from '../user-changes.js';
@@ -25,6 +25,7 @@ interface Parts {
   roles: RoleCatalog;
   passwords: Passwords;
   clock: Clock;
+  naming: Naming;
 }
 
 /** One call's worth of an import: all of it commits, together with its audit entry, or none. */
@@ -69,7 +70,7 @@ export class ImportBatch {
 
       const made = { ...this.actor.origin, at: clock() };
       await secureRoles(transaction, granted, known);
-      const users = await withIds(transaction, fresh, this.request.minNewId);
+      const users = await withIds(transaction, fresh, this.request.minNewId, this.parts.naming.newIds);
       await insertUsers(transaction, users, new Date(made.at));
       const span = `${users.length} from id ${users[0]?.id} to ${users.at(-1)?.id}`;
       await insertAuditEntries(transaction, [
@@ -84,7 +85,8 @@ export class ImportBatch {
   }
 
   async #judge(transaction: Sql) {
-    const { fresh, skipped, problems } = await planImport(transaction, this.#entries);
+    const { phoneRegion } = this.parts.naming;
+    const { fresh, skipped, problems } = await planImport(transaction, this.#entries, phoneRegion);
     const known = await this.parts.roles.refresh(transaction);
     const granted = [...new Set(fresh.flatMap(({ roles }) => roles))];
     const createdRoles = granted.filter((key) => !known.has(key));
@@ -101,6 +103,7 @@ export class ImportBatch {
       importedCount: fresh.length,
       skippedCount: skipped,
       createdRoles,
+      phoneRegion,
       problems: [...this.#malformed, ...problems].sort((a, b) => a.index - b.index),
     };
     return { answer, fresh, granted, known };

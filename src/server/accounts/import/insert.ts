@@ -2,7 +2,7 @@ import { sql } from 'kysely';
 import { HufuError } from '../../../protocol/errors.js';
 import type { UserRecord } from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import type { Sql } from '../../database/schema.js';
-import { detailColumns, firstRevision, freeIds, idNumber } from '../names.js';
+import { detailColumns, firstRevision, type IdKind, idNumber, newIds } from '../names.js';
 import { lockRoles } from '../role-changes.js';
 import type { Role, RoleSet } from '../roles.js';
 
@@ -28,11 +28,16 @@ export async function secureRoles(transaction: Sql, keys: string[], known: RoleS
 }
 
 /** Gives an id to each record that has none. The caller holds the lock on names. */
-export async function withIds(transaction: Sql, records: UserRecord[], minNewId: number): Promise<UserRecord[]> {
+export async function withIds(
+  transaction: Sql,
+  records: UserRecord[],
+  minNewId: number,
+  kind: IdKind,
+): Promise<UserRecord[]> {
   const count = records.filter(({ id }) => !id).length;
   if (count === 0) return records;
   const lowest = Math.max(minNewId, ...records.map(({ id }) => idNumber(id) + 1));
-  const ids = (await freeIds(transaction, count, lowest)).values();
+  const ids = (await newIds(transaction, kind, count, lowest)).values();
   return records.map((record) => (record.id ? record : { ...record, id: ids.next().value as string }));
 }
 

@@ -1,4 +1,6 @@
+import { emailKey } from '../emails.js';
 import { foldName, foldPhone } from '../identifiers.js';
+import { dialledKey, type PhoneRegion, phoneKey } from '../phones.js';
 
 const NAME_FIELDS = ['id', 'username', 'email', 'phone'] as const;
 
@@ -10,6 +12,8 @@ export interface Clash<Owner> {
   field: NameField;
   theirs: NameField;
   owner: Owner;
+  /** The two are different spellings of one name. Two users who are stored already may have such a pair. */
+  respelled?: true;
 }
 
 /**
@@ -17,38 +21,65 @@ export interface Clash<Owner> {
  * somebody's numeric id, so those pass: a login tries the id last.
  */
 export class NameIndex<Owner> {
-  readonly #owners = {
-    id: new Map<string, Owner>(),
-    username: new Map<string, Owner>(),
-    email: new Map<string, Owner>(),
-    phone: new Map<string, Owner>(),
-  };
-  /** User names such as "+8613800000000", by the phone that they spell. */
-  readonly #spelledPhones = new Map<string, Owner>();
+  readonly #owners = byField<Owner>();
+  /** By key, the names that are not their own key. Plain names are, and so cost nothing here. */
+  readonly #respelled = byField<Owner>();
+
+  constructor(private readonly region: PhoneRegion) {}
 
   /** A name stays with its first owner. */
   add(names: Names, owner: Owner): void {
     for (const field of NAME_FIELDS) {
-      const key = foldName(names[field]);
-      if (key && !this.#owners[field].has(key)) this.#owners[field].set(key, owner);
+      const name = foldName(names[field]);
+      if (!name || this.#owners[field].has(name)) continue;
+      this.#owners[field].set(name, owner);
+      for (const key of this.#keysOf(field, name)) if (key !== name) this.#respelled[field].set(key, owner);
     }
-    const phone = foldPhone(names.username);
-    if (phone && phone !== names.username) this.#spelledPhones.set(phone, owner);
   }
 
+  /** For each field, the owner of that very spelling if there is one, else of another. */
   clashes(names: Names): Clash<Owner>[] {
-    return NAME_FIELDS.flatMap((field) => (names[field] && this.#clash(field, foldName(names[field]))) || []);
+    return NAME_FIELDS.flatMap((field) => {
+      const name = foldName(names[field]);
+      return (name && (this.#exactClash(field, name) ?? this.#respelledClash(field, name))) || [];
+    });
   }
 
-  #clash(field: NameField, key: string): Clash<Owner> | undefined {
-    const numeric = /^\d+$/.test(key);
+  #exactClash(field: NameField, name: string): Clash<Owner> | undefined {
+    const numeric = /^\d+$/.test(name);
     for (const theirs of NAME_FIELDS) {
       if (numeric && (field === 'id') !== (theirs === 'id')) continue;
-      const spelling = field === 'username' && theirs === 'phone' ? (foldPhone(key) ?? key) : key;
-      const owner = this.#owners[theirs].get(spelling);
+      const owner = this.#owners[theirs].get(name);
       if (owner !== undefined) return { field, theirs, owner };
     }
-    const owner = field === 'phone' ? this.#spelledPhones.get(key) : undefined;
-    return owner === undefined ? undefined : { field, theirs: 'username', owner };
+    return undefined;
   }
+
+  #respelledClash(field: NameField, name: string): Clash<Owner> | undefined {
+    for (const key of this.#keysOf(field, name)) {
+      for (const theirs of rivalsOf(field, key)) {
+        const owner = this.#respelled[theirs].get(key) ?? (key === name ? undefined : this.#owners[theirs].get(key));
+        if (owner !== undefined) return { field, theirs, owner, respelled: true };
+      }
+    }
+    return undefined;
+  }
+
+  #keysOf(field: NameField, name: string): string[] {
+    if (field === 'id') return [];
+    if (field === 'phone') return [phoneKey(name, this.region)];
+    if (name.includes('@')) return [emailKey(name)];
+    const phone = foldPhone(name);
+    return phone ? [phoneKey(phone, this.region), dialledKey(phone, this.region)] : [];
+  }
+}
+
+/** Two user names that only read as one phone, such as 2024-0001 and 20240001, are different names. */
+function rivalsOf(field: NameField, key: string): NameField[] {
+  if (key.includes('@')) return ['username', 'email'];
+  return field === 'phone' ? ['phone', 'username'] : ['phone'];
+}
+
+function byField<Owner>(): Record<NameField, Map<string, Owner>> {
+  return { id: new Map(), username: new Map(), email: new Map(), phone: new Map() };
 }

@@ -8,7 +8,7 @@ import { Permission, Role, Session, User } from "./types.js";
 
 /** A user needs at least one of username, email and phone. */
 export interface CreateUserRequest {
-  /** The next free integer when empty. */
+  /** When empty, the next free integer, or a UUID under HUFU_NEW_USER_IDS=uuid. */
   id: string;
   username: string;
   email: string;
@@ -85,7 +85,7 @@ export interface DeleteUserResponse {
 
 /** A user as they move between systems. It needs a username, an email or a phone; failing those, an id and created_at. */
 export interface UserRecord {
-  /** Kept exactly. A free integer is given when it is empty. */
+  /** Kept exactly. When it is empty, one is given as in CreateUser. */
   id: string;
   username: string;
   email: string;
@@ -108,7 +108,7 @@ export interface ImportUsersRequest {
   dryRun: boolean;
   /** What the old system appended to each password before taking its SHA-256. At most 256 bytes. */
   sha256Suffix: string;
-  /** The lowest id for a record without one. Set it above the ids that later batches will bring. */
+  /** The lowest integer id for a record without one. Set it above the ids that later batches will bring. */
   minNewId: number;
 }
 
@@ -120,6 +120,11 @@ export interface ImportUsersResponse {
   /** Role keys. */
   createdRoles: string[];
   problems: ImportProblem[];
+  /**
+   * The server's HUFU_PHONE_REGION, by which a caller can compare the phones of different batches. A dry run without
+   * users asks for just this.
+   */
+  phoneRegion: string;
 }
 
 export interface ImportProblem {
@@ -1398,7 +1403,7 @@ export const ImportUsersRequest: MessageFns<ImportUsersRequest> = {
 };
 
 function createBaseImportUsersResponse(): ImportUsersResponse {
-  return { importedCount: 0, skippedCount: 0, createdRoles: [], problems: [] };
+  return { importedCount: 0, skippedCount: 0, createdRoles: [], problems: [], phoneRegion: "" };
 }
 
 export const ImportUsersResponse: MessageFns<ImportUsersResponse> = {
@@ -1414,6 +1419,9 @@ export const ImportUsersResponse: MessageFns<ImportUsersResponse> = {
     }
     for (const v of message.problems) {
       ImportProblem.encode(v!, writer.uint32(34).fork()).join();
+    }
+    if (message.phoneRegion !== "") {
+      writer.uint32(42).string(message.phoneRegion);
     }
     return writer;
   },
@@ -1463,6 +1471,14 @@ export const ImportUsersResponse: MessageFns<ImportUsersResponse> = {
             message.problems.push(ImportProblem.decode(reader, reader.uint32()));
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.phoneRegion = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1484,6 +1500,7 @@ export const ImportUsersResponse: MessageFns<ImportUsersResponse> = {
     message.skippedCount = object.skippedCount ?? 0;
     message.createdRoles = object.createdRoles?.map((e) => e) || [];
     message.problems = object.problems?.map((e) => ImportProblem.fromPartial(e)) || [];
+    message.phoneRegion = object.phoneRegion ?? "";
     return message;
   },
 };
