@@ -6,6 +6,8 @@ import { REASON_TEXTS, type Text, violationText } from './messages.js';
 
 /** A failure, ready for a dialect to put in its envelope. */
 export interface Failure {
+  /** As it was thrown, with its message for programmers. */
+  error: HufuError;
   reason: ReasonName;
   /** What plain HTTP would say. */
   status: number;
@@ -30,7 +32,7 @@ export function toFailure(thrown: unknown): Failure {
   const details = error instanceof Refusal ? error.details : {};
   const violations = details.violations ?? (violation ? [violation] : []);
   const text = violations[0] ? violationText(violations[0]) : REASON_TEXTS[reason];
-  return { reason, status: httpStatus(reason), text, violations, retryAfter, ...details };
+  return { error, reason, status: httpStatus(reason), text, violations, retryAfter, ...details };
 }
 
 export const reasonSchema = z

@@ -5,8 +5,8 @@ import { Exchange, type Gateway } from './exchange.js';
 import { Refusal, toFailure } from './failure.js';
 import type { Answer, Dialect, Route } from './route.js';
 
-export interface Target {
-  dialect: Dialect;
+export interface Target<Envelope = Dialect> {
+  dialect: Envelope;
   route?: Route;
 }
 
@@ -17,7 +17,7 @@ export interface Target {
 export async function respond(
   exchange: Exchange,
   label: string,
-  target: Target,
+  target: Target<Pick<Dialect, 'fail'>>,
   work: () => Promise<Answer>,
 ): Promise<void> {
   const { gateway, request, trace } = exchange;
@@ -37,7 +37,7 @@ export async function respond(
   const elapsed = performance.now() - started;
   const { status } = answer;
   gateway.metrics.observe(label, status, elapsed);
-  const isCheck = label.endsWith('/verify') || label === '/auth/check';
+  const isCheck = /verify$/i.test(label) || label === '/auth/check';
   const level = error?.reason === 'INTERNAL' ? 'error' : isCheck ? 'debug' : 'info';
   if (gateway.logger.isLevelEnabled(level)) {
     const outcome = { status, reason: error?.reason, ms: Math.round(elapsed), error: error?.cause };
@@ -71,7 +71,11 @@ export function serveRoutes(gateway: Gateway, targets: [Required<Target>, ...Req
   };
 }
 
-function failureAnswer(error: HufuError, exchange: Exchange, { dialect, route }: Target): Answer {
+function failureAnswer(
+  error: HufuError,
+  exchange: Exchange,
+  { dialect, route }: Target<Pick<Dialect, 'fail'>>,
+): Answer {
   const failure = toFailure(error);
   // The gateway's own refusals already say more than a route's general words would.
   const own = error instanceof Refusal ? undefined : route?.texts?.[failure.reason];
@@ -83,16 +87,16 @@ function failureAnswer(error: HufuError, exchange: Exchange, { dialect, route }:
 }
 
 function send({ gateway, response, trace }: Exchange, { status, body, headers }: Answer): void {
-  const json = JSON.stringify(body);
+  const content = body instanceof Uint8Array ? body : JSON.stringify(body);
   // So that a balancer stops reusing the connection before it is closed under a request.
   if (gateway.draining) response.setHeader('Connection', 'close');
   response.writeHead(status, {
     'Content-Type': 'application/json; charset=utf-8',
-    'Content-Length': Buffer.byteLength(json),
+    'Content-Length': Buffer.byteLength(content),
     'Cache-Control': 'no-store',
     'X-Content-Type-Options': 'nosniff',
     'X-Request-Id': trace.requestId,
     ...headers,
   });
-  response.end(json);
+  response.end(content);
 }

@@ -33,6 +33,7 @@ export function route<Input, Reply>(definition: Route<Input, Reply>): Route {
 
 export interface Answer {
   status: number;
+  /** Sent as JSON, unless it is bytes. */
   body: unknown;
   headers?: Record<string, string>;
 }
