@@ -3,6 +3,7 @@ import { DEFAULT_DIALECT, DIALECTS } from './dialects/index.js';
 import { Exchange, type Gateway } from './exchange.js';
 import { Refusal } from './failure.js';
 import { mountInfrastructure } from './infrastructure.js';
+import { serveJsonApi } from './json-api/serve.js';
 import { text } from './messages.js';
 import { allowOrigins } from './origins.js';
 import { respond, serveRoutes, type Target } from './respond.js';
@@ -16,6 +17,7 @@ export function createApp(gateway: Gateway): Express {
   mountInfrastructure(app, gateway);
   if (settings.HUFU_TEST_PAGE) mountTestPage(app);
   app.use(allowOrigins(settings.HUFU_CORS_ORIGINS));
+  if (settings.HUFU_JSON_API) app.use(serveJsonApi(gateway));
 
   const targets = DIALECTS.flatMap((dialect) => dialect.routes.map((route): Required<Target> => ({ dialect, route })));
   for (const target of targets.filter(({ route }) => !route.when)) {

@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Request, Response } from 'express';
+import type { Channel } from '../src/client/channel.js';
 import { deviceFromHeaders, headerText } from '../src/client/http.js';
 import type { CallOptions, Device, HufuClient } from '../src/client/index.js';
 import { bearerToken } from '../src/protocol/wire.js';
@@ -13,6 +14,8 @@ import type { GatewaySettings } from './settings.js';
 export interface Gateway {
   settings: GatewaySettings;
   hufu: HufuClient;
+  /** The client's connections, for calls that are passed on as bytes. */
+  channel: Channel;
   logger: Logger;
   metrics: GatewayMetrics;
   addressOf(request: Request): string;

@@ -1,7 +1,7 @@
 import { createServer, IncomingMessage, type Server, ServerResponse, STATUS_CODES } from 'node:http';
 import type { Express } from 'express';
 import type { Registry } from 'prom-client';
-import { createClient } from '../src/client/index.js';
+import { clientOn, openChannel } from '../src/client/client.js';
 import { clientOptions } from '../src/client/settings.js';
 import { SECOND } from '../src/runtime/clock.js';
 import { Resources, type Service } from '../src/runtime/lifecycle.js';
@@ -36,12 +36,14 @@ export function startGateway(options: GatewayOptions): Promise<RunningGateway> {
   const { settings, logger, registry = createRegistry() } = options;
 
   return Resources.acquire(async (resources) => {
-    const hufu = createClient(clientOptions(settings));
+    const channel = openChannel(clientOptions(settings));
+    const hufu = clientOn(channel);
     resources.defer(hufu.close);
     const isConnected = () => hufu.isReady(500);
     const gateway: Gateway = {
       settings,
       hufu,
+      channel,
       logger,
       metrics: new GatewayMetrics(registry, isConnected),
       addressOf: createAddressReader(settings.HUFU_TRUST_PROXY, logger),

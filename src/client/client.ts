@@ -47,19 +47,33 @@ const VERIFY_TIMEOUT = 1900;
 /** A login may wait its turn for a password hash. */
 const DEFAULT_TIMEOUT = 10_000;
 
-/** Connects on first use. Make one per process. */
-export function createClient({ target, apiKey, tls = false, useProxy = false, timeout }: ClientOptions): HufuClient {
-  const channel = new Channel(target, tls, useProxy);
+export function usualTimeout(method: { name: string }): number {
+  return method.name.endsWith('Verify') ? VERIFY_TIMEOUT : DEFAULT_TIMEOUT;
+}
 
+/** Connects on first use. Make one per process. */
+export function createClient(options: ClientOptions): HufuClient {
+  return clientOn(openChannel(options), options);
+}
+
+export function openChannel({ target, tls = false, useProxy = false }: ClientOptions): Channel {
+  return new Channel(target, tls, useProxy);
+}
+
+/** Closing the client closes the channel. */
+export function clientOn(
+  channel: Channel,
+  { apiKey, timeout }: Pick<ClientOptions, 'apiKey' | 'timeout'> = {},
+): HufuClient {
   function bind<Service extends ServiceDescription>(service: Service): Methods<Service> {
     const entries = Object.entries(service.methods).map(([name, method]) => {
       const definition = defineMethod(service, method);
-      const usualTimeout = timeout ?? (method.name.endsWith('Verify') ? VERIFY_TIMEOUT : DEFAULT_TIMEOUT);
+      const defaultTimeout = timeout ?? usualTimeout(method);
       const call = async (partial: unknown = {}, options: CallOptions = {}) => {
         const request = method.requestType.fromPartial(partial as never);
         // A call made for a user must never fall back on the key's power, even if the token is empty.
         const key = options.apiKey ?? ('accessToken' in options ? undefined : apiKey);
-        const settled = { ...options, apiKey: key, timeout: options.timeout ?? usualTimeout };
+        const settled = { ...options, apiKey: key, timeout: options.timeout ?? defaultTimeout };
         return channel.call(definition, request, settled, isSafeToRetry(method, request));
       };
       return [name, call];

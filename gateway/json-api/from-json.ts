@@ -1,0 +1,85 @@
+import {
+  type DescField,
+  type DescMessage,
+  fromJson,
+  type JsonObject,
+  type JsonValue,
+  type Message,
+  ScalarType,
+} from '@bufbuild/protobuf';
+import { hasCustomJsonRepresentation } from '@bufbuild/protobuf/wkt';
+import { HufuError, invalid } from '../../src/protocol/errors.js';
+
+/** No RPC takes a longer list. A small body could otherwise hold very many empty messages, which each cost time. */
+const MAX_ITEMS = 10_000;
+const MAX_QUOTED_CHARACTERS = 64;
+
+export function requireFewItems(field: string, count: number): void {
+  if (count > MAX_ITEMS) throw invalid(field, 'too_long', `has over ${MAX_ITEMS} items`);
+}
+
+/**
+ * Reads proto3 JSON, and also what PHP writes unasked: `[]` for an empty object, and a number for an id.
+ * Each field is checked here first, because the library's own errors quote the value, which may be a password.
+ */
+export function messageFromJson(schema: DescMessage, json: JsonValue): Message {
+  const checked = checkObject(schema, json, '');
+  try {
+    return fromJson(schema, checked);
+  } catch {
+    throw new HufuError('INVALID_ARGUMENT', `the body is no valid ${schema.name}`);
+  }
+}
+
+function checkObject(schema: DescMessage, json: JsonValue, path: string): JsonObject {
+  if (Array.isArray(json) && json.length === 0) return {};
+  if (typeof json !== 'object' || json === null || Array.isArray(json)) {
+    throw invalid(path || 'body', 'malformed', 'must be a JSON object');
+  }
+  const pathTo = (name: string) => (path ? `${path}.${name}` : name);
+  const checked: JsonObject = {};
+  for (const [key, value] of Object.entries(json)) {
+    const field = schema.fields.find(({ name, jsonName }) => key === name || key === jsonName);
+    if (!field) {
+      const known = schema.fields.map(({ jsonName }) => jsonName).join(', ') || 'none';
+      throw invalid(
+        pathTo(key.slice(0, MAX_QUOTED_CHARACTERS)),
+        'malformed',
+        `is no field; ${schema.name} has ${known}`,
+      );
+    }
+    if (Object.hasOwn(checked, field.name))
+      throw invalid(pathTo(field.name), 'malformed', 'is given in both spellings');
+    checked[field.name] = checkField(field, value, pathTo(field.name));
+  }
+  return checked;
+}
+
+function checkField(field: DescField, json: JsonValue, path: string): JsonValue {
+  if (json === null || field.fieldKind === 'map') return json;
+  if (field.fieldKind !== 'list') return checkValue(field, json, path);
+  if (!Array.isArray(json)) throw invalid(path, 'malformed', 'must be a list');
+  requireFewItems(path, json.length);
+  return json.map((item, place) => checkValue(field, item, `${path}[${place}]`));
+}
+
+function checkValue(field: DescField, json: JsonValue, path: string): JsonValue {
+  if (field.message && !hasCustomJsonRepresentation(field.message)) return checkObject(field.message, json, path);
+  // It has lost digits already, and would name another user.
+  if (Number.isInteger(json) && !Number.isSafeInteger(json)) {
+    throw invalid(path, 'malformed', 'is too large a number to be exact; send it as a string');
+  }
+  const value = field.scalar === ScalarType.STRING && Number.isInteger(json) ? String(json) : json;
+  try {
+    fromJson(field.parent, { [field.name]: field.fieldKind === 'list' ? [value] : value });
+  } catch {
+    throw invalid(path, 'malformed', `must be ${expectation(field)}`);
+  }
+  return value;
+}
+
+function expectation({ enum: choices, message, scalar = ScalarType.STRING }: DescField): string {
+  if (choices) return `one of ${choices.values.map(({ name }) => name).join(', ')}`;
+  if (message?.typeName === 'google.protobuf.Timestamp') return 'a time such as 2030-01-31T08:00:00Z';
+  return scalar === ScalarType.BOOL ? 'true or false' : `a valid ${message?.name ?? ScalarType[scalar].toLowerCase()}`;
+}

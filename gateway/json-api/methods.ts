@@ -1,0 +1,21 @@
+import { readFileSync } from 'node:fs';
+import { createFileRegistry, type DescMethod, fromBinary } from '@bufbuild/protobuf';
+import { FileDescriptorSetSchema } from '@bufbuild/protobuf/wkt';
+
+export const PACKAGE = 'hufu.auth.v1';
+
+/** The paths of RPCs that are to be reached by gRPC alone. */
+const LEFT_OUT: string[] = [];
+
+export const pathOf = ({ parent, name }: DescMethod) => `/${parent.typeName}/${name}`;
+
+/** The unary RPCs of the proto files, by path. */
+export function readMethods(): Map<string, DescMethod> {
+  const descriptors = readFileSync(new URL('../../src/protocol/gen/hufu.binpb', import.meta.url));
+  const { files } = createFileRegistry(fromBinary(FileDescriptorSetSchema, descriptors));
+  const methods = [...files]
+    .flatMap(({ services }) => services)
+    .flatMap((service) => service.methods)
+    .filter((method) => method.methodKind === 'unary' && !LEFT_OUT.includes(pathOf(method)));
+  return new Map(methods.map((method) => [pathOf(method), method]));
+}

@@ -1,0 +1,98 @@
+import { type DescMethod, toBinary } from '@bufbuild/protobuf';
+import { MethodOptions_IdempotencyLevel } from '@bufbuild/protobuf/wkt';
+import { status as grpcStatus, type MethodDefinition, type ServiceError } from '@grpc/grpc-js';
+import type { RequestHandler } from 'express';
+import { usualTimeout } from '../../src/client/client.js';
+import type { Device } from '../../src/client/index.js';
+import { HufuError, hasReason } from '../../src/protocol/errors.js';
+import { MINUTE } from '../../src/runtime/clock.js';
+import { Exchange, type Gateway } from '../exchange.js';
+import { respond } from '../respond.js';
+import type { Answer } from '../route.js';
+import { chooseCodec, readBytes } from './codecs.js';
+import { devicesOf, settleAddresses } from './devices.js';
+import { fail, ProtocolError } from './errors.js';
+import { PACKAGE, pathOf, readMethods } from './methods.js';
+
+const MAX_TIMEOUT = 10 * MINUTE;
+
+/** Serves the RPCs as unary calls of the Connect protocol: https://connectrpc.com/docs/protocol */
+export function serveJsonApi(gateway: Gateway): RequestHandler {
+  const methods = readMethods();
+  return (request, response, next) => {
+    if (!request.path.startsWith(`/${PACKAGE}.`)) return next();
+    const exchange = new Exchange(gateway, request, response);
+    const method = methods.get(request.path);
+    return respond(exchange, method ? pathOf(method) : 'unknown', { dialect: { fail } }, async () => {
+      if (!method) {
+        const form = { code: 'unimplemented', status: 404 };
+        throw new ProtocolError('NOT_FOUND', 'no such service or method; letter case matters', form);
+      }
+      if (request.method !== 'POST') {
+        const form = { code: 'unimplemented', status: 405, headers: { Allow: 'POST' } };
+        throw new ProtocolError('INVALID_ARGUMENT', 'the HTTP method must be POST', form);
+      }
+      return relay(exchange, method);
+    });
+  };
+}
+
+async function relay(exchange: Exchange, method: DescMethod): Promise<Answer> {
+  const { channel, hufu } = exchange.gateway;
+  const codec = chooseCodec(exchange.header('content-type'));
+  const asked = askedTimeout(exchange);
+  const request = codec.read(method.input, await readBytes(exchange, method.input));
+  const device = deviceInHeaders(exchange);
+  const devices = devicesOf(method.input, request, device);
+
+  const caller = { ...(await exchange.whileConnected()), ...exchange.withKey, accessToken: exchange.bearer };
+  const deadline = Date.now() + (asked ?? usualTimeout(method));
+  const options = () => ({ ...caller, timeout: deadline - Date.now() });
+  const retriable = method.idempotency !== MethodOptions_IdempotencyLevel.IDEMPOTENCY_UNKNOWN;
+  try {
+    await settleAddresses(hufu, [device, ...devices], exchange.device.ip, options());
+    const bytes = Buffer.from(toBinary(method.input, request));
+    const response = await channel.call(asBytes(method), bytes, { ...options(), device }, retriable);
+    return { status: 200, body: codec.write(method.output, response), headers: { 'Content-Type': codec.type } };
+  } catch (error) {
+    if (!asked || !timedOut(error)) throw error;
+    throw new ProtocolError('UNAVAILABLE', `no answer within ${asked} ms`, { code: 'deadline_exceeded', status: 504 });
+  }
+}
+
+function askedTimeout(exchange: Exchange): number | undefined {
+  const given = exchange.header('connect-timeout-ms');
+  if (!given) return undefined;
+  if (/^\d{1,10}$/.test(given) && Number(given) > 0) return Math.min(Number(given), MAX_TIMEOUT);
+  throw new HufuError('INVALID_ARGUMENT', 'Connect-Timeout-Ms must be a positive integer of at most 10 digits');
+}
+
+function timedOut(error: unknown): boolean {
+  const cause = hasReason(error, 'UNAVAILABLE') ? (error.cause as ServiceError | undefined) : undefined;
+  return cause?.code === grpcStatus.DEADLINE_EXCEEDED;
+}
+
+/** A Connect client sends what is not ASCII in base64, under the name plus `-bin`. */
+function deviceInHeaders(exchange: Exchange): Device {
+  const read = (name: string) =>
+    exchange.header(name) || Buffer.from(exchange.header(`${name}-bin`), 'base64').toString();
+  return {
+    platform: read('x-platform'),
+    fingerprint: read('x-fingerprint'),
+    ip: read('x-client-ip'),
+    userAgent: read('x-user-agent') || exchange.device.userAgent,
+  };
+}
+
+function asBytes(method: DescMethod): MethodDefinition<Buffer, Buffer> {
+  const same = (bytes: Buffer) => bytes;
+  return {
+    path: pathOf(method),
+    requestStream: false,
+    responseStream: false,
+    requestSerialize: same,
+    requestDeserialize: same,
+    responseSerialize: same,
+    responseDeserialize: same,
+  };
+}
