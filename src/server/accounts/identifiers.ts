@@ -21,11 +21,17 @@ export function foldName(text: string): string {
   return tidy(text).toLowerCase();
 }
 
+/** Without what people write between the digits of a phone. */
+export function withoutPunctuation(text: string): string {
+  return text.replace(/[\s().\p{Pd}]/gu, '');
+}
+
 /** A phone as it is stored, without punctuation or mainland China's country code; undefined if it is none. */
 export function foldPhone(text: string): string | undefined {
-  const digits = tidy(text)
-    .replace(/[\s().\p{Pd}]/gu, '')
-    .replace(/^(?:\+|00)?86(?=1\d{10}$)/, '');
+  const written = tidy(text);
+  // A number that a program wrote as a decimal would gain a digit.
+  if (/^\+?\d+\.0+$/.test(written)) return undefined;
+  const digits = withoutPunctuation(written).replace(/^(?:\+|00)?86(?=1\d{10}$)/, '');
   return /^\+?\d{5,20}$/.test(digits) ? digits : undefined;
 }
 

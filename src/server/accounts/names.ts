@@ -1,8 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { sql } from 'kysely';
-import { HufuError } from '../../protocol/errors.js';
 import type { Sql } from '../database/schema.js';
-import { type Details, foldName, foldPhone } from './identifiers.js';
+import { type Details, foldName } from './identifiers.js';
 import type { PhoneRegion } from './phones.js';
 
 // User names, e-mail addresses, phones and ids are all typed into the same box, so they share one namespace:
@@ -40,15 +39,6 @@ export function detailColumns({ username, email, phone, nickname, avatar }: Deta
     nickname,
     avatar,
   };
-}
-
-/** Throws ALREADY_EXISTS if one of `names`, by field, would lead a login to anyone but `ownerId`. */
-export async function requireFreeNames(transaction: Sql, names: Record<string, string>, ownerId = ''): Promise<void> {
-  for (const [field, name] of Object.entries(names)) {
-    if (name && (await isTaken(transaction, name, ownerId))) {
-      throw new HufuError('ALREADY_EXISTS', `${field} is taken`, { violation: { field, rule: 'taken' } });
-    }
-  }
 }
 
 /** Ids of over 15 digits are not counted, so that new ones stay exact as JSON numbers. An index has this condition. */
@@ -92,22 +82,4 @@ async function freeIntegers(transaction: Sql, count: number, lowest: number): Pr
     free.push(...candidates.filter((id) => !taken.has(id)));
   }
   return free.slice(0, count);
-}
-
-async function isTaken(transaction: Sql, name: string, ownerId: string): Promise<boolean> {
-  const forms = [foldName(name), ...phoneSpellings(foldPhone(name))];
-  // With a LIMIT, Postgres would scan a table that it has not analysed yet, in the hope of an early match.
-  const { rows } = await sql`
-    select 1 from users
-    where id <> ${ownerId} and (
-      username_key = any(${forms}::text[]) or email_key = any(${forms}::text[])
-      or phone = any(${forms}::text[]) or lower(id) = any(${forms}::text[])
-    )`.execute(transaction);
-  return rows.length > 0;
-}
-
-/** The user names that would be typed for this phone. */
-export function phoneSpellings(phone: string | undefined): string[] {
-  if (phone === undefined) return [];
-  return /^1\d{10}$/.test(phone) ? [phone, `+86${phone}`, `86${phone}`] : [phone];
 }

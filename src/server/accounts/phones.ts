@@ -46,8 +46,32 @@ export function phoneSpellings(key: string, region: PhoneRegion): string[] {
 
   const { countryCallingCode: code, nationalNumber } = number;
   const national = [nationalNumber, `0${nationalNumber}`, number.formatNational().replace(/\D/g, '')];
-  const international = ['+', '', '00', exitCode(region)].flatMap((exit) => national.map((rest) => exit + code + rest));
-  return [...new Set([key, ...international, ...(code === library().getCountryCallingCode(region) ? national : [])])];
+  const local = code === library().getCountryCallingCode(region) ? national : [];
+  return [...new Set([key, ...withCode(['+', '', '00', exitCode(region)], code, national), ...local])];
+}
+
+/** The forms that `foldPhone` turns into this phone. A user name keeps them apart. */
+export function withMainlandCode(phone: string): string[] {
+  return /^1\d{10}$/.test(phone) ? [phone, ...withCode(['+', '', '00'], '86', [phone])] : [phone];
+}
+
+/** How the stored phones may start that someone means who has typed only their start. */
+export function phonePrefixes(start: string, region: PhoneRegion): string[] {
+  const typist = new (library().AsYouType)(region);
+  typist.input(start.replace(/^00/, '+'));
+  const home = library().getCountryCallingCode(region);
+  const code = typist.isInternational() ? typist.getCallingCode() : home;
+  const rest = typist.getNumber()?.nationalNumber.replace(/^0/, '');
+  if (!code || !rest) return [start, start.replace(/^00/, '+')];
+
+  const national = [rest, `0${rest}`];
+  // Without its plus, a country code and a digit or two would match many numbers by chance.
+  const exits = rest.length > 2 ? ['+', '00', ''] : ['+', '00'];
+  return [start, ...withCode(exits, code, national), ...(typist.isInternational() && code === home ? national : [])];
+}
+
+function withCode(exits: string[], code: string, national: string[]): string[] {
+  return exits.flatMap((exit) => national.map((rest) => exit + code + rest));
 }
 
 /** A number need only have a possible length, since the library learns of new ranges late. */

@@ -6,17 +6,11 @@ import type { Sql } from '../database/schema.js';
 import type { Change } from '../sessions/rules/end.js';
 import type { Requester, Sessions } from '../sessions/sessions.js';
 import { type Authority, requireCovers, SUPER_ADMIN } from './authority.js';
+import { requireFreeNames } from './free-names.js';
 import { type Details, foldName } from './identifiers.js';
 import type { LostChanges } from './lost-changes.js';
-import {
-  detailColumns,
-  firstRevision,
-  type IdGuard,
-  lockNames,
-  type Naming,
-  newIds,
-  requireFreeNames,
-} from './names.js';
+import { detailColumns, firstRevision, type IdGuard, lockNames, type Naming, newIds } from './names.js';
+import type { PhoneRegion } from './phones.js';
 import type { RoleCatalog } from './role-catalog.js';
 import { profileOf, selectUsers, toUser, type User, writeUser } from './users.js';
 
@@ -68,7 +62,7 @@ export class UserChanges {
     return inTransaction(this.db, async (transaction) => {
       await lockNames(transaction);
       const { username, email, phone } = draft;
-      await requireFreeNames(transaction, { username, email, phone, id: draft.id });
+      await requireFreeNames(transaction, { username, email, phone, id: draft.id }, this.naming.phoneRegion);
       const [id = draft.id] = draft.id ? [] : await newIds(transaction, this.naming.newIds, 1);
       const at = this.clock();
       await transaction
@@ -103,7 +97,7 @@ export class UserChanges {
       const after = revise(before, edit, at);
       if (!edit.force && isSuperAdmin(before) && !isSuperAdmin(after))
         await requireAnotherSuperAdmin(transaction, userId);
-      await claimNewNames(transaction, before, after);
+      await claimNewNames(transaction, before, after, this.naming.phoneRegion);
       await writeUser(transaction, after);
       if (after.roles.join() !== before.roles.join()) {
         await transaction.deleteFrom('user_roles').where('user_id', '=', userId).execute();
@@ -158,13 +152,14 @@ function revise(before: User, edit: Edit, now: number): User {
   return signsOut ? { ...after, signedOutAt: revision, sparedSession: edit.spare ?? '' } : after;
 }
 
-async function claimNewNames(transaction: Sql, before: User, after: User): Promise<void> {
+async function claimNewNames(transaction: Sql, before: User, after: User, region: PhoneRegion): Promise<void> {
   const changed = (['username', 'email', 'phone'] as const).filter(
     (field) => after[field] && foldName(after[field]) !== foldName(before[field]),
   );
   if (changed.length === 0) return;
   await lockNames(transaction);
-  await requireFreeNames(transaction, Object.fromEntries(changed.map((field) => [field, after[field]])), after.id);
+  const names = Object.fromEntries(changed.map((field) => [field, after[field]]));
+  await requireFreeNames(transaction, names, region, after.id);
 }
 
 function isSuperAdmin(user: User): boolean {

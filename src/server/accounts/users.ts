@@ -5,16 +5,14 @@ import { withDeadline } from '../../runtime/deadline.js';
 import type { Database } from '../database/database.js';
 import type { Sql, Tables } from '../database/schema.js';
 import type { Profile } from '../sessions/record.js';
-import { foldName, foldPhone, tidy } from './identifiers.js';
 import { detailColumns } from './names.js';
+import type { AccountKind, TypedAccount } from './typed-account.js';
 
 export interface User extends Profile {
   avatar: string;
   passwordHash: string | null;
   createdAt: Date;
 }
-
-export type AccountKind = 'username' | 'email' | 'phone' | 'id';
 
 /** How long a request that can do without Postgres waits for it. */
 const OPTIONAL_TIMEOUT = 500;
@@ -88,13 +86,14 @@ export async function writeUser(transaction: Sql, user: User): Promise<void> {
 /** Reads users. */
 export class Users {
   readonly #selectByIds: Prepared<[ids: string[]]>;
-  readonly #selectByNames: Prepared<[username: string, email: string, phone: string, id: string]>;
+  readonly #selectByNames: Prepared<[names: string[]]>;
 
   constructor(private readonly database: Database) {
     this.#selectByIds = prepare(database.db, 'id = any($1::text[])');
     this.#selectByNames = prepare(
       database.db,
-      "(username_key = $1 or email_key = $2 or phone = $3 or id = $4) and state <> 'deleted'",
+      `(username_key = any($1::text[]) or email_key = any($1::text[]) or phone = any($1::text[]) or id = any($1::text[]))
+        and state <> 'deleted'`,
     );
   }
 
@@ -116,19 +115,12 @@ export class Users {
     }
   }
 
-  /** Everyone whom an account names: by user name, e-mail, phone, then id. */
-  async byAccount(account: string): Promise<{ kind: AccountKind; user: User }[]> {
-    const [name, phone, id] = [foldName(account), foldPhone(account) ?? '', tidy(account)];
-    const rows = await this.#selectByNames(name, name, phone, id);
-    const tries = [
-      { kind: 'username', column: 'username_key', value: name },
-      { kind: 'email', column: 'email_key', value: name },
-      { kind: 'phone', column: 'phone', value: phone },
-      { kind: 'id', column: 'id', value: id },
-    ] as const;
-    return tries.flatMap(({ kind, column, value }) =>
-      rows.filter((row) => row[column] === value).map((row) => ({ kind, user: toUser(row) })),
-    );
+  /** `named` holds the users whom an account names, best first; `alike` is one whom it may only resemble. */
+  async byAccount(account: TypedAccount): Promise<{ named: { kind: AccountKind; user: User }[]; alike?: User }> {
+    const rows = await this.#selectByNames(account.spellings);
+    const matches = account.matches(rows);
+    const alike = matches[0]?.row ?? rows.find((row) => account.resembles(row));
+    return { named: matches.map(({ kind, row }) => ({ kind, user: toUser(row) })), alike: alike && toUser(alike) };
   }
 
   /** Swaps in a stronger hash of the same password, unless the password has changed meanwhile. */

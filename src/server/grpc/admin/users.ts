@@ -4,6 +4,8 @@ import type * as wire from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import { LIMITS } from '../../../protocol/limits.js';
 import { holds } from '../../accounts/authority.js';
 import { foldName, parseDetails, parseKey, parseUserId, plainText } from '../../accounts/identifiers.js';
+import { nameStartsWith } from '../../accounts/name-prefix.js';
+import { TypedAccount } from '../../accounts/typed-account.js';
 import { ERASED, selectUsersAfter, toUser, type User } from '../../accounts/users.js';
 import { requireGoodPassword } from '../../credentials/password-rules.js';
 import type { Call } from '../call.js';
@@ -22,9 +24,10 @@ export async function createUser(request: wire.CreateUserRequest, call: Call): P
 }
 
 export async function getUser({ userId, account }: wire.GetUserRequest, call: Call): Promise<wire.GetUserResponse> {
-  const { users } = call.core;
+  const { users, naming } = call.core;
+  const typed = () => new TypedAccount(plainText('account', account, LIMITS.accountCharacters), naming.phoneRegion);
   const user = account
-    ? (await users.byAccount(plainText('account', account, LIMITS.accountCharacters)))[0]?.user
+    ? (await users.byAccount(typed())).named[0]?.user
     : await users.byId(parseUserId('user_id', userId));
   if (!user || user.state === 'deleted') throw new HufuError('USER_NOT_FOUND');
   return show(user, call);
@@ -33,14 +36,11 @@ export async function getUser({ userId, account }: wire.GetUserRequest, call: Ca
 export async function listUsers(request: wire.ListUsersRequest, call: Call): Promise<wire.ListUsersResponse> {
   const size = pageSize(request);
   const [after = ''] = readPageToken(request, /^([\w-]{1,64})$/);
-  const prefix = foldName(plainText('prefix', request.prefix, LIMITS.accountCharacters)).replace(/[\\%_]/g, '\\$&');
+  const prefix = foldName(plainText('prefix', request.prefix, LIMITS.accountCharacters));
 
   let query = selectUsersAfter(call.core.database.db, after);
   if (request.enabled !== undefined) query = query.where('state', '=', request.enabled ? 'enabled' : 'disabled');
-  if (prefix) {
-    const columns = ['username_key', 'email_key', 'phone'] as const;
-    query = query.where((where) => where.or(columns.map((column) => where(column, 'like', `${prefix}%`))));
-  }
+  if (prefix) query = query.where(nameStartsWith(prefix, call.core.naming.phoneRegion));
   if (request.role) {
     const key = parseKey('role', request.role);
     query = query.where(

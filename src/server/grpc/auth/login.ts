@@ -1,7 +1,8 @@
 import { HufuError, hasReason, invalid } from '../../../protocol/errors.js';
 import { AccountKind, type LoginRequest, type LoginResponse } from '../../../protocol/gen/hufu/auth/v1/auth.js';
 import { LIMITS } from '../../../protocol/limits.js';
-import { foldName, foldPhone, parseUserId, plainText } from '../../accounts/identifiers.js';
+import { parseUserId, plainText } from '../../accounts/identifiers.js';
+import { TypedAccount } from '../../accounts/typed-account.js';
 import { profileOf, type User } from '../../accounts/users.js';
 import { requirePassword } from '../../credentials/password-rules.js';
 import { Throttled } from '../../credentials/throttle.js';
@@ -52,18 +53,19 @@ async function vouchedFor(request: LoginRequest, call: Call): Promise<User> {
 }
 
 async function byPassword({ account: typed, accountKind, password }: LoginRequest, call: Call): Promise<User> {
-  const { users, passwords } = call.core;
-  const account = plainText('account', typed, LIMITS.accountCharacters);
-  if (!account) throw invalid('account', 'required', 'is required');
+  const { users, passwords, naming } = call.core;
+  const text = plainText('account', typed, LIMITS.accountCharacters);
+  if (!text) throw invalid('account', 'required', 'is required');
   if (!(accountKind in ACCOUNT_KINDS)) throw invalid('account_kind', 'malformed', 'is unknown');
   requirePassword('password', password);
 
   const wanted = ACCOUNT_KINDS[accountKind];
-  const named = await users.byAccount(account);
+  const account = new TypedAccount(text, naming.phoneRegion);
+  const { named, alike } = await users.byAccount(account);
   const user = named.find(({ kind }) => !wanted || kind === wanted)?.user;
   call.audit.userId = user?.id;
-  // A name of the wrong kind counts against its owner, or the throttle would tell which names exist.
-  const owner = user ?? (named[0] && { ...named[0].user, passwordHash: null });
+  // A name of the wrong kind or spelling counts against its owner, or the throttle would tell which names exist.
+  const owner = user ?? (alike && { ...alike, passwordHash: null });
   const verdict = await checkPassword(owner ?? account, password, call);
   call.audit.guessed = true;
   if (!user || verdict === 'wrong') throw new HufuError('CREDENTIALS_INVALID');
@@ -72,12 +74,12 @@ async function byPassword({ account: typed, accountKind, password }: LoginReques
 }
 
 /** Under the throttle. An account that does not exist takes the same time and meets the same limits. */
-export function checkPassword(who: User | string, password: string, call: Call) {
+export function checkPassword(who: User | TypedAccount, password: string, call: Call) {
   const { throttle, passwords, sessions } = call.core;
-  const user = typeof who === 'string' ? undefined : who;
+  const user = who instanceof TypedAccount ? undefined : who;
   const guess = {
     // A digest, because what was typed as an account may be a password.
-    subject: typeof who === 'string' ? `unknown:${digest(foldPhone(who) ?? foldName(who))}` : `user:${who.id}`,
+    subject: who instanceof TypedAccount ? `unknown:${digest(who.key)}` : `user:${who.id}`,
     address: call.device().ip,
     homeAddresses: async () => (user ? (await sessions.list(user.id)).live.map(({ ip }) => ip) : []),
   };

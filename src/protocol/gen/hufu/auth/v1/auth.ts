@@ -25,7 +25,10 @@ export enum LogoutScope {
 }
 
 export interface LoginRequest {
-  /** At most 254 characters. Letter case, width, surrounding spaces and a phone's punctuation do not matter. */
+  /**
+   * At most 254 characters. Letter case, width, surrounding spaces and a phone's punctuation do not matter.
+   * A phone may be national or international, and an e-mail domain in Unicode or punycode.
+   */
   account: string;
   /** At most 1,024 bytes. */
   password: string;
