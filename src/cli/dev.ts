@@ -67,7 +67,7 @@ export function dev(given: Environment, options: { demoUsers: boolean }): Promis
     serveUntilSignal({ drain, close: () => resources.release() }, settings.server.HUFU_SHUTDOWN_DELAY, logger);
     const store = embedded ? `embedded, in ${folder}` : `Postgres${usesRedis(settings.server) ? ' and Redis' : ''}`;
     const urlOf = (port: number) => `http://${hostAndPort(host, port)}`;
-    console.log(banner({ url: urlOf(gateway.port), opsUrl: urlOf(server.opsPort), grpcTarget, store, demo }));
+    console.log(banner({ url: urlOf(gateway.port), opsUrl: urlOf(server.opsPort), grpcTarget, store, demo, embedded }));
   });
 }
 
@@ -97,13 +97,17 @@ interface Running {
   grpcTarget: string;
   store: string;
   demo: boolean;
+  embedded: boolean;
 }
 
-function banner({ url, opsUrl, grpcTarget, store, demo }: Running): string {
+function banner({ url, opsUrl, grpcTarget, store, demo, embedded }: Running): string {
   const login = JSON.stringify({ userName: demo ? 'admin' : 'NAME', password: demo ? 'admin123' : 'PASSWORD' });
   const users = demo
     ? DEMO_USERS.map(({ username, password }) => `${username} / ${password}`).join(', ')
     : 'create one with `hufu users create`';
+  const admin = embedded
+    ? 'run `hufu users`, `roles`, `sessions` or `audit` in this folder'
+    : `set HUFU_API_KEYS here; give the commands one of them as HUFU_API_KEY, and HUFU_GRPC_TARGET=${grpcTarget}`;
   return `
 Hufu is running.
 
@@ -114,6 +118,7 @@ Hufu is running.
   Metrics    ${opsUrl}/metrics
   Store      ${store}
   Users      ${users}
+  Admin      ${admin}
 
   curl ${url}/api/auth/login -H 'Content-Type: application/json' -d '${login}'
 `;

@@ -8,7 +8,8 @@ import { DATA_FOLDER_SETTINGS } from './data-folder.js';
 
 export const ADMIN_SETTINGS = {
   HUFU_API_KEY: {
-    about: "The key that admin commands send. Unset, they use the data folder's, and so find a running `hufu dev`.",
+    about:
+      "The key that admin commands send. Unset, they use the data folder's, and so find a `hufu dev` that runs without `DATABASE_URL`.",
     parse: text,
     file: true,
   },

@@ -1,11 +1,14 @@
 import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { afterEach, beforeEach, describe, expect, it, onTestFinished } from 'vitest';
+import { afterEach, beforeEach, describe, expect, inject, it, onTestFinished } from 'vitest';
+import { openDataFolder } from '../../src/cli/data-folder.js';
 import { readServerSettings } from '../../src/server/settings.js';
-import { PASSWORD, TEST_ENV } from '../support/credentials.js';
+import { API_KEY, PASSWORD, TEST_ENV } from '../support/credentials.js';
 import { createHttp } from '../support/http.js';
+import { createDatabase } from '../support/postgres.js';
 import { runHufu, startDev } from '../support/processes.js';
+import { lacks } from '../support/programs.js';
 
 let cwd = '';
 const run = (line, input = '', env = {}) => runHufu(line.split(' '), env, { cwd, input });
@@ -68,4 +71,20 @@ it('finds the port and the key of a `hufu dev` that runs beside it', async () =>
 
   await dev.stop();
   expect((await run('users list')).stderr).toContain(`cannot reach the server at ${dev.target}`);
+});
+
+it.skipIf(lacks('postgres'))('says how to reach a `hufu dev` that runs on DATABASE_URL', async () => {
+  const dev = await startDev(cwd, { ...TEST_ENV, DATABASE_URL: await createDatabase(inject('postgresUrl')) });
+  onTestFinished(() => dev.stop());
+  expect(dev.stdout).toContain(`as HUFU_API_KEY, and HUFU_GRPC_TARGET=${dev.target}`);
+  const list = (env) => run('users list', '', { HUFU_GRPC_TARGET: dev.target, ...env });
+  const advice = /set HUFU_API_KEY .* only `hufu dev` without DATABASE_URL/;
+  expect((await list()).stderr).toMatch(advice);
+
+  // As an earlier run on the embedded store leaves it.
+  (await openDataFolder(join(cwd, '.hufu'))).release();
+  const { stderr } = await list();
+  expect(stderr).toContain('wrong API key. The key came from .hufu');
+  expect(stderr).toMatch(advice);
+  expect((await list({ HUFU_API_KEY: API_KEY })).code).toBe(0);
 });

@@ -44,6 +44,18 @@ describe('hufu users', () => {
     expect((await json('audit list --user 700 --limit 1')).entries).toMatchObject([{ kind: 'user_delete' }]);
   });
 
+  it('creates a user without a password, but only when told to', async () => {
+    expect(await run('users create --phone 13500000002')).toEqual(
+      failure('give --password-stdin or --without-password'),
+    );
+    expect(await run('users create --without-password')).toEqual(failure('give --username, --email or --phone'));
+    expect((await run('users create --username mo --without-password --password-stdin')).stderr).toContain(
+      'cannot be used with',
+    );
+    const { id } = await json('users create --phone 13500000002 --without-password');
+    expect((await hufu.server.core.users.byId(id)).passwordHash).toBeNull();
+  });
+
   it('removes the last super_admin only with --force, and the API key can appoint one again', async () => {
     const advice = 'this is the last super_admin; grant the role to another user first, or add --force';
     expect(await run('users delete admin')).toEqual(failure(advice));
@@ -76,6 +88,30 @@ describe('hufu users', () => {
 });
 
 describe('hufu roles', () => {
+  it('says when a permission may be mistyped, and what was probably meant', async () => {
+    const warnings = async (line) => {
+      const { code, stderr } = await run(line);
+      expect(code, stderr).toBe(0);
+      return stderr
+        .split('\n')
+        .filter(Boolean)
+        .map((warning) => warning.replace('hufu: warning: ', ''));
+    };
+    expect(await warnings('roles create slips --permission user:list audit:list')).toEqual([
+      'user:list is a new permission; did you mean users:list?',
+    ]);
+    expect(await warnings('roles grant slips SESSIONS:LSIT orders:ship orders:pack=Pack --json')).toEqual([
+      'SESSIONS:LSIT is a new permission; did you mean sessions:list?',
+      'orders:ship is a new permission',
+    ]);
+    expect(await warnings('roles revoke slips users:list orders:pack')).toEqual([
+      'slips did not hold users:list; did you mean user:list?',
+    ]);
+    expect(await run('roles revoke slips audit:lst')).toEqual(
+      failure('no such permission: audit:lst; did you mean audit:list?'),
+    );
+  });
+
   it('takes a role from creation to deletion', async () => {
     const created = await json('roles create desk --permission users:list,sessions:list tickets:read=查看工单,只读');
     expect(created.permissions.map(({ name }) => name)).toEqual(['users:list', 'sessions:list', 'tickets:read']);

@@ -7,6 +7,9 @@ import { readFolderState } from '../data-folder.js';
 import { loadEnvironment } from '../environment.js';
 import { ADMIN_SETTINGS } from '../settings.js';
 
+const KEY_ADVICE =
+  "set HUFU_API_KEY to one of the server's HUFU_API_KEYS; only `hufu dev` without DATABASE_URL is found without it";
+
 /** Runs an admin command's work with a client that holds the API key. */
 export async function withClient<T>(work: (hufu: HufuClient) => Promise<T>): Promise<T> {
   const environment = loadEnvironment();
@@ -17,32 +20,34 @@ export async function withClient<T>(work: (hufu: HufuClient) => Promise<T>): Pro
   );
   const dev = settings.HUFU_API_KEY ? undefined : readFolderState(settings.HUFU_DATA_DIR);
   const apiKey = settings.HUFU_API_KEY ?? dev?.apiKey;
-  if (!apiKey)
-    throw new UsageError("set HUFU_API_KEY to one of the server's HUFU_API_KEYS, or run this beside `hufu dev`");
+  if (!apiKey) throw new UsageError(KEY_ADVICE);
+  // The folder may be left from an earlier run, and say nothing of the server that is meant.
+  const doubt = dev ? `. The key came from ${settings.HUFU_DATA_DIR}; for another server, ${KEY_ADVICE}` : '';
 
   const target = (!environment.HUFU_GRPC_TARGET && dev?.grpcTarget) || settings.HUFU_GRPC_TARGET;
   // Loaded here, since every start of `hufu` declares these commands.
   const { createClient } = await import('../../client/index.js');
   const hufu = createClient({ ...clientOptions(settings), target, apiKey });
   try {
-    await reach(hufu, target);
+    await reach(hufu, target, doubt);
     return await work(hufu);
   } catch (error) {
-    throw naming(target, error);
+    throw naming(target, error, doubt);
   } finally {
     hufu.close();
   }
 }
 
 /** A refused key may mean that another installation answered, and a fault needs someone to look at that server. */
-function naming(target: string, error: unknown): unknown {
-  return error instanceof HufuError && ['CREDENTIALS_INVALID', 'UNAVAILABLE', 'INTERNAL'].includes(error.reason)
-    ? new HufuError(error.reason, `the server at ${target}: ${error.message}`, { cause: error.cause })
-    : error;
+function naming(target: string, error: unknown, doubt: string): unknown {
+  if (!hasReason(error, 'CREDENTIALS_INVALID', 'UNAVAILABLE', 'INTERNAL')) return error;
+  const { reason, message, cause } = error;
+  const advice = reason === 'CREDENTIALS_INVALID' ? doubt : '';
+  return new HufuError(reason, `the server at ${target}: ${message}${advice}`, { cause });
 }
 
 /** A call that changes nothing goes first, so that a command with a long deadline never spends it on a dead address. */
-async function reach(hufu: HufuClient, target: string): Promise<void> {
+async function reach(hufu: HufuClient, target: string, doubt: string): Promise<void> {
   try {
     await hufu.keys.getJwks();
   } catch (error) {
@@ -52,6 +57,6 @@ async function reach(hufu: HufuClient, target: string): Promise<void> {
       /ECONN\w+|E\w+UNREACH|Name resolution failed|Deadline exceeded|Protocol error/
         .exec(detail)?.[0]
         .replace('Protocol error', 'it does not speak gRPC') ?? detail;
-    throw new UsageError(`cannot reach the server at ${target} (${cause}); start it, or set HUFU_GRPC_TARGET`);
+    throw new UsageError(`cannot reach the server at ${target} (${cause}); start it, or set HUFU_GRPC_TARGET${doubt}`);
   }
 }

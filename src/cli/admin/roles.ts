@@ -5,6 +5,7 @@ import type { ListRolesRequest, UpdateRoleRequest } from '../../protocol/gen/huf
 import { withClient } from './client.js';
 import { declare, notBlank, splitCommas } from './declare.js';
 import { type Columns, type OutputOptions, printable, printFields, printTable, report, toJson } from './output.js';
+import { asStored, watchingForSlips } from './permission-slips.js';
 
 interface RoleOptions extends OutputOptions {
   name?: string;
@@ -41,7 +42,9 @@ export function addRoleCommands(program: Command): void {
     .action(async (key: string, options: RoleOptions & { permission?: string[] }) => {
       const permissions = parsePermissions(options.permission ?? []);
       const request = { key, name: options.name, protected: options.protected, permissions };
-      const { role } = await withClient((hufu) => hufu.admin.createRole(request));
+      const { role } = await withClient((hufu) =>
+        watchingForSlips(hufu, { key, grantPermissions: permissions }, () => hufu.admin.createRole(request)),
+      );
       requireMark(role, options.protected);
       report(options, role, `Created ${role.key} with ${namesIn(role) || 'no permission'}.`);
     });
@@ -124,7 +127,7 @@ function allRoles(): Promise<Role[]> {
 }
 
 async function show(key: string, { json }: OutputOptions): Promise<void> {
-  const role = (await listRoles({ key })).roles.find((known) => known.key === key.normalize('NFKC').trim());
+  const role = (await listRoles({ key })).roles.find((known) => known.key === asStored(key));
   if (!role) throw new UsageError(`no such role: ${printable(key)}`);
   if (json) return console.log(toJson(role));
   await printFields({
@@ -135,8 +138,12 @@ async function show(key: string, { json }: OutputOptions): Promise<void> {
   });
 }
 
-async function update(request: Partial<UpdateRoleRequest>, options: OutputOptions, sentence: (role: Role) => string) {
-  const { role } = await withClient((hufu) => hufu.admin.updateRole(request));
+async function update(
+  request: Partial<UpdateRoleRequest> & { key: string },
+  options: OutputOptions,
+  sentence: (role: Role) => string,
+) {
+  const { role } = await withClient((hufu) => watchingForSlips(hufu, request, () => hufu.admin.updateRole(request)));
   requireMark(role, request.protected);
   report(options, role, sentence(role));
 }

@@ -1,5 +1,6 @@
 import { type Command, Option } from 'commander';
 import type { User } from '../../client/index.js';
+import { UsageError } from '../../protocol/errors.js';
 import { withClient } from './client.js';
 import { declare, notBlank, splitCommas } from './declare.js';
 import { ACCOUNT_FORMS, findUser } from './find-user.js';
@@ -10,12 +11,14 @@ import { formatTime } from './times.js';
 import { addUserChanges, label, PASSWORD_STDIN, roleKeys } from './user-changes.js';
 
 interface CreateOptions extends OutputOptions {
-  username: string;
+  username?: string;
   email?: string;
   phone?: string;
   nickname?: string;
   id?: string;
   role?: string[];
+  passwordStdin?: true;
+  withoutPassword?: true;
 }
 
 interface ListOptions extends PagingOptions {
@@ -48,14 +51,20 @@ export function addUserCommands(program: Command): void {
     'create a user',
     'hufu users create --username admin --role super_admin --password-stdin',
     'hufu users create --username li --email li@example.com --password-stdin < password.txt',
+    'hufu users create --phone 13800000009 --without-password',
   )
-    .requiredOption('--username <name>', 'the name to sign in with')
+    .option('--username <name>', 'the name to sign in with')
     .option('--email <address>', 'also signs the user in')
     .option('--phone <number>', 'also signs the user in')
     .option('--nickname <name>', 'the name to show')
-    .option('--id <id>', 'instead of the next free integer')
+    .option('--id <id>', 'instead of a new one')
     .option('--role <key...>', 'roles to grant')
-    .requiredOption(...PASSWORD_STDIN)
+    .option(...PASSWORD_STDIN)
+    .addOption(
+      new Option('--without-password', 'for a user whom only a back end with an API key signs in').conflicts(
+        'passwordStdin',
+      ),
+    )
     .action(create);
 
   withPaging(
@@ -72,7 +81,12 @@ export function addUserCommands(program: Command): void {
 }
 
 async function create(options: CreateOptions): Promise<void> {
-  const request = { ...options, roles: splitCommas(options.role), password: await readPassword() };
+  if (!options.username && !options.email && !options.phone)
+    throw new UsageError('give --username, --email or --phone');
+  if (!options.passwordStdin && !options.withoutPassword)
+    throw new UsageError('give --password-stdin or --without-password');
+  const password = options.passwordStdin ? await readPassword() : '';
+  const request = { ...options, roles: splitCommas(options.role), password };
   const { user } = await withClient((hufu) => hufu.admin.createUser(request));
   report(options, user, `Created ${label(user)}.`);
 }
