@@ -37,7 +37,7 @@ describe('hufu users import', () => {
   it('finishes an interrupted import without duplicates, and leaves later rows their ids', async () => {
     const hufu = await emptyHufu();
     // The second batch has digests to wrap, and is held there until the command has been killed.
-    const held = vi.spyOn(hufu.server.core.passwords, 'wrapSha256').mockReturnValue(new Promise(() => {}));
+    const held = vi.spyOn(hufu.server.core.passwords, 'wrap').mockReturnValue(new Promise(() => {}));
     const rows = Array.from({ length: 530 }, (_, at) => ['', `u${at}`, at < 500 ? HASH : sha256(`pw${at}-pepper`)]);
     const file = folder.save(table([['id', 'username', 'password'], ...rows, ['3', 'last', HASH]]));
     const args = ['import', file, '--sha256-suffix=-pepper', '--json'];

@@ -2,7 +2,7 @@ import * as argon2 from '@node-rs/argon2';
 import * as bcrypt from '@node-rs/bcrypt';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { parseHash } from '../../src/server/accounts/import/hashes.js';
+import { parseHash } from '../../src/server/credentials/hashes/index.js';
 import { Passwords } from '../../src/server/credentials/passwords.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { DIGEST, exportAll, HASH, PHP, sha256 } from './fixtures.js';
@@ -104,7 +104,7 @@ describe('wrapping digests', () => {
   it('leaves the queue to logins, and stops once nobody waits for it', async () => {
     const passwords = new Passwords();
     let wanted = true;
-    const wraps = Array.from({ length: 300 }, () => outcome(passwords.wrapSha256(DIGEST.hash, '', () => wanted)));
+    const wraps = Array.from({ length: 300 }, () => outcome(passwords.wrap(DIGEST.hash, '', () => wanted)));
     await wraps[0];
     expect(passwords.waiting).toBe(0);
     expect(await passwords.check(PHP.bcrypt.password, HASH)).toBe('outdated');

@@ -1,5 +1,5 @@
 import type { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
-import { isBareSha256 } from '../../server/accounts/import/hashes.js';
+import { isBareDigest } from '../../server/credentials/hashes/index.js';
 
 export interface Numbered {
   line: number;
@@ -12,7 +12,7 @@ const MAX_DIGESTS = 25;
 /** At three bytes each, within gRPC's 4 MiB. */
 const MAX_CHARACTERS = 1_000_000;
 
-/** With `wrapping`, a batch holds only a second's worth of SHA-256 digests, so an interruption loses little. */
+/** With `wrapping`, a batch holds only a second's worth of bare digests, so an interruption loses little. */
 export async function* inBatches(users: AsyncIterable<Numbered>, wrapping: boolean): AsyncGenerator<Numbered[]> {
   let batch: Numbered[] = [];
   let digests = 0;
@@ -22,7 +22,7 @@ export async function* inBatches(users: AsyncIterable<Numbered>, wrapping: boole
     batch.push(user);
     // The other fields are short, whatever they hold.
     characters += avatar.length + roles.join().length;
-    if (wrapping && isBareSha256(passwordHash)) digests++;
+    if (wrapping && isBareDigest(passwordHash)) digests++;
     if (batch.length < MAX_RECORDS && digests < MAX_DIGESTS && characters < MAX_CHARACTERS) continue;
     yield batch;
     [batch, digests, characters] = [[], 0, 0];

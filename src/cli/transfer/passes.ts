@@ -1,11 +1,11 @@
 import { UsageError } from '../../protocol/errors.js';
 import type { ImportUsersRequest, ImportUsersResponse, UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
-import { isBareSha256 } from '../../server/accounts/import/hashes.js';
 import { NameIndex } from '../../server/accounts/import/name-index.js';
 import type { Fault } from '../../server/accounts/import/record.js';
 import { idNumber } from '../../server/accounts/names.js';
 import { DEFAULT_REGION, isPhoneRegion } from '../../server/accounts/phones.js';
 import { MAX_ROLES } from '../../server/accounts/roles.js';
+import { isBareSha256 } from '../../server/credentials/hashes/index.js';
 import { inBatches, type Numbered } from './batches.js';
 import { withProgress } from './progress.js';
 import { Tally } from './report.js';

@@ -1,17 +1,13 @@
-import { createHash, randomBytes } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as argon2 from '@node-rs/argon2';
-import * as bcrypt from '@node-rs/bcrypt';
 import pLimit from 'p-limit';
 import { HufuError } from '../../protocol/errors.js';
-
-/** OWASP's first recommendation for argon2id, which is the library's default algorithm. */
-const COST = { memoryCost: 19 * 1024, timeCost: 2, parallelism: 1 };
-const CURRENT = `$argon2id$v=19$m=${COST.memoryCost},t=${COST.timeCost},p=${COST.parallelism}$`;
-
-/** An imported SHA-256 digest: `$sha256$<base64url of the suffix>`, then the argon2id hash of its hex form. */
-export const WRAPPED_SHA256 = /^\$sha256\$([\w-]*)(\$argon2id\$.+)$/;
+import { isOwnHash, OWN_COST, OWN_PREFIX } from './hashes/argon2.js';
+import { isBareDigest, splitDigest } from './hashes/digests.js';
+import { toBase64 } from './hashes/phc.js';
+import { matchingForm, schemeOf } from './hashes/schemes.js';
 
 const MAX_WAITING = 256;
 const MAX_WAIT = 8000;
@@ -30,7 +26,7 @@ export class Passwords {
   /** An import takes its turns in the queue a few at a time, and leaves a thread to logins wherever there are two. */
   readonly #importLimit = pLimit(Math.max(1, threadsForHashing() - 1));
   /** A hash that no password matches, at the usual cost. */
-  readonly #decoy = `${CURRENT}${unpadded(randomBytes(16))}$${unpadded(randomBytes(32))}`;
+  readonly #decoy = `${OWN_PREFIX}${toBase64(randomBytes(16))}$${toBase64(randomBytes(32))}`;
   #group: Promise<void> | undefined;
 
   get waiting(): number {
@@ -38,26 +34,39 @@ export class Passwords {
   }
 
   hash(password: string): Promise<string> {
-    return this.#queue(() => argon2.hash(password.normalize('NFC'), COST));
+    return this.#queue(() => argon2.hash(password.normalize('NFC'), OWN_COST));
   }
 
-  /** Makes a SHA-256 of password and suffix fit to store, without knowing the password. */
-  wrapSha256(hex: string, suffix: string, isWanted = () => true): Promise<string> {
-    return this.#importLimit(async () => {
-      if (!isWanted()) throw new HufuError('UNAVAILABLE', 'the import was given up');
-      return `$sha256$${Buffer.from(suffix).toString('base64url')}${await this.hash(hex.toLowerCase())}`;
-    });
+  /** Makes a bare digest fit to store, without knowing the password. */
+  async wrap(hash: string, sha256Suffix: string, isWanted = () => true): Promise<string> {
+    const { head, hex } = splitDigest(hash, sha256Suffix);
+    return head + (await this.#forImport(isWanted, () => argon2.hash(hex, OWN_COST)));
+  }
+
+  /** Whether `stored` is what `wrap` made of this bare digest, under the same formula or suffix. */
+  async isWrapOf(stored: string, hash: string, sha256Suffix: string, isWanted = () => true): Promise<boolean> {
+    if (!isBareDigest(hash)) return false;
+    const { head, hex } = splitDigest(hash, sha256Suffix);
+    if (!stored.startsWith(`${head}$argon2id$`)) return false;
+    return this.#forImport(isWanted, () => argon2.verify(stored.slice(head.length), hex));
   }
 
   /** Without a hash it takes the usual time and says `wrong`. A hash that is `outdated` matched, and wants replacing. */
   check(password: string, hash: string | null | undefined): Promise<'right' | 'outdated' | 'wrong'> {
     const stored = hash || this.#decoy;
     return this.#queue(async () => {
-      const composed = password.normalize('NFC');
-      if (await matches(composed, stored)) return stored.startsWith(CURRENT) ? 'right' : 'outdated';
-      // Another system hashed whatever form the keyboard produced.
-      const decomposed = password === composed ? password.normalize('NFD') : password;
-      return decomposed !== composed && (await matches(decomposed, stored)) ? 'outdated' : 'wrong';
+      const form = await matchingForm(password, stored);
+      if (form === undefined) return 'wrong';
+      // A stray space that the old system overlooked must not become a part of the password.
+      if (schemeOf(stored).trims?.(password)) return 'right';
+      return isOwnHash(stored) && form === password.normalize('NFC') ? 'right' : 'outdated';
+    });
+  }
+
+  #forImport<T>(isWanted: () => boolean, work: () => Promise<T>): Promise<T> {
+    return this.#importLimit(async () => {
+      if (!isWanted()) throw new HufuError('UNAVAILABLE', 'the import was given up');
+      return this.#queue(work);
     });
   }
 
@@ -80,15 +89,4 @@ export class Passwords {
     });
     return this.#group;
   }
-}
-
-function matches(password: string, hash: string): Promise<boolean> {
-  if (hash.startsWith('$2')) return bcrypt.verify(password, hash);
-  const [, suffix, inner] = WRAPPED_SHA256.exec(hash) ?? [];
-  if (suffix === undefined || inner === undefined) return argon2.verify(hash, password);
-  return argon2.verify(inner, createHash('sha256').update(password).update(suffix, 'base64url').digest('hex'));
-}
-
-function unpadded(bytes: Buffer): string {
-  return bytes.toString('base64').replaceAll('=', '');
 }

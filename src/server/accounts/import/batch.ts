@@ -7,6 +7,7 @@ import type {
 } from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import type { Clock } from '../../../runtime/clock.js';
 import { insertAuditEntries } from '../../audit/entries.js';
+import { isBareDigest } from '../../credentials/hashes/index.js';
 import type { Passwords } from '../../credentials/passwords.js';
 import { type Database, inTransaction } from '../../database/database.js';
 import type { Sql } from '../../database/schema.js';
@@ -15,7 +16,6 @@ import { lockNames, type Naming } from '../names.js';
 import type { RoleCatalog } from '../role-catalog.js';
 import { MAX_ROLES } from '../roles.js';
 import type { Actor } from '../user-changes.js';
-import { isBareSha256 } from './hashes.js';
 import { insertUsers, secureRoles, withIds } from './insert.js';
 import { type Entry, planImport } from './plan.js';
 import { type Fault, parseRecord } from './record.js';
@@ -46,6 +46,11 @@ export class ImportBatch {
     }
   }
 
+  /** How many of the passwords have to be wrapped. */
+  get digestCount(): number {
+    return this.#entries.filter(hasDigest).length;
+  }
+
   async check(): Promise<ImportUsersResponse> {
     return (await this.#transact((transaction) => this.#judge(transaction))).answer;
   }
@@ -57,7 +62,7 @@ export class ImportBatch {
       const { answer, fresh } = await this.#transact((transaction) => this.#judge(transaction));
       if (answer.problems.length > 0) return answer;
       const wrap = async (entry: Entry) => {
-        entry.passwordHash = await passwords.wrapSha256(entry.passwordHash, this.request.sha256Suffix, isWanted);
+        entry.passwordHash = await passwords.wrap(entry.passwordHash, this.request.sha256Suffix, isWanted);
       };
       await Promise.all(fresh.filter(hasDigest).map(wrap));
     }
@@ -122,5 +127,5 @@ export class ImportBatch {
 }
 
 function hasDigest({ passwordHash }: Entry): boolean {
-  return isBareSha256(passwordHash);
+  return isBareDigest(passwordHash);
 }

@@ -1,8 +1,8 @@
 import { HufuError, invalid } from '../../../protocol/errors.js';
 import type { UserRecord } from '../../../protocol/gen/hufu/auth/v1/admin.js';
+import { parseHash } from '../../credentials/hashes/index.js';
 import { DETAIL_PARSERS, parseKey, parseUserId, tidy } from '../identifiers.js';
 import { MAX_ROLES_PER_USER } from '../user-changes.js';
-import { parseHash } from './hashes.js';
 
 /** Reads as a sentence: "phone" "is not a phone number". */
 export interface Fault {

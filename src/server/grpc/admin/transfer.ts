@@ -1,9 +1,9 @@
 import { invalid } from '../../../protocol/errors.js';
 import type * as wire from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import { ImportBatch } from '../../accounts/import/batch.js';
-import { isBareSha256, MAX_SUFFIX_BYTES } from '../../accounts/import/hashes.js';
 import { selectUsersAfter, toUser, type User } from '../../accounts/users.js';
 import { insertAuditEntries } from '../../audit/entries.js';
+import { MAX_SUFFIX_BYTES } from '../../credentials/hashes/index.js';
 import type { Call } from '../call.js';
 import { pageSize, readPageToken, toPage } from './paging.js';
 
@@ -15,15 +15,15 @@ const MAX_NEW_ID = 1e15;
 export async function importUsers(request: wire.ImportUsersRequest, call: Call): Promise<wire.ImportUsersResponse> {
   const { users, dryRun, sha256Suffix, minNewId } = request;
   if (users.length > MAX_RECORDS) throw invalid('users', 'too_long', `are over ${MAX_RECORDS}`);
-  if (!dryRun && users.filter(({ passwordHash }) => isBareSha256(passwordHash.trim())).length > MAX_DIGESTS) {
-    throw invalid('users', 'too_long', `hold over ${MAX_DIGESTS} SHA-256 digests`);
-  }
   if (Buffer.byteLength(sha256Suffix) > MAX_SUFFIX_BYTES) {
     throw invalid('sha256_suffix', 'too_long', `is over ${MAX_SUFFIX_BYTES} bytes`);
   }
   if (minNewId < 0 || minNewId > MAX_NEW_ID) throw invalid('min_new_id', 'malformed', 'is outside 0 to 10^15');
 
   const batch = new ImportBatch(call.core, call.actor, request);
+  if (!dryRun && batch.digestCount > MAX_DIGESTS) {
+    throw invalid('users', 'too_long', `hold over ${MAX_DIGESTS} SHA-256 digests or other fast digests`);
+  }
   const answer = await (dryRun ? batch.check() : call.core.guardIds(() => batch.commit(() => call.isWaiting)));
   call.audit.skip = true;
   return answer;
