@@ -47,7 +47,7 @@ export async function assemble(parts: Parts): Promise<{ core: Core; stores: Live
     publicKeys: settings.JWT_PUBLIC_KEYS,
   });
   const audience = { issuer: settings.JWT_ISSUER, audience: settings.JWT_AUDIENCE };
-  const signer = new TokenSigner(keyring, audience, terms);
+  const signer = new TokenSigner(keyring, audience, terms, settings.HUFU_USER_ID_CLAIM);
 
   const legacyKeys = settings.HUFU_REDIS_LEGACY_KEYS;
   const legacy = legacyKeys ? new LegacyKeys((user, session) => signer.access(user, session), clock) : undefined;

@@ -26,6 +26,30 @@ const STORED = [
     },
   },
   {
+    name: 'users whose names are different spellings of one phone or address',
+    async write(server) {
+      const names = [
+        { phone: '+44 (0)7700 900456' },
+        { phone: '+44 7700 900456' },
+        { username: '+44.7700.900456' },
+        { id: '447700900456' },
+        { email: 'ada@bücher.test' },
+        { email: 'ada@xn--bcher-kva.test' },
+      ];
+      const users = [];
+      for (const name of names) users.push([Object.values(name)[0], await server.createUser(name)]);
+      return users;
+    },
+    async read({ client }, users) {
+      for (const [account, { id, username, email, phone }] of users) {
+        expect((await client.login({ account, password: PASSWORD })).user.id).toBe(id);
+        await client.admin.updateUser({ userId: id, username, email, phone, nickname: 'edited' });
+      }
+      const again = users.map(([, { id, username, email, phone }]) => ({ id, username, email, phone }));
+      expect(await client.admin.importUsers({ users: again })).toMatchObject({ skippedCount: 6, problems: [] });
+    },
+  },
+  {
     name: 'a role, with its permissions and its holder',
     async write(server) {
       const permissions = [{ name: 'articles:write', description: '写文章' }];

@@ -34,6 +34,11 @@ export class LegacyKeys {
     return { ...record, sessions: await Promise.all(record.sessions.map(inspectOne)) };
   }
 
+  async readCopy(redis: RedisAccess, userId: string, session: Session): Promise<string | undefined> {
+    const key = accessKey(userId, session);
+    return (key && (await redis.run(key, (client) => client.get(key)))) || undefined;
+  }
+
   /** The writes that take the legacy keys from one record to the next, and that record with its copies noted. */
   async plan(
     previous: SessionRecord | undefined,

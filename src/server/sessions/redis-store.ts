@@ -85,6 +85,8 @@ export function createRedisStore(redis: RedisAccess, legacy?: LegacyKeys): Sessi
       return (await redis.run(key, (client) => client.eval(SWAP, 1 + writes.length, ...keysAndArguments))) === 1;
     },
 
+    readCopy: legacy && ((userId, session) => legacy.readCopy(redis, userId, session)),
+
     async scan(cursor) {
       const [, shard, position] = /^(\d+):(\d{1,19})$/.exec(cursor || '0:0') ?? [];
       const shards = redis.shardKeys();

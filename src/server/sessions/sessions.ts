@@ -19,7 +19,7 @@ import type { Change } from './rules/end.js';
 import { match, type SignedToken, type Token } from './rules/find.js';
 import { acknowledge } from './rules/generations.js';
 import { login, newSession, type Opening } from './rules/login.js';
-import { type Renewal, refresh } from './rules/refresh.js';
+import { type Refreshed, type Renewal, refresh } from './rules/refresh.js';
 import { type Selection, select } from './rules/select.js';
 import { changing, type Rule, type SessionStore, UPDATE_TIMEOUT, update } from './store.js';
 
@@ -84,14 +84,14 @@ export class Sessions {
     return { session, uuid, replaced, repeated };
   }
 
-  async refresh(renewal: Renewal, requester: Requester): Promise<Standing & { replayed: boolean }> {
+  async refresh(renewal: Renewal, requester: Requester): Promise<Standing & Omit<Refreshed, 'record'>> {
     const { userId } = renewal.token;
-    const { record, session, replayed } = await this.#update(userId, (stored, now) => {
+    const { record, session, replayed, repeated } = await this.#update(userId, (stored, now) => {
       requester.requireWaiting();
       return refresh(stored, renewal, this.terms, now);
     });
     if (replayed) await this.end(userId, 'ended', [session]);
-    return { user: record.user, session, replayed };
+    return { user: record.user, session, replayed, repeated };
   }
 
   async check(token: Token, device: Device): Promise<Standing> {

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { HufuError } from '../../protocol/errors.js';
 import type { Clock } from '../../runtime/clock.js';
-import type { SessionRecord } from './record.js';
+import type { Session, SessionRecord } from './record.js';
 import { applyChange, type Change, prune } from './rules/end.js';
 
 export interface Stored {
@@ -20,6 +20,8 @@ export interface SessionStore {
    * or trace, so an empty one is deleted.
    */
   swap(previous: Stored | undefined, next: Stored, now: number): Promise<boolean>;
+  /** What the session's legacy access key holds, in a store that keeps such keys. */
+  readCopy?(userId: string, session: Session): Promise<string | undefined>;
   /** Walks all records. The first cursor is '', as is the one after the last page. */
   scan(cursor: string): Promise<{ records: SessionRecord[]; cursor: string }>;
 }

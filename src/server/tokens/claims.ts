@@ -24,3 +24,18 @@ export interface Audience {
   issuer: string;
   audience: string;
 }
+
+/** The claims of an access token. The type keeps this list complete. */
+export const OWN_CLAIMS = Object.keys({
+  iat: 0,
+  nbf: 0,
+  exp: 0,
+  iss: 0,
+  aud: 0,
+  sub: 0,
+  sid: 0,
+  jti: 0,
+  gen: 0,
+  ver: 0,
+  data: 0,
+} satisfies Record<keyof AccessClaims, 0>);

@@ -1,10 +1,22 @@
 import * as is from '../../runtime/settings/parsers.js';
 import type { Table } from '../../runtime/settings/read.js';
+import { OWN_CLAIMS } from './claims.js';
 import { parsePrivateKey, parsePublicKeys } from './key-pairs.js';
 
 const secret: is.Parser<string> = (value) => {
   if (value.includes('change-this-in-production')) is.refuse('is a published sample; run `hufu keys generate`');
   if (Buffer.byteLength(value) < 32) is.refuse('must be 32 bytes or more; run `hufu keys generate`');
+  return value;
+};
+
+/** A word, or a URI as ASP.NET has. A path such as `user.id` would not nest, and so is refused. */
+const CLAIM_NAME = /^(?:[A-Za-z_][\w-]{0,63}|[a-z]{1,16}:[\w:/.#-]{1,112})$/;
+
+const claimName: is.Parser<string> = (value) => {
+  if (!CLAIM_NAME.test(value)) is.refuse('must name one top-level claim, such as userId, or be a URI');
+  // Some libraries, Go's among them, match a claim in any letter case.
+  if (OWN_CLAIMS.includes(value.toLowerCase()))
+    is.refuse(`must not be a claim that Hufu sets: ${OWN_CLAIMS.join(', ')}`);
   return value;
 };
 
@@ -27,4 +39,8 @@ export const TOKEN_SETTINGS = {
   },
   JWT_ISSUER: { about: 'The `iss` claim. Changing it invalidates every JWT.', parse: is.text, default: '' },
   JWT_AUDIENCE: { about: 'The `aud` claim. Changing it invalidates every JWT.', parse: is.text, default: '' },
+  HUFU_USER_ID_CLAIM: {
+    about: "One more claim, such as `userId`, in which access tokens carry the user's id as `data.id` does.",
+    parse: claimName,
+  },
 } satisfies Table;

@@ -15,11 +15,13 @@ export class TokenSigner {
     private readonly keyring: Keyring,
     private readonly audience: Audience,
     private readonly terms: Terms,
+    private readonly userIdClaim?: string,
   ) {}
 
   async access(user: Profile, session: Session): Promise<string> {
     const claims: AccessClaims = {
       ...this.#claims(user, session, 'a', session.accessExpiresAt),
+      ...(this.userIdClaim && { [this.userIdClaim]: displayId(user.id) }),
       data: {
         id: displayId(user.id),
         loginTime: toSeconds(session.createdAt),

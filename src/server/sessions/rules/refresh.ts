@@ -19,6 +19,8 @@ export interface Refreshed {
   /** The session to sign tokens for, unless it was `replayed`: then the caller ends it. */
   session: Session;
   replayed: boolean;
+  /** The session is unchanged, and its tokens have been handed out before. */
+  repeated?: true;
 }
 
 /** What can be told of a JWT before any store is asked. */
@@ -46,7 +48,8 @@ export function refresh(stored: SessionRecord | undefined, renewal: Renewal, ter
   if (token.kind === 'access' && session.legacy?.withdrawn) throw new HufuError('SESSION_FORCED_OUT');
 
   const next = successor(session, token, policy, terms, now);
-  if (next === 'replayed' || next === session) return { record, session, replayed: next === 'replayed' };
+  if (next === 'replayed') return { record, session, replayed: true };
+  if (next === session) return { record, session, replayed: false, repeated: true };
   if (next.accessExpiresAt <= now) throw new HufuError('TOKEN_EXPIRED', 'the session has reached its maximum age');
   const renewed = { ...next, ip: device.ip, userAgent: device.userAgent || session.userAgent, refreshedAt: now };
   return { record: withSession(record, renewed), session: renewed, replayed: false };
