@@ -60,7 +60,7 @@ function parseJson(body: Uint8Array): JsonValue {
 /** What Express can undo. */
 const ENCODINGS = ['gzip', 'br', 'deflate', 'identity'];
 /** Room for a full batch of tokens or of users. */
-const BATCH_BODY_BYTES = 1024 * 1024;
+const BATCH_BODY_BYTES = 512 * 1024;
 
 /** Only a request that lists messages gets more room than a REST request. A limit counts the bytes once unpacked. */
 export async function readBytes(exchange: Exchange, schema: DescMessage): Promise<Uint8Array> {

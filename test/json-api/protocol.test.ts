@@ -157,7 +157,7 @@ describe('the JSON API', () => {
 
     for (const [method, bytes] of [
       ['AuthService/Verify', 64 * 1024],
-      ['AuthService/BatchVerify', 1024 * 1024],
+      ['AuthService/BatchVerify', 512 * 1024],
     ]) {
       const send = (size) => call(hufu, method, gzipSync('{}'.padEnd(size)), { 'Content-Encoding': 'gzip' });
       expect((await send(bytes)).status).not.toBe(413);

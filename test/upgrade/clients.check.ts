@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { expect, it, onTestFinished } from 'vitest';
 import { useShared } from '../faults/support/fleet.js';
-import { PASSWORD } from '../support/credentials.js';
+import { API_KEY, PASSWORD } from '../support/credentials.js';
 import { bearer, createHttp } from '../support/http.js';
 import { outcome } from '../support/hufu.js';
 import { createStorage, DIALECTS } from '../support/token-manager.js';
@@ -29,7 +29,7 @@ function watchCalls(client) {
 
 describeOn(['Postgres and Redis'], "the release's programs", (store) => {
   const shared = useShared(async (resources) => {
-    const installation = await install(resources, store, { env: { HUFU_REGISTRATION: 'open' } });
+    const installation = await install(resources, store, { env: { HUFU_REGISTRATION: 'open', HUFU_JSON_API: 'true' } });
     await installation.migrate(today);
     const [old, server] = await Promise.all([release, today].map((version) => installation.serve(version)));
     const [oldGateway, newGateway, newGatewayToOld] = await Promise.all([
@@ -124,6 +124,24 @@ describeOn(['Postgres and Redis'], "the release's programs", (store) => {
     expect(await server.admin(release, 'sessions', 'list', '--user', user.username)).toContain(session.id);
     await server.admin(release, 'users', 'disable', user.username);
     expect(await outcome(server.verify(session))).toBe('SESSION_FORCED_OUT');
+  });
+
+  it("today's JSON API lets only a valid API key name an address to the release's server", async () => {
+    const user = await shared.server.createUser();
+    const http = createHttp(shared.newGatewayToOld.url);
+    async function addressAfterRefresh(key) {
+      const { refreshToken: token, id } = await shared.server.signIn(user);
+      await http.post(
+        '/hufu.auth.v1.AuthService/Refresh',
+        { token, device: { ip: '203.0.113.9' } },
+        { 'X-Api-Key': key },
+      );
+      return (await shared.connect().admin.listSessions({ filter: { userId: user.id, sessionId: id } })).sessions[0].ip;
+    }
+    expect([await addressAfterRefresh('made-up'), await addressAfterRefresh(API_KEY)]).toEqual([
+      '127.0.0.1',
+      '203.0.113.9',
+    ]);
   });
 
   let phones = 13_900_000_000;
