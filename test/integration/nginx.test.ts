@@ -1,24 +1,11 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { chmodSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:http';
-import { tmpdir } from 'node:os';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { findProgram, freePort } from '../support/host.js';
-import { createHttp } from '../support/http.js';
 import { useHufu } from '../support/hufu.js';
+import { runNginx, serve } from '../support/nginx.js';
 import { ROOT } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
-import { accepts, eventually, stopChild } from '../support/waiting.js';
 import { AMBIGUOUS_PATHS, MADE_UP, signIn, signInLargestUser } from './proxy-cases.js';
-
-async function serve(handler) {
-  const server = createServer({ maxHeaderSize: 64 * 1024 }, handler).listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  onTestFinished(() => void server.close().closeAllConnections());
-  return server.address().port;
-}
 
 /** Runs the example as it is but for its ports, in front of an application that notes what reaches it. */
 async function startNginx(gatewayPort) {
@@ -28,25 +15,8 @@ async function startNginx(gatewayPort) {
     reached.push({ url: request.url, user, body: Buffer.concat(await request.toArray()).toString() });
     response.writeHead(request.url === '/broken' ? 500 : 200).end();
   });
-  const ports = { 3000: gatewayPort, 4000: appPort, 8080: await freePort() };
   const example = readFileSync(join(ROOT, 'examples/nginx/hufu.conf'), 'utf8');
-  const site = example.replace(/(?<=127\.0\.0\.1:)\d+/g, (port) => ports[port]);
-
-  const folder = mkdtempSync(join(tmpdir(), 'hufu-nginx-'));
-  chmodSync(folder, 0o755);
-  const paths = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((name) => `${name}_temp_path ${name};`);
-  // The example must hold in an http block that lets odd header names through for other sites.
-  const lax = 'underscores_in_headers on; ignore_invalid_headers off;';
-  const config = `daemon off; master_process off; pid pid; error_log stderr emerg; events {}
-    http { access_log off; ${lax} ${paths.join(' ')}\n${site} }`;
-  writeFileSync(join(folder, 'nginx.conf'), config);
-  const nginx = spawn(findProgram('nginx'), ['-p', folder, '-c', 'nginx.conf'], { stdio: ['ignore', 2, 2] });
-  onTestFinished(async () => {
-    await stopChild(nginx);
-    rmSync(folder, { recursive: true });
-  });
-  await eventually(() => accepts(ports[8080]), 'nginx to start');
-  return { ...createHttp(`http://127.0.0.1:${ports[8080]}`), reached };
+  return { ...(await runNginx(example, { 3000: gatewayPort, 4000: appPort })), reached };
 }
 
 describe.skipIf(lacks('nginx'))('the nginx example', () => {

@@ -13,6 +13,7 @@ export const PROGRAMS = {
   python: () => findProgram('protoc') && findProgram('grpc_python_plugin') && findPython(),
   chromium: () => findProgram('chromium') ?? findProgram('chromium-browser') ?? findProgram('google-chrome'),
   nginx: () => findProgram('nginx'),
+  php: () => findProgram('php'),
   caddy: () => findProgram('caddy'),
   pgbouncer: () => findProgram('pgbouncer'),
   openssl: () => findProgram('openssl'),

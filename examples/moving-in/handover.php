@@ -1,0 +1,77 @@
+<?php
+// Turns the old back end's sessions into Hufu's. Delete it once the last old refresh token has expired.
+declare(strict_types=1);
+
+/** For how many seconds a second tab, or a retry, gets the answer of the first. */
+const GRACE = 30;
+
+/** The refresh route. An old token opens one session in Hufu, and is then spent. */
+function hand_over(): array
+{
+    $key = hash('sha256', text_field('refreshToken'));
+    // In SQL, lock the session's row with SELECT … FOR UPDATE.
+    return transaction(function (array &$tables) use ($key) {
+        $session = $tables['sessions'][$key] ?? pass_to_hufu();
+        $userId = session_user($tables, $key)['id'];
+        $tables['answers'] = array_filter($tables['answers'] ?? [], fn ($kept) => time() < $kept['until']);
+        if (isset($session['successor'])) {
+            return $tables['answers'][$key]['data'] ?? refuse(401, 'Sign in again');
+        }
+        if (signed_out_in_hufu($userId)) {
+            refuse(401, 'Sign in again');
+        }
+
+        // Hufu itself refuses a user who is disabled or deleted.
+        ['user' => $user, 'tokens' => $tokens] = hufu('AuthService/Login', [
+            'trustedUserId' => $userId,
+            'policy' => 'POLICY_PAIR',
+            'device' => ['ip' => $_SERVER['HTTP_X_REAL_IP'] ?? '', 'userAgent' => $_SERVER['HTTP_USER_AGENT'] ?? ''],
+        ]);
+        $data = [
+            'user' => ['id' => $user['id'], 'userName' => $user['account']],
+            'token' => [
+                'accessToken' => $tokens['accessToken'],
+                'refreshToken' => $tokens['refreshToken'],
+                'expiresIn' => round($tokens['accessExpiresIn'] / 60) . 'm',
+            ],
+        ];
+        $tables['sessions'][$key]['successor'] = $tokens['accessToken'];
+        $tables['answers'][$key] = ['until' => time() + GRACE, 'data' => $data];
+        return $data;
+    });
+}
+
+/** The logout route. Hufu does not know an old token, and so could not keep it from being handed over later. */
+function end_old_session(): array
+{
+    $key = bearer_claims()['session'] ?? pass_to_hufu();
+    transaction(function (array &$tables) use ($key) {
+        if (isset($tables['sessions'][$key]['successor'])) {
+            hufu('AuthService/Logout', ['token' => $tables['sessions'][$key]['successor']]); // An expired token will do.
+        }
+        unset($tables['sessions'][$key]);
+    });
+    return ['message' => 'Signed out'];
+}
+
+/** Whether something since the switch has ended the user's sessions in Hufu. It could not reach the old ones. */
+function signed_out_in_hufu(string $userId): bool
+{
+    foreach (['force_logout', 'password_change', 'user_update'] as $kind) {
+        $filter = ['userId' => $userId, 'kind' => $kind, 'since' => getenv('SWITCHED_AT')];
+        foreach (hufu_list('AdminService/ListAuditEntries', 'entries', $filter) as $entry) {
+            $signsOut = $kind !== 'user_update' || array_intersect(['password', 'disabled'], explode(' ', $entry['detail']));
+            if ($signsOut && $entry['outcome'] === 'success') {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+/** Has nginx send the request, with its body, to the gateway. */
+function pass_to_hufu(): never
+{
+    header('X-Accel-Redirect: @hufu');
+    exit;
+}

@@ -1,0 +1,45 @@
+<?php
+// A client of Hufu's JSON API. It reads HUFU_URL and HUFU_API_KEY.
+declare(strict_types=1);
+
+final class HufuError extends RuntimeException
+{
+    public function __construct(public readonly string $reason, string $message)
+    {
+        parent::__construct($message);
+    }
+}
+
+/** Calls an RPC, such as `AdminService/GetUser`, with the API key. */
+function hufu(string $method, array $request = []): array
+{
+    $url = rtrim(getenv('HUFU_URL') ?: 'http://127.0.0.1:3000', '/') . "/hufu.auth.v1.$method";
+    $context = stream_context_create(['http' => [
+        'method' => 'POST',
+        'header' => ['Content-Type: application/json', 'X-Api-Key: ' . getenv('HUFU_API_KEY')],
+        'content' => json_encode($request, JSON_THROW_ON_ERROR | JSON_INVALID_UTF8_SUBSTITUTE),
+        'timeout' => 15,
+        'ignore_errors' => true, // A refusal has a body too.
+    ]]);
+    $answer = json_decode((string) @file_get_contents($url, false, $context), true);
+    if (is_array($answer) && str_contains($http_response_header[0], ' 200')) {
+        return $answer;
+    }
+    throw new HufuError($answer['reason'] ?? 'UNAVAILABLE', $answer['message'] ?? "no answer from $url");
+}
+
+/** Every item of a list that comes in pages. */
+function hufu_list(string $method, string $field, array $request = []): Generator
+{
+    do {
+        $page = hufu($method, ['pageSize' => 1000, 'pageToken' => $page['nextPageToken'] ?? ''] + $request);
+        yield from $page[$field];
+    } while ($page['nextPageToken'] !== '');
+}
+
+/** Writes a user of Hufu's into the old table, and leaves the row's other columns as they are. */
+function copy_user(array $user): array
+{
+    $columns = ['id' => $user['id'], 'user_name' => $user['account'], 'email' => $user['email'], 'is_locked' => !$user['enabled']];
+    return transaction(fn (array &$tables) => $tables['users'][$user['id']] = $columns + ($tables['users'][$user['id']] ?? []));
+}

@@ -1,0 +1,43 @@
+<?php
+// The old back end's routes: `php -S 127.0.0.1:4000 index.php`. SWITCHED_AT is set from the switch on.
+declare(strict_types=1);
+
+require __DIR__ . '/old.php';
+require __DIR__ . '/hufu.php';
+require __DIR__ . '/handover.php';
+
+/** Someone who has registered through Hufu gets their row at their first request. */
+function current_user(): array
+{
+    $id = guard();
+    return transaction(fn (array $tables) => $tables['users'][$id] ?? null)
+        ?? copy_user(hufu('AdminService/GetUser', ['userId' => $id])['user']);
+}
+
+header('Access-Control-Allow-Origin: https://app.example.com');
+header('Access-Control-Allow-Headers: Authorization, Content-Type');
+if ($_SERVER['REQUEST_METHOD'] === 'OPTIONS') {
+    send(200, []);
+}
+
+$switched = (bool) getenv('SWITCHED_AT');
+try {
+    $data = match ($_SERVER['REQUEST_METHOD'] . ' ' . parse_url($_SERVER['REQUEST_URI'], PHP_URL_PATH)) {
+        'POST /api/auth/login' => $switched ? refuse(410, 'Hufu signs users in') : old_login(),
+        'POST /api/auth/refresh' => $switched ? hand_over() : old_refresh(),
+        'POST /api/auth/logout' => $switched ? end_old_session() : old_logout(),
+        'GET /api/auth/bootstrap' => ['userName' => current_user()['user_name'], 'menus' => ['orders']],
+        'GET /api/orders' => ['owner' => current_user()['id'], 'orders' => []],
+        'GET /api/news' => ['headlines' => []],
+        default => refuse(404, 'No such route'),
+    };
+    send(200, ['success' => true, 'code' => 0, 'data' => $data]);
+} catch (HufuError $error) {
+    if (in_array($error->reason, ['USER_NOT_FOUND', 'USER_DISABLED'], true)) {
+        refuse(401, 'Sign in again');
+    }
+    // An outage or a wrong API key says nothing about the user, and must sign nobody out.
+    error_log("Hufu: {$error->reason}: {$error->getMessage()}");
+    header('Retry-After: 1');
+    refuse(503, 'Try again');
+}

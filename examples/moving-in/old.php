@@ -1,0 +1,110 @@
+<?php
+// What the old back end had before Hufu: its tables and its tokens. The move changes nothing in this file.
+declare(strict_types=1);
+
+/** Runs $work on the tables, as one transaction. A JSON file stands in for the database. */
+function transaction(callable $work): mixed
+{
+    $file = fopen(getenv('OLD_DATABASE') ?: 'old-database.json', 'c+');
+    flock($file, LOCK_EX);
+    $tables = json_decode(stream_get_contents($file), true) ?? ['users' => [], 'sessions' => []];
+    $result = $work($tables);
+    ftruncate($file, 0);
+    rewind($file);
+    fwrite($file, json_encode($tables, JSON_THROW_ON_ERROR));
+    fclose($file);
+    return $result;
+}
+
+function base64url(string $bytes): string
+{
+    return rtrim(strtr(base64_encode($bytes), '+/', '-_'), '=');
+}
+
+function signature(string $content): string
+{
+    $secret = getenv('JWT_SECRET') ?: throw new RuntimeException('JWT_SECRET is not set');
+    return base64url(hash_hmac('sha256', $content, $secret, true));
+}
+
+/** An access token is a JWT of 15 minutes. A refresh token is random, and its digest is the key of its session. */
+function signed_in(array $user, string $refreshToken): array
+{
+    $claims = ['userId' => $user['id'], 'session' => hash('sha256', $refreshToken), 'exp' => time() + 900];
+    $content = base64url('{"alg":"HS256","typ":"JWT"}') . '.' . base64url(json_encode($claims));
+    return [
+        'user' => ['id' => $user['id'], 'userName' => $user['user_name']],
+        'token' => ['accessToken' => "$content." . signature($content), 'refreshToken' => $refreshToken, 'expiresIn' => '15m'],
+    ];
+}
+
+/** The claims of the request's bearer token if its signature holds, whether or not it has expired. */
+function bearer_claims(): array
+{
+    $found = preg_match('/^Bearer +([\w-]+\.([\w-]+))\.([\w-]+)$/i', $_SERVER['HTTP_AUTHORIZATION'] ?? '', $parts);
+    if (!$found || !hash_equals(signature($parts[1]), $parts[3])) {
+        return [];
+    }
+    return json_decode(base64_decode(strtr($parts[2], '-_', '+/')), true);
+}
+
+/** The guard of the business routes. It checks the signature and the expiry, and so knows nothing of logouts. */
+function guard(): string
+{
+    $claims = bearer_claims();
+    return isset($claims['userId']) && time() < $claims['exp'] ? $claims['userId'] : refuse(401, 'Sign in first');
+}
+
+function text_field(string $name): string
+{
+    $value = json_decode(file_get_contents('php://input'), true)[$name] ?? '';
+    return is_string($value) ? $value : '';
+}
+
+function send(int $status, array $body): never
+{
+    http_response_code($status);
+    header('Content-Type: application/json');
+    header('Cache-Control: no-store');
+    exit(json_encode($body));
+}
+
+function refuse(int $status, string $message): never
+{
+    send($status, ['success' => false, 'code' => $status, 'message' => $message]);
+}
+
+function old_login(): array
+{
+    return transaction(function (array &$tables) {
+        $user = array_column($tables['users'], null, 'user_name')[text_field('userName')] ?? null;
+        if (!$user || $user['is_locked'] || !password_verify(text_field('password'), $user['password'])) {
+            refuse(401, 'Wrong name or password');
+        }
+        $refreshToken = bin2hex(random_bytes(32));
+        $tables['sessions'][hash('sha256', $refreshToken)] = ['user_id' => $user['id'], 'expires' => time() + 7 * 86400];
+        return signed_in($user, $refreshToken);
+    });
+}
+
+/** The user of a session who may still refresh it. */
+function session_user(array $tables, string $key): array
+{
+    $session = $tables['sessions'][$key] ?? null;
+    $user = $session && time() < $session['expires'] ? $tables['users'][$session['user_id']] ?? null : null;
+    return $user && !$user['is_locked'] ? $user : refuse(401, 'Sign in again');
+}
+
+function old_refresh(): array
+{
+    $token = text_field('refreshToken');
+    return transaction(fn (array $tables) => signed_in(session_user($tables, hash('sha256', $token)), $token));
+}
+
+function old_logout(): array
+{
+    transaction(function (array &$tables) {
+        unset($tables['sessions'][bearer_claims()['session'] ?? '']);
+    });
+    return ['message' => 'Signed out'];
+}
