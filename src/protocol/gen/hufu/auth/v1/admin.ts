@@ -92,7 +92,11 @@ export interface UserRecord {
   phone: string;
   nickname: string;
   avatar: string;
-  /** bcrypt, argon2, SHA-256 in hex, or what ExportUsers gave. Empty for a user without a password. */
+  /**
+   * bcrypt, argon2, PBKDF2, scrypt, SHA-256 in hex or another kind in docs/password-hashes.md, or what ExportUsers
+   * gave. A home-made digest follows its formula: "$formula$v=1$md5(password+'<percent-encoded salt>')$<hex>".
+   * Empty for a user without a password.
+   */
   passwordHash: string;
   disabled: boolean;
   /** Role keys. */
@@ -102,7 +106,7 @@ export interface UserRecord {
 }
 
 export interface ImportUsersRequest {
-  /** At most 1,000, and unless it is a dry run, at most 100 of them with a SHA-256 digest. */
+  /** At most 1,000, and unless it is a dry run, at most 100 of them with a fast digest, such as SHA-256 or MD5. */
   users: UserRecord[];
   /** Gives the same answer, and changes nothing. */
   dryRun: boolean;
@@ -3350,7 +3354,7 @@ export const AdminServiceDefinition = {
     /**
      * Adds a batch of users with their existing password hashes, all or none: if the answer has problems, nothing has
      * changed. It never changes an existing user. A record is skipped if a user has its username, email and phone, and
-     * its id where it gives one. Wrapping SHA-256 digests is slow: set a long deadline.
+     * its id where it gives one. Wrapping fast digests is slow: set a long deadline.
      *
      * Needs "users:write", and "roles:write" if a role is missing, which is then created without permissions and is
      * not protected. Safe to retry.
