@@ -62,6 +62,9 @@ function parseForm(source: string): Body {
   return { ...Object.fromEntries(form), ...(nested && { data: { token: nested } }) };
 }
 
+export const isBlank = (value: unknown) =>
+  value === undefined || value === null || (typeof value === 'string' && !value.trim());
+
 /** Refuses a body that does not fit, naming every field that is wrong. */
 export function parseBody<T>(schema: z.ZodType<T>, body: Body): T {
   const result = schema.safeParse(body);
@@ -69,10 +72,9 @@ export function parseBody<T>(schema: z.ZodType<T>, body: Body): T {
   const violations = result.error.issues.map(({ path, code }): Violation => {
     const field = String(path[0]);
     const given = body[field];
-    const missing = given === undefined || given === null || (typeof given === 'string' && !given.trim());
     return {
       field,
-      rule: missing ? 'required' : code === 'too_big' && typeof given === 'string' ? 'too_long' : 'malformed',
+      rule: isBlank(given) ? 'required' : code === 'too_big' && typeof given === 'string' ? 'too_long' : 'malformed',
     };
   });
   throw new Refusal('INVALID_ARGUMENT', { violations });

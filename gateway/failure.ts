@@ -13,6 +13,8 @@ export interface Failure {
   status: number;
   text: Text;
   violations: Violation[];
+  /** The first field or header that is wrong. */
+  field?: string;
   retryAfter?: number;
 }
 
@@ -32,9 +34,12 @@ export function toFailure(thrown: unknown): Failure {
   const details = error instanceof Refusal ? error.details : {};
   const violations = details.violations ?? (violation ? [violation] : []);
   const text = violations[0] ? violationText(violations[0]) : REASON_TEXTS[reason];
-  return { error, reason, status: httpStatus(reason), text, violations, retryAfter, ...details };
+  const field = violations[0]?.field;
+  return { error, reason, status: httpStatus(reason), text, violations, field, retryAfter, ...details };
 }
 
 export const reasonSchema = z
   .enum(Object.keys(Reason).filter((name) => name in REASON_TEXTS))
   .describe('Why it failed, as the gRPC API names it');
+
+export const fieldSchema = z.string().optional().describe('The field or header that is missing, wrong or taken');

@@ -37,4 +37,8 @@ export const flag = z
   .nullish()
   .transform((value) => ['true', '1', 'on'].includes(String(value)));
 
+/** `{ [key]: schema }`, for which TypeScript would forget the key. */
+export const named = <Key extends string, Schema>(key: Key, schema: Schema) =>
+  ({ [key]: schema }) as Record<Key, Schema>;
+
 export const shownId = z.union([z.int(), z.string()]).describe('A number where that is exact, else a string');

@@ -11,27 +11,38 @@ export function isListedOrigin(origins: string[], origin: string): boolean {
   return origins.includes(origin) || (origins.includes('loopback') && isLoopbackHost(new URL(origin).hostname));
 }
 
+/** What the dialects read. A browser remembers them from one preflight, and asks again only for others. */
+const KNOWN_HEADERS = [
+  'Authorization',
+  'Content-Type',
+  'X-Fingerprint',
+  'X-Platform',
+  'X-Device-Id',
+  'X-Requested-With',
+  'refreshToken',
+  'X-Request-Id',
+  'traceparent',
+];
+
+export const COOKIE_AGE_HEADER = 'X-Hufu-Cookie-Max-Age';
+
 export function allowOrigins(origins: string[]): RequestHandler {
   const shared = {
     methods: ['GET', 'POST', 'DELETE'],
-    allowedHeaders: [
-      'Authorization',
-      'Content-Type',
-      'X-Fingerprint',
-      'X-Platform',
-      'X-Device-Id',
-      'X-Requested-With',
-      'refreshToken',
-      'X-Request-Id',
-      'traceparent',
-    ],
-    exposedHeaders: ['Retry-After', 'X-Request-Id', 'Date'],
+    exposedHeaders: ['Retry-After', 'X-Request-Id', 'Date', COOKIE_AGE_HEADER],
     maxAge: 7200,
   };
-  const middleware = cors<Request>((request, done) => {
-    const listed = isListedOrigin(origins, request.headers.origin ?? '');
+  const middleware = cors<Request>(({ headers }, done) => {
+    const listed = isListedOrigin(origins, headers.origin ?? '');
+    // Repeated by name, since a browser takes `*` literally for a request with cookies.
+    const allowedHeaders = KNOWN_HEADERS.concat(headers['access-control-request-headers'] || []);
     // An empty list, unlike `false`, still answers a preflight, and allows nothing.
-    done(null, { ...shared, credentials: listed, origin: listed || (origins.includes('*') ? '*' : []) });
+    const origin = listed || (origins.includes('*') ? '*' : []);
+    done(null, { ...shared, allowedHeaders, credentials: listed, origin });
   });
-  return (request, response, next) => (request.headers.origin ? middleware(request, response, next) : next());
+  return (request, response, next) => {
+    // Also without an Origin, or a cache would hand that response to a page that needs the CORS headers.
+    response.vary(request.method === 'OPTIONS' ? 'Origin, Access-Control-Request-Headers' : 'Origin');
+    return request.headers.origin ? middleware(request, response, next) : next();
+  };
 }

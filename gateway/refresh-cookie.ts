@@ -2,15 +2,18 @@ import { parse, serialize } from 'cookie';
 import type { Exchange } from './exchange.js';
 import { Refusal } from './failure.js';
 import { text } from './messages.js';
-import { isListedOrigin, isLoopbackHost } from './origins.js';
+import { newestFirst, othersLifetime } from './newest-token.js';
+import { COOKIE_AGE_HEADER, isListedOrigin, isLoopbackHost } from './origins.js';
 
 export const REFRESH_COOKIE = 'hufu_refresh';
 
-/** The cookie's token, or ''. SameSite stops other sites from sending it; the Origin check stops sibling domains. */
-export function readRefreshCookie(exchange: Exchange): string {
-  const token = parse(exchange.request.headers.cookie ?? '')[REFRESH_COOKIE] ?? '';
-  if (token) requireCookieOrigin(exchange);
-  return token;
+/** Newest first. SameSite stops other sites from sending them; the Origin check stops sibling domains. */
+export function readRefreshCookies(exchange: Exchange): string[] {
+  // One by one, since `parse` keeps only the first cookie of a name.
+  const cookies = (exchange.request.headers.cookie ?? '').split(';');
+  const tokens = cookies.flatMap((cookie) => parse(cookie)[REFRESH_COOKIE]?.trim() || []);
+  if (tokens.length > 0) requireCookieOrigin(exchange);
+  return newestFirst(tokens);
 }
 
 /** SameSite does not stop another site's form from getting a cookie set, and so a visitor signed in as someone else. */
@@ -21,11 +24,19 @@ export function writeRefreshCookie(exchange: Exchange, token: string, maxAge: nu
   const secure = request.secure || !isLoopbackHost(request.hostname ?? '');
   const attributes = { httpOnly: true, sameSite: 'strict', secure, path, maxAge } as const;
   response.setHeader('Set-Cookie', serialize(REFRESH_COOKIE, token, attributes));
+  // A script cannot see the cookie, and needs this to tell one that has expired from one that was never sent.
+  response.setHeader(COOKIE_AGE_HEADER, maxAge);
 }
 
-/** Not for a foreign origin, whose form could otherwise sign any visitor out. */
-export function clearRefreshCookie(exchange: Exchange): void {
-  if (mayUseCookie(exchange)) writeRefreshCookie(exchange, '', 0);
+/**
+ * Clears the cookie after the session of `ended`, one of `tokens`, was ended. An older cookie of another session lies
+ * on a path or a domain that no request tells, and would count next. So the dead token stays for as long, to hide it.
+ */
+export function retireRefreshCookie(exchange: Exchange, tokens: string[], ended = ''): void {
+  // A foreign origin's form could otherwise sign any visitor out.
+  if (!mayUseCookie(exchange)) return;
+  const maxAge = ended ? othersLifetime(ended, tokens.slice(tokens.indexOf(ended))) : 0;
+  writeRefreshCookie(exchange, maxAge ? ended : '', maxAge);
 }
 
 export function requireCookieOrigin(exchange: Exchange): void {

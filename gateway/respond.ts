@@ -54,15 +54,15 @@ export function serveRoutes(gateway: Gateway, targets: [Required<Target>, ...Req
     const exchange = new Exchange(gateway, request, response);
     const target = { ...targets[0] };
     return respond(exchange, target.route.path, target, async () => {
-      if (target.route.deviceHeaders?.some((name) => !exchange.header(name.toLowerCase()))) {
-        throw new HufuError('DEVICE_REQUIRED');
-      }
+      const missing = target.route.deviceHeaders?.find((name) => !exchange.header(name.toLowerCase()));
+      if (missing) throw new Refusal('DEVICE_REQUIRED', { field: missing });
       const body = target.route.body && request.method === 'POST' ? await readBody(request, response) : {};
       Object.assign(
         target,
         targets.find(({ route }) => route.when?.(body)),
       );
       const { route } = target;
+      route.check?.(body);
       return {
         status: route.status ?? 200,
         body: await route.handle(exchange, route.body && parseBody(route.body, body)),
@@ -79,7 +79,9 @@ function failureAnswer(
   const failure = toFailure(error);
   // The gateway's own refusals already say more than a route's general words would.
   const own = error instanceof Refusal ? undefined : route?.texts?.[failure.reason];
-  const answer = dialect.fail({ ...failure, text: own ?? failure.text }, exchange, route);
+  const names: Route['fieldNames'] = { platform: 'X-Platform', fingerprint: 'X-Fingerprint', ...route?.fieldNames };
+  const field = error instanceof Refusal ? failure.field : (names[failure.field ?? ''] ?? failure.field);
+  const answer = dialect.fail({ ...failure, text: own ?? failure.text, field }, exchange, route);
   const headers = { ...answer.headers };
   if (failure.retryAfter) headers['Retry-After'] = String(failure.retryAfter);
   if (answer.status === 401) headers['WWW-Authenticate'] = 'Bearer';

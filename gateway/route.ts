@@ -16,7 +16,11 @@ export interface Route<Input = unknown, Reply = unknown> {
   deviceHeaders?: ('X-Fingerprint' | 'X-Platform')[];
   /** Lets a route take over the path of an earlier one, for the bodies that it recognises. */
   when?(body: Body): boolean;
+  /** Refuses a body for which it has better words than its schema has. */
+  check?(body: Body): void;
   body?: z.ZodType<Input>;
+  /** The body's names for the fields that the server's refusals name otherwise. */
+  fieldNames?: Record<string, string>;
   /** Of a success; 200 unless set. */
   status?: number;
   reply: z.ZodType<Reply>;

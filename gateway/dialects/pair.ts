@@ -1,13 +1,15 @@
 import { z } from 'zod';
 import { LogoutScope, Policy, type Tokens, type User } from '../../src/client/index.js';
-import { hasReason, type ReasonName } from '../../src/protocol/errors.js';
+import type { ReasonName } from '../../src/protocol/errors.js';
 import { formatDuration } from '../../src/runtime/clock.js';
 import type { Exchange } from '../exchange.js';
-import { Refusal, reasonSchema } from '../failure.js';
+import { fieldSchema, Refusal, reasonSchema } from '../failure.js';
 import * as field from '../fields.js';
 import { REGISTRATION_CLOSED, text } from '../messages.js';
-import { clearRefreshCookie, readRefreshCookie, requireCookieOrigin, writeRefreshCookie } from '../refresh-cookie.js';
+import { firstRecognised } from '../newest-token.js';
+import { readRefreshCookies, requireCookieOrigin, retireRefreshCookie, writeRefreshCookie } from '../refresh-cookie.js';
 import { type Dialect, route } from '../route.js';
+import { loginField, requireLoginField } from './login-field.js';
 
 const ok = <Data extends z.ZodType>(data: Data) => z.object({ success: z.literal(true), code: z.literal(0), data });
 const succeed = <Data>(data: Data) => ({ success: true as const, code: 0 as const, data });
@@ -50,22 +52,26 @@ const sessionOptions = {
   cookie: field.flag.describe('Put the refresh token in an HttpOnly cookie'),
 };
 
-const login = route({
-  methods: ['post'],
-  path: '/api/auth/login',
-  summary: 'Sign in',
-  body: z.object({
-    userName: field.account.describe('A user name or an e-mail address'),
-    password: field.password,
-    ...sessionOptions,
-  }),
-  reply: signedIn,
-  async handle(exchange, { userName, password, rememberMe, cookie }) {
-    if (cookie) requireCookieOrigin(exchange);
-    const request = { account: userName, password, rememberMe, policy: Policy.PAIR, device: exchange.device };
-    return issue(exchange, await exchange.hufu.login(request, await exchange.whileConnected()), cookie);
-  },
-});
+const loginBy = (name: 'userName' | 'username' | 'account') =>
+  route({
+    methods: ['post'],
+    path: '/api/auth/login',
+    summary: `Sign in by ${name}`,
+    // The first also takes the bodies that name nobody.
+    ...(name === 'userName' ? { check: requireLoginField } : { when: (body) => loginField(body) === name }),
+    body: z.object({
+      ...field.named(name, field.account.describe('A user name, an e-mail address or a phone')),
+      password: field.password,
+      ...sessionOptions,
+    }),
+    fieldNames: { account: name },
+    reply: signedIn,
+    async handle(exchange, { [name]: account, password, rememberMe, cookie }) {
+      if (cookie) requireCookieOrigin(exchange);
+      const request = { account, password, rememberMe, policy: Policy.PAIR, device: exchange.device };
+      return issue(exchange, await exchange.hufu.login(request, await exchange.whileConnected()), cookie);
+    },
+  });
 
 const register = route({
   methods: ['post'],
@@ -83,6 +89,7 @@ const register = route({
     nickname: field.optionalText.describe('Another name for `nickName`'),
     ...sessionOptions,
   }),
+  fieldNames: { username: 'userName', nickname: 'nickName' },
   status: 201,
   reply: signedIn,
   texts: { PERMISSION_DENIED: REGISTRATION_CLOSED },
@@ -107,10 +114,16 @@ const refresh = route({
   reply: signedIn,
   texts: { TOKEN_EXPIRED: text('Refresh Token 已过期,请重新登录', 'The refresh token has expired; sign in again') },
   async handle(exchange, { refreshToken }) {
-    const token = refreshToken || readRefreshCookie(exchange);
-    if (!token) throw new Refusal('INVALID_ARGUMENT', { violations: [{ field: 'refreshToken', rule: 'required' }] });
-    const request = { token, policy: Policy.PAIR, device: exchange.device };
-    return issue(exchange, await exchange.hufu.refresh(request, await exchange.whileConnected()), !refreshToken);
+    const tokens = refreshToken ? [refreshToken] : readRefreshCookies(exchange);
+    if (tokens.length === 0) {
+      throw new Refusal('INVALID_ARGUMENT', { violations: [{ field: 'refreshToken', rule: 'required' }] });
+    }
+    const options = await exchange.whileConnected();
+    const refreshed = await firstRecognised(tokens, (token) =>
+      exchange.hufu.refresh({ token, policy: Policy.PAIR, device: exchange.device }, options),
+    );
+    if (!refreshed) throw new Refusal('TOKEN_INVALID');
+    return issue(exchange, refreshed, !refreshToken);
   },
 });
 
@@ -121,17 +134,14 @@ const logout = route({
   credentials: ['bearer', 'cookie'],
   reply: ok(z.object({ message: z.string() })).extend({ message: z.string() }),
   async handle(exchange) {
-    // The cookie's session is ended too: it may be another than the bearer's, and nobody could end it afterwards.
-    const tokens = [exchange.bearer, readRefreshCookie(exchange)].filter(Boolean);
+    const cookies = readRefreshCookies(exchange);
     const end = (token: string) =>
-      exchange.hufu.logout({ token, device: exchange.device }, exchange.trace).then(
-        () => true,
-        (error) => (hasReason(error, 'TOKEN_INVALID') ? false : Promise.reject(error)),
-      );
-    let recognised = false;
-    for (const token of tokens) recognised = (await end(token)) || recognised;
-    clearRefreshCookie(exchange);
-    if (!recognised) throw new Refusal('TOKEN_INVALID');
+      exchange.hufu.logout({ token, device: exchange.device }, exchange.trace).then(() => token);
+    const bearer = await firstRecognised([exchange.bearer], end);
+    // The cookie's session is ended too: it may be another than the bearer's, and nobody could end it afterwards.
+    const cookie = await firstRecognised(cookies, end);
+    retireRefreshCookie(exchange, cookies, cookie);
+    if (!bearer && !cookie) throw new Refusal('TOKEN_INVALID');
     const message = exchange.say(text('退出登录成功', 'Signed out'));
     return { ...succeed({ message }), message };
   },
@@ -213,6 +223,7 @@ const changePassword = route({
   summary: "Change the password, and sign out the caller's other devices",
   credentials: ['bearer'],
   body: z.object({ oldPassword: field.password, newPassword: field.password }),
+  fieldNames: { old_password: 'oldPassword', new_password: 'newPassword' },
   reply: ended,
   texts: { CREDENTIALS_INVALID: text('原密码错误', 'The old password is wrong') },
   async handle(exchange, body) {
@@ -232,7 +243,19 @@ const INVALID_OR_ENDED = 1108;
 export const pair: Dialect = {
   name: 'pair',
   summary: 'An access token and a refresh token, rotated together with a grace period.',
-  routes: [login, register, refresh, logout, profile, listSessions, endSession, endOtherSessions, changePassword],
+  routes: [
+    loginBy('userName'),
+    loginBy('username'),
+    loginBy('account'),
+    register,
+    refresh,
+    logout,
+    profile,
+    listSessions,
+    endSession,
+    endOtherSessions,
+    changePassword,
+  ],
   failure: z.object({
     success: z.literal(false),
     message: z.string(),
@@ -242,16 +265,17 @@ export const pair: Dialect = {
     statusCode: z.int(),
     timestamp: z.iso.datetime(),
     reason: reasonSchema,
+    field: fieldSchema,
   }),
   failureStatuses: [400, 401, 403, 404, 409, 413, 429, 500, 503],
 
-  fail({ reason, status: plain, text: message }, exchange) {
+  fail({ reason, status: plain, text: message, field }, exchange) {
     const code = CODES[reason] ?? (plain === 401 ? INVALID_OR_ENDED : plain);
     const status = code === plain ? plain : 401;
     const timestamp = new Date().toISOString();
     return {
       status,
-      body: { success: false, message: exchange.say(message), code, statusCode: status, timestamp, reason },
+      body: { success: false, message: exchange.say(message), code, statusCode: status, timestamp, reason, field },
     };
   },
 };

@@ -1,10 +1,11 @@
 import { z } from 'zod';
 import { AccountKind, Policy, type Tokens, type User } from '../../src/client/index.js';
 import { displayId } from '../../src/protocol/limits.js';
-import { reasonSchema } from '../failure.js';
+import { fieldSchema, reasonSchema } from '../failure.js';
 import * as field from '../fields.js';
 import { REGISTRATION_CLOSED, SIGNED_IN, text } from '../messages.js';
 import { type Dialect, route } from '../route.js';
+import { loginField } from './login-field.js';
 
 const pairSchema = z.object({ accessToken: z.string(), refreshToken: z.string() });
 const ok = z.object({ success: z.literal(true), message: z.string() });
@@ -23,26 +24,28 @@ function signedInData({ user, tokens }: { user: User; tokens: Tokens }) {
   };
 }
 
-const login = route({
-  methods: ['post'],
-  path: '/api/auth/login',
-  summary: 'Sign in by phone',
-  when: (body) => 'phone' in body && (Boolean(body.phone) || !body.userName),
-  body: z.object({ phone: field.account, password: field.password }),
-  reply: signedIn,
-  texts: { CREDENTIALS_INVALID: text('手机号或密码错误', 'Wrong phone or password') },
-  async handle(exchange, { phone, password }) {
-    const request = {
-      account: phone,
-      accountKind: AccountKind.PHONE,
-      password,
-      policy: Policy.STRICT_PAIR,
-      device: exchange.device,
-    };
-    const data = signedInData(await exchange.hufu.login(request, await exchange.whileConnected()));
-    return { success: true as const, message: exchange.say(SIGNED_IN), data };
-  },
-});
+const LOGINS = {
+  phone: { accountKind: AccountKind.PHONE, wrong: text('手机号或密码错误', 'Wrong phone or password') },
+  email: { accountKind: AccountKind.EMAIL, wrong: text('邮箱或密码错误', 'Wrong e-mail address or password') },
+};
+
+const loginBy = (name: keyof typeof LOGINS) =>
+  route({
+    methods: ['post'],
+    path: '/api/auth/login',
+    summary: `Sign in by ${name}`,
+    when: (body) => loginField(body) === name,
+    body: z.object({ ...field.named(name, field.account), password: field.password }),
+    fieldNames: { account: name },
+    reply: signedIn,
+    texts: { CREDENTIALS_INVALID: LOGINS[name].wrong },
+    async handle(exchange, { [name]: account, password }) {
+      const { accountKind } = LOGINS[name];
+      const request = { account, accountKind, password, policy: Policy.STRICT_PAIR, device: exchange.device };
+      const data = signedInData(await exchange.hufu.login(request, await exchange.whileConnected()));
+      return { success: true as const, message: exchange.say(SIGNED_IN), data };
+    },
+  });
 
 const register = route({
   methods: ['post'],
@@ -56,6 +59,7 @@ const register = route({
     password: field.newPassword,
     nickname: field.optionalText,
   }),
+  fieldNames: { username: 'userName' },
   status: 201,
   reply: signedIn,
   texts: { PERMISSION_DENIED: REGISTRATION_CLOSED },
@@ -97,14 +101,15 @@ const REFRESH_TEXTS = new Map([
 export const strictPair: Dialect = {
   name: 'strict pair',
   summary: 'An access token and a refresh token, which a refresh kills at once.',
-  routes: [login, register, refresh],
-  failure: z.object({ success: z.literal(false), message: z.string(), reason: reasonSchema }),
+  routes: [loginBy('phone'), loginBy('email'), register, refresh],
+  failure: z.object({ success: z.literal(false), message: z.string(), reason: reasonSchema, field: fieldSchema }),
   failureStatuses: [400, 401, 403, 409, 413, 429, 500, 503],
 
   fail(failure, exchange, route) {
+    const { reason, field } = failure;
     const refreshing = route === refresh;
-    const status = refreshing && failure.reason.startsWith('USER_') ? 401 : failure.status;
+    const status = refreshing && reason.startsWith('USER_') ? 401 : failure.status;
     const message = (refreshing && REFRESH_TEXTS.get(status)) || failure.text;
-    return { status, body: { success: false, message: exchange.say(message), reason: failure.reason } };
+    return { status, body: { success: false, message: exchange.say(message), reason, field } };
   },
 };

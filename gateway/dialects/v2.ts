@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { AccountKind, Policy, type Tokens } from '../../src/client/index.js';
 import { hasReason, type ReasonName } from '../../src/protocol/errors.js';
 import { displayId } from '../../src/protocol/limits.js';
-import { Refusal, reasonSchema } from '../failure.js';
+import { fieldSchema, Refusal, reasonSchema } from '../failure.js';
 import * as field from '../fields.js';
 import { SIGNED_IN, SIGNED_OUT, text } from '../messages.js';
 import { type Dialect, route, transportStatus } from '../route.js';
@@ -24,6 +24,7 @@ const login = route({
   deviceHeaders: [...DEVICE_HEADERS],
   issuesTokens: true,
   body: z.object({ user_id: field.userId, password: field.optionalText }),
+  fieldNames: { account: 'user_id', trusted_user_id: 'user_id' },
   reply: ok.extend({ data: access.extend({ refresh_token: z.uuid(), refresh_expires_in: z.int() }) }),
   async handle(exchange, { user_id: userId, password }) {
     if (!password && !exchange.header('x-api-key')) {
@@ -99,6 +100,7 @@ const forceLogout = route({
   summary: "End a user's sessions, on one platform or all",
   credentials: ['bearer', 'apiKey'],
   body: z.object({ target_user_id: field.userId, platform: field.optionalText }),
+  fieldNames: { user_id: 'target_user_id', platform: 'platform' },
   reply: ok.extend({ data: z.object({ ended_count: z.int() }) }),
   texts: {
     CREDENTIALS_INVALID: text(
@@ -171,11 +173,12 @@ export const v2: Dialect = {
     msg: z.string(),
     status: z.enum(['TOKEN_ERROR', 'AUTH_ERROR', 'PERMISSION_DENIED']).optional(),
     reason: reasonSchema,
+    field: fieldSchema,
   }),
   failureStatuses: [400, 401, 403, 413, 429, 500, 503],
 
   fail(failure, exchange, route) {
-    const { reason } = failure;
+    const { reason, field } = failure;
     const own: Partial<Record<ReasonName, number>> = {
       DEVICE_REQUIRED: 502,
       // A 401 for a mistyped target would sign the administrator out.
@@ -186,7 +189,7 @@ export const v2: Dialect = {
     const status = code === 501 || code === 502 ? 400 : code;
     return {
       status: transportStatus(status, failure, exchange, route),
-      body: { code, msg: exchange.say(failure.text), status: statusName(reason, code), reason },
+      body: { code, msg: exchange.say(failure.text), status: statusName(reason, code), reason, field },
     };
   },
 };

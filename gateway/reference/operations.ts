@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { COOKIE_AGE_HEADER } from '../origins.js';
 import { REFRESH_COOKIE } from '../refresh-cookie.js';
 import type { Target } from '../respond.js';
 import type { Dialect, Route } from '../route.js';
@@ -6,7 +7,12 @@ import type { Dialect, Route } from '../route.js';
 export const SECURITY_SCHEMES = {
   bearer: { type: 'http', scheme: 'bearer', bearerFormat: 'JWT', description: 'An access token.' },
   apiKey: { type: 'apiKey', in: 'header', name: 'X-Api-Key', description: 'One of `HUFU_API_KEYS`, for back ends.' },
-  cookie: { type: 'apiKey', in: 'cookie', name: REFRESH_COOKIE, description: 'Set by a login with `cookie: true`.' },
+  cookie: {
+    type: 'apiKey',
+    in: 'cookie',
+    name: REFRESH_COOKIE,
+    description: `Set by a login with \`cookie: true\`, for as many seconds as its ${COOKIE_AGE_HEADER} header says.`,
+  },
 };
 
 const DEVICE_HEADERS = {
@@ -82,14 +88,15 @@ export function describeOperation(
   always200: boolean,
 ): object {
   const [{ route, dialect }] = targets;
+  const dialects = [...new Set(targets.map((target) => target.dialect))];
   const alternatives = (pick: (route: Route) => z.ZodType | undefined) =>
     targets.flatMap((target) => {
       const schema = pick(target.route);
-      return schema ? [{ ...(targets.length > 1 && { title: target.dialect.name }), ...jsonSchema(schema) }] : [];
+      return schema ? [{ ...(targets.length > 1 && { title: titleOf(target) }), ...jsonSchema(schema) }] : [];
     });
 
   const bodies = method === 'post' ? alternatives(({ body }) => body) : [];
-  const failures = failureResponses(targets.map((target) => target.dialect));
+  const failures = failureResponses(dialects);
   if (bodies.length === 0) delete failures[413];
   const masked = always200 && route.issuesTokens ? [failureRef(dialect)] : [];
   const success = {
@@ -99,10 +106,10 @@ export function describeOperation(
 
   return {
     operationId: operationId(method, route.path),
-    tags: targets.map((target) => target.dialect.name),
+    tags: dialects.map(({ name }) => name),
     summary: route.summary,
     ...(targets.length > 1 && {
-      description: `The body decides the dialect.\n\n${targets.map(bullet).join('\n')}`,
+      description: `The body decides the dialect.\n\n${targets.map((target) => `- ${titleOf(target)}`).join('\n')}`,
     }),
     security: (route.credentials ?? []).map((name) => (name === 'none' ? {} : { [name]: [] })),
     parameters: [...pathParameters(route), ...deviceParameters(route.deviceHeaders)],
@@ -113,4 +120,4 @@ export function describeOperation(
   };
 }
 
-const bullet = ({ dialect, route }: Required<Target>) => `- ${dialect.name}: ${route.summary}`;
+const titleOf = ({ dialect, route }: Required<Target>) => `${dialect.name}: ${route.summary}`;

@@ -1,9 +1,10 @@
 import { decodeToken } from './claims.js';
 import { SECOND } from './clock.js';
-import type { Call, Tokens } from './dialects.js';
+import type { Call } from './dialects.js';
 import { AuthError } from './errors.js';
 import { LOCK_POLL, tryLock } from './locks.js';
 import type { Config } from './options.js';
+import type { Issued } from './session.js';
 
 const TIMEOUT = 10 * SECOND;
 
@@ -20,7 +21,7 @@ export function withDevice(call: Call, device: Record<string, string>): Call {
 }
 
 /** The body decides, not the status: HUFU_HTTP_STATUS sends failures on 200, and a proxy's 401 or 200 means nothing. */
-export async function post(config: Config, call: Call, init: RequestInit = {}): Promise<Answer> {
+export async function post(config: Config, call: Call, init: RequestInit = {}): Promise<[Answer, Headers]> {
   const request = new Request(config.baseUrl + call.path, {
     method: 'POST',
     headers: { 'Content-Type': 'application/json', ...call.headers },
@@ -35,7 +36,7 @@ export async function post(config: Config, call: Call, init: RequestInit = {}): 
     throw new AuthError('UNAVAILABLE', `No answer from ${config.baseUrl}`, { cause });
   });
   const answer: Answer = (await response.json().catch(() => null)) ?? {};
-  if (response.ok && (answer.success === true || answer.code === 200)) return answer;
+  if (response.ok && (answer.success === true || answer.code === 200)) return [answer, response.headers];
 
   const { status } = response;
   const details = { status, retryAfter: Number(response.headers.get('Retry-After')) || undefined };
@@ -46,10 +47,11 @@ export async function post(config: Config, call: Call, init: RequestInit = {}): 
   throw new AuthError(reason, `${config.baseUrl} answered HTTP ${status}, but not as Hufu does`, details);
 }
 
-export async function requestTokens(config: Config, call: Call): Promise<Tokens> {
-  const { accessToken = '', refreshToken, user } = config.dialect.read((await post(config, call)) as never) ?? {};
+export async function requestTokens(config: Config, call: Call): Promise<Issued> {
+  const [answer, headers] = await post(config, call);
+  const { accessToken = '', refreshToken, user } = config.dialect.read(answer as never) ?? {};
   if (!decodeToken(accessToken)) throw new AuthError('UNAVAILABLE', `${config.baseUrl} answered without a token`);
-  return { accessToken, refreshToken, user };
+  return { accessToken, refreshToken, user, cookieLifetime: Number(headers.get('X-Hufu-Cookie-Max-Age')) * SECOND };
 }
 
 /** Each answer in the cookie mode rewrites the one cookie, so a late one must not overtake a login or a logout. */

@@ -10,6 +10,7 @@ import { configure, type TokenManagerOptions } from './options.js';
 import { Refresher } from './refresher.js';
 import {
   type HeldSession,
+  type Issued,
   isNearExpiry,
   isUsable,
   randomId,
@@ -56,7 +57,7 @@ export function createTokenManager(options: TokenManagerOptions = {}): TokenMana
 
   const newDevice = () => ({ 'X-Platform': config.platform, 'X-Fingerprint': config.fingerprint ?? randomId() });
 
-  function open(tokens: Tokens, device: Record<string, string>): Session {
+  function open(tokens: Issued, device: Record<string, string>): Session {
     const session = receive(tokens, { device }, clock.now());
     const replaced = store.session;
     if (replaced && replaced.id !== session.id) logouts.add(replaced);

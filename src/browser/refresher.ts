@@ -3,6 +3,7 @@ import { type AuthError, isOutage, isVerdict, onlyAuthError } from './errors.js'
 import { requestTokens, withCookieJar, withDevice } from './gateway.js';
 import { LOCK_POLL, tryLock } from './locks.js';
 import type { Logouts } from './logouts.js';
+import { whyNoCookie } from './no-cookie.js';
 import type { Config } from './options.js';
 import { type HeldSession, receive } from './session.js';
 import type { SessionStore } from './store.js';
@@ -79,6 +80,6 @@ export class Refresher {
   #end(session: HeldSession, { reason }: AuthError): void {
     // After these the session lives on at the server, where it is of use to nobody but a thief.
     if (['TOKEN_SUPERSEDED', 'DEVICE_MISMATCH', 'INVALID_ARGUMENT'].includes(reason)) this.logouts.add(session);
-    this.store.clear(reason === 'INVALID_ARGUMENT' ? 'TOKEN_EXPIRED' : reason);
+    this.store.clear(reason === 'INVALID_ARGUMENT' ? whyNoCookie(this.config, session) : { reason });
   }
 }

@@ -19,14 +19,22 @@ export interface Session extends Readonly<Tokens> {
 export interface SessionEvent {
   type: 'login' | 'refresh' | 'logout';
   session: Session | undefined;
-  /** Of a logout that nobody here asked for: Hufu's reason, such as `SESSION_FORCED_OUT`. */
+  /** Of a logout that nobody here asked for: Hufu's reason, such as `SESSION_FORCED_OUT`, or `COOKIE_MISSING`. */
   reason?: string;
+  /** With `COOKIE_MISSING`: the likely cause, in English, for the developer. */
+  message?: string;
+}
+
+export interface Issued extends Tokens {
+  /** In milliseconds, if the gateway set a cookie and said for how long. */
+  cookieLifetime?: number;
 }
 
 export interface HeldSession extends Session {
   /** New with each login and refresh, even one that gets the same tokens again. */
   readonly stamp: string;
   readonly receivedAt: number;
+  readonly cookieExpiresAt?: number;
   /** The device headers of the login, which a bound session needs for all its life. */
   readonly device: Record<string, string>;
 }
@@ -37,7 +45,7 @@ export function randomId(): string {
 }
 
 /** Only a token's lifetime is used, counted from its arrival. Its dates are never compared with this device's clock. */
-export function receive(tokens: Tokens, before: Partial<HeldSession>, now: number): HeldSession {
+export function receive(tokens: Issued, before: Partial<HeldSession>, now: number): HeldSession {
   const claims = decodeToken(tokens.accessToken);
   if (!claims) throw new AuthError('TOKEN_INVALID', 'accessToken is not a Hufu access token');
   const lifetime = (claims.exp - claims.iat) * SECOND;
@@ -54,6 +62,8 @@ export function receive(tokens: Tokens, before: Partial<HeldSession>, now: numbe
     stamp: randomId(),
     receivedAt: now,
     expiresAt: now + left,
+    // The browser began its count a moment earlier.
+    ...(tokens.cookieLifetime ? { cookieExpiresAt: now + tokens.cookieLifetime - SECOND } : {}),
     renewAt: now + Math.max(left - RENEW_AHEAD, left / 3, SECOND),
   };
 }

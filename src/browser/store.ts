@@ -2,10 +2,11 @@ import type { Config } from './options.js';
 import type { HeldSession, SessionEvent } from './session.js';
 import { deserialize, serialize } from './storage.js';
 
-interface Stored {
+/** Why there is no session, so that every tab can tell its user. */
+export type Cause = Pick<SessionEvent, 'reason' | 'message'>;
+
+interface Stored extends Cause {
   session: HeldSession;
-  /** Why there is no session, so that every tab can tell its user. */
-  reason: string;
 }
 
 /** The session that the tabs share. Storage is read at each use, because its events can come late or never. */
@@ -57,9 +58,9 @@ export class SessionStore {
     this.#write({ session: { ...session, accessToken: '', refreshToken: undefined } });
   }
 
-  clear(reason?: string): void {
+  clear(cause: Cause = {}): void {
     this.#inMemory = undefined;
-    this.#write({ reason });
+    this.#write(cause);
   }
 
   subscribe(listener: (event: SessionEvent) => void): () => void {
@@ -87,7 +88,7 @@ export class SessionStore {
     this.#announced = session;
     const event: SessionEvent = session
       ? { type: session.id === before?.id ? 'refresh' : 'login', session }
-      : { type: 'logout', session, reason: this.#stored.reason };
+      : { type: 'logout', session, reason: this.#stored.reason, message: this.#stored.message };
     // Each on its own, so that one that throws disturbs neither the others nor the refresh.
     for (const listener of this.#listeners) queueMicrotask(() => listener(event));
   }

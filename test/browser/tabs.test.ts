@@ -9,6 +9,7 @@ import { ROOT } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
 import { createAccount, sessionCount } from '../support/token-manager.js';
 import { eventually } from '../support/waiting.js';
+import { loadApp } from '../support/web-app.js';
 
 const port = await freePort();
 const APP = `http://127.0.0.1:${port}`;
@@ -35,22 +36,11 @@ describe.skipIf(lacks('chromium'))('an app on another origin than the gateway, i
     const refreshes = [];
     context.on('request', (request) => /api.*refresh/.test(request.url()) && refreshes.push(request));
     async function openTab() {
-      const tab = await context.newPage();
-      await tab.goto(origin);
-      // As text, since the test runner would rewrite an import() in a function.
-      await tab.evaluate(`import('/hufu/index.js').then((hufu) => { window.hufu = hufu; })`);
-      await tab.evaluate(
-        (options) => {
-          const realNow = Date.now;
-          window.ahead = 0;
-          Date.now = () => realNow() + window.ahead;
-          window.auth = window.hufu.createTokenManager(options);
-          window.events = [];
-          auth.subscribe(({ type, reason }) => events.push(reason ? `${type} ${reason}` : type));
-          window.profile = async () => (await auth.fetch(`${options.baseUrl}/api/auth/profile`)).status;
-        },
-        { baseUrl: hufu.url, ...options },
-      );
+      const all = { baseUrl: hufu.url, ...options };
+      const tab = await loadApp(await context.newPage(), origin, all);
+      await tab.evaluate((baseUrl) => {
+        window.profile = async () => (await auth.fetch(`${baseUrl}/api/auth/profile`)).status;
+      }, all.baseUrl);
       return tab;
     }
     const { user, credentials } = await createAccount(hufu, options.dialect);
@@ -58,7 +48,12 @@ describe.skipIf(lacks('chromium'))('an app on another origin than the gateway, i
     return { context, refreshes, openTab, user, login };
   }
 
-  const heard = (tab, event) => tab.waitForFunction((wanted) => events.includes(wanted), event, { polling: 20 });
+  const heard = (tab, event) =>
+    tab.waitForFunction(
+      (wanted) => events.some(({ type, reason }) => (reason ? `${type} ${reason}` : type) === wanted),
+      event,
+      { polling: 20 },
+    );
   const profile = (tab) => tab.evaluate(() => window.profile());
 
   it.each([

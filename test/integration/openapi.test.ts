@@ -41,7 +41,9 @@ describe('/openapi.json', () => {
     expect(new Set(operations.map(({ operationId }) => operationId)).size).toBe(operations.length);
     for (const { name, routes } of DIALECTS) {
       const described = operations.filter(({ tags }) => tags.includes(name));
-      expect(described).toHaveLength(routes.flatMap(({ methods }) => methods).length);
+      expect(described).toHaveLength(
+        new Set(routes.flatMap(({ methods, path }) => methods.map((method) => method + path))).size,
+      );
     }
   });
 
@@ -74,6 +76,8 @@ describe('/openapi.json', () => {
     await ok('POST', '/api/auth/register', { email: 'new@example.com', password });
     await ok('POST', '/api/auth/pair/register', { userName: 'newer', nickName: '小新', password, cookie: true });
     const { data: strict } = await ok('POST', '/api/auth/login', { phone, password });
+    await ok('POST', '/api/auth/login', { email: 'new@example.com', password });
+    for (const name of ['username', 'account']) await ok('POST', '/api/auth/login', { [name]: account, password });
     await ok('POST', '/api/auth/refresh-token', { refreshToken: strict.refreshToken });
 
     await ok('POST', '/api/auth/login', { userName: account, password, cookie: true });

@@ -12,6 +12,8 @@ const LOGINS = [
   ['/api/v1/user/login', 'account', 'demo', { status: 501, body: { code: 501, msg: '参数错误' } }],
   ['/api/v2/user/login', 'user_id', '12345', { status: 400, body: { code: 501 } }],
   ['/api/auth/login', 'userName', 'demo', { status: 400, body: { success: false, code: 400 } }],
+  ['/api/auth/login', 'account', 'demo', { status: 400, body: { success: false, code: 400 } }],
+  ['/api/auth/login', 'email', 'demo@example.com', { status: 400, body: { success: false } }],
   ['/api/auth/login', 'phone', '13800000002', { status: 400, body: { success: false } }],
 ];
 
@@ -131,6 +133,13 @@ describe('on every route', () => {
     }
     const foreign = await hufu.http.post('/api/auth/login', '{', { Origin: 'https://other.example.com' });
     expect(foreign.headers).not.toHaveProperty('access-control-allow-origin');
+  });
+
+  it('tells caches that a preflight depends on the headers asked for, and every response on the origin', async () => {
+    const asking = { Origin: 'https://app.example.com', 'Access-Control-Request-Headers': 'x-tenant' };
+    const { headers } = await hufu.http.send('OPTIONS', '/api/auth/login', undefined, asking);
+    expect(headers.vary).toBe('Origin, Access-Control-Request-Headers');
+    expect((await hufu.http.get('/openapi.json')).headers.vary).toBe('Origin');
   });
 
   it('logs the cause of an internal error, and tells the client none of it', async () => {

@@ -1,0 +1,49 @@
+import { z } from 'zod';
+import { decodeToken } from '../src/browser/claims.js';
+import { hasReason } from '../src/protocol/errors.js';
+
+// A browser sends one cookie for each path and domain that it was set for, in an order that says nothing of their age.
+// The claims that are read here are unchecked. They only set the order in which the server is asked.
+
+/** Each costs a call. */
+const MAX_TRIED = 5;
+
+const claimsSchema = z
+  .object({ iat: z.int(), exp: z.int(), gen: z.int(), sid: z.string() })
+  .catch({ iat: 0, exp: 0, gen: 0, sid: '' });
+
+const claimsOf = (token: string) => claimsSchema.parse(decodeToken(token));
+
+/** What is no token comes last. Of two logins in one second, the later in the list comes first. */
+export function newestFirst(tokens: string[]): string[] {
+  return [...new Set(tokens)]
+    .map((token) => ({ token, ...claimsOf(token) }))
+    .reverse()
+    .sort((a, b) => b.iat - a.iat || b.gen - a.gen)
+    .map(({ token }) => token);
+}
+
+/**
+ * Uses the first token that the server recognises as its own, and gives undefined if there is none. Any other refusal
+ * stands: an older token would count as a replay, or sign in whoever was here before.
+ */
+export async function firstRecognised<Result>(
+  tokens: string[],
+  use: (token: string) => Promise<Result>,
+): Promise<Result | undefined> {
+  for (const token of tokens.filter(Boolean).slice(0, MAX_TRIED)) {
+    try {
+      return await use(token);
+    } catch (error) {
+      if (!hasReason(error, 'TOKEN_INVALID')) throw error;
+    }
+  }
+  return undefined;
+}
+
+/** For how many seconds, at most, a token of another session among `older` may still sign somebody in. */
+export function othersLifetime(token: string, older: string[]): number {
+  const { sid, iat } = claimsOf(token);
+  const others = older.map(claimsOf).filter((other) => other.sid !== sid);
+  return Math.max(0, ...others.map(({ exp }) => exp - iat));
+}
