@@ -144,6 +144,19 @@ describeOn(['Postgres and Redis'], "the release's programs", (store) => {
     ]);
   });
 
+  it("today's gateway registers a pair client and finds the newest cookie with the release's server", async () => {
+    const post = (path, body, ...cookies) =>
+      createHttp(shared.newGatewayToOld.url).post(`/api/auth/${path}`, body, { Cookie: cookies.join('; ') });
+    const cookieOf = ({ headers }) => headers['set-cookie'][0].split(';')[0];
+    const registration = { userName: 'paired', password: PASSWORD, cookie: true, rememberMe: true };
+    const first = cookieOf(await post('pair/register', registration));
+    const second = cookieOf(await post('refresh', {}, first));
+    const third = cookieOf(await post('refresh', {}, first, second));
+    expect(third).not.toBe(second);
+    await post('logout', {}, 'hufu_refresh=junk', first, third);
+    expect((await post('refresh', {}, third)).body.reason).toBe('SESSION_ENDED');
+  });
+
   let phones = 13_900_000_000;
 
   // Servers and gateways are replaced in any order, and a page that is open keeps the library that it loaded.
