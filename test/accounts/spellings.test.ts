@@ -1,5 +1,9 @@
 import { sql } from 'kysely';
+import { getCountries, getExampleNumber } from 'libphonenumber-js';
+import examples from 'libphonenumber-js/mobile/examples';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { foldPhone } from '../../src/server/accounts/identifiers.js';
+import { TypedAccount } from '../../src/server/accounts/typed-account.js';
 import { readServerSettings } from '../../src/server/settings.js';
 import { API_KEY, PASSWORD, TEST_ENV } from '../support/credentials.js';
 import { outcome, useHufu } from '../support/hufu.js';
@@ -193,6 +197,21 @@ describe('in another region', () => {
     expect(report).toMatchObject({ imported: 0, problems: [{ line: 1003, message: 'is also the phone on line 2' }] });
     expect(await find('first')).toBe('USER_NOT_FOUND');
   });
+});
+
+it("matches every country's mobile between its national and its international spelling", () => {
+  const missed = getCountries().filter((region) => {
+    const number = getExampleNumber(region, examples);
+    // Tokelau and Tristan da Cunha dial fewer digits than any phone may have.
+    if (number.nationalNumber.length < 5) return false;
+    const spellings = [number.formatNational(), number.formatInternational()];
+    return [spellings, spellings.toReversed()].some(([given, typed]) => {
+      const row = { id: '1', username_key: null, email_key: null, phone: foldPhone(given) };
+      const account = new TypedAccount(typed, region);
+      return !account.spellings.includes(row.phone) || account.matches([row]).length === 0;
+    });
+  });
+  expect(missed).toEqual([]);
 });
 
 it.each(['UK', '+44', 'China'])('refuses the region %s', (HUFU_PHONE_REGION) => {

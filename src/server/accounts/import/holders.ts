@@ -55,14 +55,17 @@ async function findNamedLike(transaction: Sql, phones: string[]): Promise<Holder
   for (let length = 1; length <= MAX_PHONE_LENGTH && prefixes.size < MAX_PREFIXES; length++) {
     for (const spelling of spellings) prefixes.add(spelling.slice(0, length));
   }
+  // The planner cannot know how short the ranges are, and would rather read the whole table or compile the query.
+  // The OFFSET keeps it to one probe for each range.
+  await sql`select set_config('enable_seqscan', 'off', true), set_config('jit', 'off', true)`.execute(transaction);
   const { rows } = await sql<Holder>`
     select ${HOLDER} from users where username_key = any(${spellings}::text[])
     union all
     select ${HOLDER}
     from (
       select prefix || ' ', prefix || '/' from unnest(${[...prefixes]}::text[]) as prefix union all values ('(', ')')
-    ) as span (first, last)
-    join users on username_key >= first and username_key < last
+    ) as span (first, last),
+      lateral (select * from users where username_key >= first and username_key < last offset 0) as users
     where translate(username_key, ' ().-', '') = any(${spellings}::text[])`.execute(transaction);
   return rows;
 }
