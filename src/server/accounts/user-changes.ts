@@ -6,6 +6,7 @@ import type { Sql } from '../database/schema.js';
 import type { Change } from '../sessions/rules/end.js';
 import type { Requester, Sessions } from '../sessions/sessions.js';
 import { type Authority, requireCovers, SUPER_ADMIN } from './authority.js';
+import { changesBetween, hasSuperAdminBesides, removesSuperAdmin, requireMayEdit } from './edit-rules.js';
 import { requireFreeNames } from './free-names.js';
 import { type Details, foldName } from './identifiers.js';
 import type { LostChanges } from './lost-changes.js';
@@ -17,6 +18,8 @@ import { profileOf, selectUsers, toUser, type User, writeUser } from './users.js
 /** Who makes a change. */
 export interface Actor {
   authority: Authority;
+  /** Unless it is the API key. */
+  userId?: string | undefined;
   origin: Origin;
   /** Asked last before the commit. */
   requester?: Requester;
@@ -91,12 +94,12 @@ export class UserChanges {
     const [user, change] = await inTransaction(this.db, async (transaction): Promise<[User, Change]> => {
       const before = await lockUser(transaction, userId);
       const roles = await this.roles.refresh(transaction);
-      requireCovers(actor.authority, roles.authorityOf(before.roles), 'the user');
-
       const at = this.clock();
       const after = revise(before, edit, at);
-      if (!edit.force && isSuperAdmin(before) && !isSuperAdmin(after))
-        await requireAnotherSuperAdmin(transaction, userId);
+      requireMayEdit(actor, roles, before, after);
+      if (!edit.force && removesSuperAdmin(before, after) && !(await hasSuperAdminBesides(transaction, [userId]))) {
+        throw new HufuError('FAILED_PRECONDITION', `this is the last ${SUPER_ADMIN}; appoint another, or force it`);
+      }
       await claimNewNames(transaction, before, after, this.naming.phoneRegion);
       await writeUser(transaction, after);
       if (after.roles.join() !== before.roles.join()) {
@@ -106,7 +109,7 @@ export class UserChanges {
 
       const change: Change = { kind: 'profile', userId, user: profileOf(after) };
       await insertAuditEntries(transaction, [
-        { ...actor.origin, at, kind: edit.kind, userId, detail: describe(before, after) },
+        { ...actor.origin, at, kind: edit.kind, userId, detail: changesBetween(before, after).join(' ') },
       ]);
       await this.sessions.journal.appendWithin(transaction, change);
       actor.requester?.requireWaiting();
@@ -160,43 +163,4 @@ async function claimNewNames(transaction: Sql, before: User, after: User, region
   await lockNames(transaction);
   const names = Object.fromEntries(changed.map((field) => [field, after[field]]));
   await requireFreeNames(transaction, names, region, after.id);
-}
-
-function isSuperAdmin(user: User): boolean {
-  return user.state === 'enabled' && user.roles.includes(SUPER_ADMIN);
-}
-
-async function requireAnotherSuperAdmin(transaction: Sql, userId: string): Promise<void> {
-  // The lock stops two of them from removing each other at once.
-  const role = await transaction
-    .selectFrom('roles')
-    .select('id')
-    .where('key', '=', SUPER_ADMIN)
-    .forNoKeyUpdate()
-    .executeTakeFirstOrThrow();
-  const other = await transaction
-    .selectFrom('user_roles')
-    .innerJoin('users', 'users.id', 'user_id')
-    .select('user_id')
-    .where('role_id', '=', role.id)
-    .where('user_id', '!=', userId)
-    .where('state', '=', 'enabled')
-    .limit(1)
-    .executeTakeFirst();
-  if (!other)
-    throw new HufuError('FAILED_PRECONDITION', `this is the last ${SUPER_ADMIN}; appoint another, or force it`);
-}
-
-/** Names what changed, and never a value that is personal or secret. */
-function describe(before: User, after: User): string {
-  if (after.state === 'deleted') return '';
-  return [
-    ...(['username', 'email', 'phone', 'nickname', 'avatar'] as const).filter(
-      (field) => after[field] !== before[field],
-    ),
-    ...(after.passwordHash !== before.passwordHash ? ['password'] : []),
-    ...(after.state !== before.state ? [after.state] : []),
-    ...after.roles.filter((key) => !before.roles.includes(key)).map((key) => `+${key}`),
-    ...before.roles.filter((key) => !after.roles.includes(key)).map((key) => `-${key}`),
-  ].join(' ');
 }

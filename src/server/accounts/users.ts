@@ -6,11 +6,11 @@ import type { Database } from '../database/database.js';
 import type { Sql, Tables } from '../database/schema.js';
 import type { Profile } from '../sessions/record.js';
 import { detailColumns } from './names.js';
+import { importedTrace, passwordColumns, type StoredPassword } from './password-origin.js';
 import type { AccountKind, TypedAccount } from './typed-account.js';
 
-export interface User extends Profile {
+export interface User extends Profile, StoredPassword {
   avatar: string;
-  passwordHash: string | null;
   createdAt: Date;
 }
 
@@ -58,12 +58,14 @@ export function toUser(row: Row): User {
     roles: row.roles,
     avatar: row.avatar,
     passwordHash: row.password_hash,
+    passwordOrigin: row.password_origin,
     createdAt: row.created_at,
   };
 }
 
 /** Without the password hash, which must not follow a user into the journal or a session record. */
-export function profileOf({ avatar: _avatar, passwordHash: _hash, createdAt: _createdAt, ...profile }: User): Profile {
+export function profileOf(user: User): Profile {
+  const { avatar: _avatar, passwordHash: _hash, passwordOrigin: _origin, createdAt: _createdAt, ...profile } = user;
   return profile;
 }
 
@@ -74,7 +76,8 @@ export async function writeUser(transaction: Sql, user: User): Promise<void> {
     .set({
       ...detailColumns(user),
       state: user.state,
-      password_hash: user.passwordHash,
+      ...passwordColumns(user.passwordHash, importedTrace(user)),
+      created_at: user.createdAt,
       revision: user.revision,
       signed_out_at: user.signedOutAt,
       spared_session: user.sparedSession,
@@ -127,7 +130,7 @@ export class Users {
   async upgradeHash(user: User, hash: string): Promise<void> {
     await this.database.db
       .updateTable('users')
-      .set({ password_hash: hash })
+      .set(passwordColumns(hash, importedTrace(user)))
       .where('id', '=', user.id)
       .where('password_hash', '=', user.passwordHash)
       .execute();
@@ -143,6 +146,7 @@ export const ERASED = {
   nickname: '',
   avatar: '',
   passwordHash: null,
+  passwordOrigin: null,
   roles: [],
 } satisfies Partial<User>;
 

@@ -17,6 +17,7 @@ export interface Tables {
     nickname: string;
     avatar: string;
     password_hash: string | null;
+    password_origin: string | null;
     revision: BigInteger;
     signed_out_at: BigInteger;
     spared_session: Generated<string>;

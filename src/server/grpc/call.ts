@@ -69,7 +69,12 @@ export class Call implements Requester {
   /** For an RPC that the access table closes to strangers. */
   get actor(): Actor {
     if (!this.caller) throw new HufuError('CREDENTIALS_INVALID');
-    return { authority: this.caller.authority, origin: this.origin, requester: this };
+    return {
+      authority: this.caller.authority,
+      userId: this.caller.standing?.user.id,
+      origin: this.origin,
+      requester: this,
+    };
   }
 
   /** For an RPC that the access table gives to users. */

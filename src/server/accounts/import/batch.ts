@@ -4,9 +4,10 @@ import type {
   ImportProblem,
   ImportUsersRequest,
   ImportUsersResponse,
+  UserRecord,
 } from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import type { Clock } from '../../../runtime/clock.js';
-import { insertAuditEntries } from '../../audit/entries.js';
+import { type AuditEntry, insertAuditEntries } from '../../audit/entries.js';
 import { isBareDigest } from '../../credentials/hashes/index.js';
 import type { Passwords } from '../../credentials/passwords.js';
 import { type Database, inTransaction } from '../../database/database.js';
@@ -14,86 +15,121 @@ import type { Sql } from '../../database/schema.js';
 import { holds, requireCovers } from '../authority.js';
 import { lockNames, type Naming } from '../names.js';
 import type { RoleCatalog } from '../role-catalog.js';
-import { MAX_ROLES } from '../roles.js';
-import type { Actor } from '../user-changes.js';
-import { insertUsers, secureRoles, withIds } from './insert.js';
-import { type Entry, planImport } from './plan.js';
+import { MAX_ROLES, type RoleSet } from '../roles.js';
+import type { Actor, UserChanges } from '../user-changes.js';
+import { insertUsers, reserveIds, secureRoles, withIds } from './insert.js';
+import { type Entry, type Plan, planImport, type Wanted } from './plan.js';
 import { type Fault, parseRecord } from './record.js';
+import { Updates, type Wrapping } from './updates.js';
 
 interface Parts {
   database: Database;
   roles: RoleCatalog;
   passwords: Passwords;
+  userChanges: UserChanges;
   clock: Clock;
   naming: Naming;
 }
 
-/** One call's worth of an import: all of it commits, together with its audit entry, or none. */
+/** One call's worth of an import. Its new users commit together with their audit entry, or none does. */
 export class ImportBatch {
-  readonly #entries: Entry[] = [];
+  readonly #wanted: Wanted;
   readonly #malformed: ImportProblem[] = [];
+  readonly #wrapping: Wrapping;
+  readonly #updates: Updates | undefined;
 
   constructor(
     private readonly parts: Parts,
     private readonly actor: Actor,
     private readonly request: ImportUsersRequest,
+    isWanted: () => boolean,
   ) {
-    for (const [index, given] of request.users.entries()) {
+    const { updateFields, sha256Suffix } = request;
+    const entries = request.users.flatMap((given, index) => {
       const faults: Fault[] = [];
       const record = parseRecord(given, faults);
-      if (faults.length === 0) this.#entries.push({ ...record, index });
       this.#malformed.push(...faults.map((fault) => ({ index, ...fault })));
-    }
+      return faults.length === 0 ? { ...record, index } : [];
+    });
+    const leftOut = request.leftOut.map((given) => parseRecord(given, []));
+    this.#wanted = { entries, leftOut, updateFields, yieldingIds: new Set(request.yieldingUserIds) };
+    this.#wrapping = {
+      wrap: (digest) => parts.passwords.wrap(digest, sha256Suffix, isWanted),
+      isWrapOf: (stored, digest) => parts.passwords.isWrapOf(stored, digest, sha256Suffix, isWanted),
+    };
+    if (updateFields.length > 0)
+      this.#updates = new Updates(actor, updateFields, parts.naming.phoneRegion, this.#wrapping);
   }
 
   /** How many of the passwords have to be wrapped. */
   get digestCount(): number {
-    return this.#entries.filter(hasDigest).length;
+    return this.#wanted.entries.filter(hasDigest).length;
   }
 
   async check(): Promise<ImportUsersResponse> {
-    return (await this.#transact((transaction) => this.#judge(transaction))).answer;
+    return (await this.#prepare()).answer;
   }
 
-  async commit(isWanted: () => boolean): Promise<ImportUsersResponse> {
-    const { roles, passwords, clock } = this.parts;
+  async commit(): Promise<ImportUsersResponse> {
+    const { roles, userChanges } = this.parts;
+    const updates = this.#updates;
     // Wrapping is slow, so it is done outside the lock, and only for users who are not there yet.
-    if (this.#entries.some(hasDigest)) {
-      const { answer, fresh } = await this.#transact((transaction) => this.#judge(transaction));
+    if (updates || this.digestCount > 0) {
+      const { answer, fresh } = await this.#prepare();
       if (answer.problems.length > 0) return answer;
       const wrap = async (entry: Entry) => {
-        entry.passwordHash = await passwords.wrap(entry.passwordHash, this.request.sha256Suffix, isWanted);
+        entry.passwordHash = await this.#wrapping.wrap(entry.passwordHash);
       };
-      await Promise.all(fresh.filter(hasDigest).map(wrap));
+      await Promise.all([...fresh.filter(hasDigest), ...(updates?.newDigests ?? [])].map(wrap));
     }
 
-    const committed = await this.#transact(async (transaction) => {
-      await lockNames(transaction);
-      const { answer, fresh, granted, known } = await this.#judge(transaction);
-      if (answer.problems.length > 0 || fresh.length === 0) return answer;
-      if (fresh.some(hasDigest)) throw new HufuError('UNAVAILABLE', 'a user changed during the import');
-
-      const made = { ...this.actor.origin, at: clock() };
-      await secureRoles(transaction, granted, known);
-      const users = await withIds(transaction, fresh, this.request.minNewId, this.parts.naming.newIds);
-      await insertUsers(transaction, users, new Date(made.at));
-      const span = `${users.length} from id ${users[0]?.id} to ${users.at(-1)?.id}`;
-      await insertAuditEntries(transaction, [
-        ...answer.createdRoles.map((key) => ({ ...made, kind: 'role_create' as const, detail: key })),
-        { ...made, kind: 'user_import', detail: [span, ...granted.map((key) => `+${key}`)].join(' ') },
-      ]);
-      this.actor.requester?.requireWaiting();
-      return answer;
-    });
-    if (committed.createdRoles.length > 0) await roles.refresh();
-    return committed;
+    await updates?.applyFirst(userChanges);
+    const answer = await this.#transact((transaction) => this.#insert(transaction));
+    if (answer.problems.length > 0) return answer;
+    if (answer.createdRoles.length > 0) await roles.refresh();
+    await updates?.applyLast(userChanges);
+    return answer;
   }
 
-  async #judge(transaction: Sql) {
-    const { phoneRegion } = this.parts.naming;
-    const { fresh, skipped, problems } = await planImport(transaction, this.#entries, phoneRegion);
-    const known = await this.parts.roles.refresh(transaction);
-    const granted = [...new Set(fresh.flatMap(({ roles }) => roles))];
+  async #prepare() {
+    const { plan, known } = await this.#transact((transaction) => this.#plan(transaction));
+    await this.#updates?.prepare(this.parts.database.bulk, plan, known);
+    return { ...this.#judge(plan, known), fresh: plan.fresh };
+  }
+
+  async #insert(transaction: Sql): Promise<ImportUsersResponse> {
+    await lockNames(transaction);
+    const { plan, known } = await this.#plan(transaction);
+    const { answer, granted } = this.#judge(plan, known);
+    if (answer.problems.length > 0) return answer;
+    if (plan.fresh.some(hasDigest) || plan.handovers.length > 0) {
+      throw new HufuError('UNAVAILABLE', 'a user changed during the import');
+    }
+
+    const made = { ...this.actor.origin, at: this.parts.clock() };
+    const audited: AuditEntry[] = answer.createdRoles.map((key) => ({ ...made, kind: 'role_create', detail: key }));
+    await secureRoles(transaction, granted, known);
+    await reserveIds(transaction, this.#wanted.leftOut);
+    if (plan.fresh.length > 0) {
+      const users = await withIds(transaction, plan.fresh, this.request.minNewId, this.parts.naming.newIds);
+      await insertUsers(transaction, users, new Date(made.at));
+      const span = `${users.length} from id ${users[0]?.id} to ${users.at(-1)?.id}`;
+      const detail = [span, ...rolesOf(users).map((key) => `+${key}`)].join(' ');
+      audited.push({ ...made, kind: 'user_import', detail });
+    }
+    if (audited.length > 0) await insertAuditEntries(transaction, audited);
+    this.actor.requester?.requireWaiting();
+    return answer;
+  }
+
+  async #plan(transaction: Sql) {
+    const plan = await planImport(transaction, this.#wanted, this.parts.naming.phoneRegion);
+    return { plan, known: await this.parts.roles.refresh(transaction) };
+  }
+
+  #judge({ fresh, existing, problems }: Plan, known: RoleSet) {
+    const updates = this.#updates;
+    const granted = [...new Set([...rolesOf(fresh), ...(updates?.granted ?? [])])];
     const createdRoles = granted.filter((key) => !known.has(key));
 
     const { authority } = this.actor;
@@ -106,12 +142,13 @@ export class ImportBatch {
     }
     const answer: ImportUsersResponse = {
       importedCount: fresh.length,
-      skippedCount: skipped,
+      skippedCount: existing.length - (updates?.summary.updatedCount ?? 0),
       createdRoles,
-      phoneRegion,
-      problems: [...this.#malformed, ...problems].sort((a, b) => a.index - b.index),
+      phoneRegion: this.parts.naming.phoneRegion,
+      problems: [...this.#malformed, ...problems, ...(updates?.problems ?? [])].sort((a, b) => a.index - b.index),
+      updates: updates?.summary,
     };
-    return { answer, fresh, granted, known };
+    return { answer, granted };
   }
 
   #transact<T>(work: (transaction: Sql) => Promise<T>): Promise<T> {
@@ -124,6 +161,10 @@ export class ImportBatch {
       return work(transaction);
     });
   }
+}
+
+function rolesOf(users: UserRecord[]): string[] {
+  return [...new Set(users.flatMap(({ roles }) => roles))];
 }
 
 function hasDigest({ passwordHash }: Entry): boolean {

@@ -3,6 +3,7 @@ import { HufuError } from '../../../protocol/errors.js';
 import type { UserRecord } from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import type { Sql } from '../../database/schema.js';
 import { detailColumns, firstRevision, type IdKind, idNumber, newIds } from '../names.js';
+import { asImported } from '../password-origin.js';
 import { lockRoles } from '../role-changes.js';
 import type { Role, RoleSet } from '../roles.js';
 
@@ -41,6 +42,12 @@ export async function withIds(
   return records.map((record) => (record.id ? record : { ...record, id: ids.next().value as string }));
 }
 
+/** Other tables may still name a user whom the old system deleted, so no new user may get their id. */
+export async function reserveIds(transaction: Sql, records: UserRecord[]): Promise<void> {
+  const highest = Math.max(0, ...records.map(({ id }) => idNumber(id)));
+  if (highest > 0) await sql`update reserved_ids set highest = greatest(highest, ${highest})`.execute(transaction);
+}
+
 /** Two statements, however many users. */
 export async function insertUsers(transaction: Sql, records: UserRecord[], now: Date): Promise<void> {
   const rows = records.map((record) => ({
@@ -49,6 +56,7 @@ export async function insertUsers(transaction: Sql, records: UserRecord[], now: 
     ...detailColumns(record),
     ...firstRevision(now.getTime()),
     password_hash: record.passwordHash || null,
+    password_origin: asImported(record.passwordHash).passwordOrigin ?? undefined,
     created_at: record.createdAt ?? now,
   }));
   const columns = sql.join(Object.keys(rows[0] ?? {}).map((name) => sql.ref(name)));

@@ -2,51 +2,77 @@ import type { ImportProblem, UserRecord } from '../../../protocol/gen/hufu/auth/
 import type { Sql } from '../../database/schema.js';
 import type { PhoneRegion } from '../phones.js';
 import { differences, findHolders, type Holder } from './holders.js';
-import { type Clash, NameIndex } from './name-index.js';
+import { type Clash, NameIndex, type Names } from './name-index.js';
 
 /** A record that has passed `parseRecord`, and its place in the batch. */
 export type Entry = UserRecord & { index: number };
 
+export interface Wanted {
+  entries: Entry[];
+  leftOut: UserRecord[];
+  /** Empty unless existing users are to change. */
+  updateFields: string[];
+  yieldingIds: Set<string>;
+}
+
 export interface Plan {
   fresh: Entry[];
-  skipped: number;
+  existing: { entry: Entry; userId: string }[];
+  /** Only in an update: the users who are left out, and the names that users give up to a record. */
+  leftOutIds: string[];
+  handovers: { userId: string; field: keyof Names }[];
   problems: ImportProblem[];
 }
 
 /** Sorts a batch into users who are new, users who are there already, and conflicts. */
-export async function planImport(transaction: Sql, entries: Entry[], region: PhoneRegion): Promise<Plan> {
+export async function planImport(transaction: Sql, wanted: Wanted, region: PhoneRegion): Promise<Plan> {
+  const { entries, updateFields, yieldingIds } = wanted;
+  const updating = updateFields.length > 0;
+  const leftOut = updating ? wanted.leftOut : [];
   const stored = new NameIndex<Holder>(region);
-  for (const holder of await findHolders(transaction, entries, region)) stored.add(holder, holder);
+  for (const holder of await findHolders(transaction, [...entries, ...leftOut], region)) stored.add(holder, holder);
   const earlier = new NameIndex<number>(region);
 
-  const plan: Plan = { fresh: [], skipped: 0, problems: [] };
+  const leftOutIds = leftOut.flatMap((names) => ownerOf(names, stored.clashes(names), region)?.id ?? []);
+  const plan: Plan = { fresh: [], existing: [], leftOutIds, handovers: [], problems: [] };
   for (const entry of entries) {
     const { index } = entry;
     const clashes = stored.clashes(entry);
-    const isThere = clashes.some(({ owner }) => isSameUser(entry, owner, region));
-    const repeats = earlier.clashes(entry).filter(({ respelled }) => !(respelled && isThere));
+    const self = (updating ? ownerOf : sameUser)(entry, clashes, region);
+    const repeats = earlier.clashes(entry).filter(({ respelled }) => !(respelled && self));
     earlier.add(entry, index);
-    if (repeats.length > 0) {
-      for (const { field, theirs, owner } of repeats) {
-        plan.problems.push({ index, field, message: `is also the ${theirs} of record ${owner}` });
-      }
-    } else if (isThere) {
-      plan.skipped++;
-    } else if (clashes.length > 0) {
-      // The fields that one user has taken are one conflict.
-      const distinct = clashes.filter(({ owner }, at) => clashes.findIndex((other) => other.owner === owner) === at);
-      for (const clash of distinct)
-        plan.problems.push({ index, field: clash.field, message: explain(entry, clash, region) });
-    } else {
-      plan.fresh.push(entry);
+    for (const { field, theirs, owner } of repeats) {
+      plan.problems.push({ index, field, message: `is also the ${theirs} of record ${owner}` });
     }
+    if (repeats.length > 0) continue;
+
+    const isNew = (field: string) => !self || differences(entry, self, region).includes(field);
+    const taken = clashes.filter(({ field, owner }) => owner !== self && isNew(field));
+    const canYield = ({ theirs }: Clash<Holder>) => updateFields.includes(theirs);
+    const conflicts = taken.filter((clash) => !(canYield(clash) && yieldingIds.has(clash.owner.id)));
+    // The fields that one user has taken are one conflict.
+    for (const clash of conflicts.filter(({ owner }, at) => conflicts.findIndex((it) => it.owner === owner) === at)) {
+      const holderId = canYield(clash) ? clash.owner.id : undefined;
+      plan.problems.push({ index, field: clash.field, message: explain(entry, clash, region), holderId });
+    }
+    if (conflicts.length > 0) continue;
+
+    plan.handovers.push(...taken.map(({ owner, theirs }) => ({ userId: owner.id, field: theirs })));
+    if (self) plan.existing.push({ entry, userId: self.id });
+    else plan.fresh.push(entry);
   }
   return plan;
 }
 
 /** The hash is no evidence: a login has replaced it. Nor are roles and state, which an administrator has changed. */
-function isSameUser(entry: Entry, holder: Holder, region: PhoneRegion): boolean {
-  return !holder.deleted && differences(entry, holder, region).length === 0;
+function sameUser(names: Names, clashes: Clash<Holder>[], region: PhoneRegion): Holder | undefined {
+  return clashes.find(({ owner }) => !owner.deleted && differences(names, owner, region).length === 0)?.owner;
+}
+
+/** In an update, the first name that a record has says whose it is. The others may have changed. */
+function ownerOf(names: Names, clashes: Clash<Holder>[], region: PhoneRegion): Holder | undefined {
+  const key = (['id', 'username', 'email', 'phone'] as const).find((field) => names[field]);
+  return key && clashes.find(({ owner }) => !owner.deleted && !differences(names, owner, region).includes(key))?.owner;
 }
 
 function explain(entry: Entry, { theirs, owner }: Clash<Holder>, region: PhoneRegion): string {

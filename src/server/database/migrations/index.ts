@@ -2,10 +2,12 @@ import type { Migration } from 'kysely';
 import { initial } from './0001-initial.js';
 import { history } from './0002-history.js';
 import { roles } from './0003-roles.js';
+import { passwordOrigin } from './0004-password-origin.js';
 
 /** The schema's versions. Each must leave the release before it working, because that runs during an upgrade. */
 export const MIGRATIONS: Record<string, Migration> = {
   '0001-initial': initial,
   '0002-history': history,
   '0003-roles': roles,
+  '0004-password-origin': passwordOrigin,
 };

@@ -1,6 +1,7 @@
 import { invalid } from '../../../protocol/errors.js';
 import type * as wire from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import { ImportBatch } from '../../accounts/import/batch.js';
+import { UPDATE_FIELDS } from '../../accounts/import/updates.js';
 import { selectUsersAfter, toUser, type User } from '../../accounts/users.js';
 import { insertAuditEntries } from '../../audit/entries.js';
 import { MAX_SUFFIX_BYTES } from '../../credentials/hashes/index.js';
@@ -13,18 +14,22 @@ const MAX_DIGESTS = 100;
 const MAX_NEW_ID = 1e15;
 
 export async function importUsers(request: wire.ImportUsersRequest, call: Call): Promise<wire.ImportUsersResponse> {
-  const { users, dryRun, sha256Suffix, minNewId } = request;
+  const { users, dryRun, sha256Suffix, minNewId, leftOut, updateFields } = request;
   if (users.length > MAX_RECORDS) throw invalid('users', 'too_long', `are over ${MAX_RECORDS}`);
+  if (leftOut.length > MAX_RECORDS) throw invalid('left_out', 'too_long', `are over ${MAX_RECORDS}`);
+  if (!updateFields.every((name) => UPDATE_FIELDS.some((field) => field === name))) {
+    throw invalid('update_fields', 'malformed', `may hold ${UPDATE_FIELDS.join(', ')}`);
+  }
   if (Buffer.byteLength(sha256Suffix) > MAX_SUFFIX_BYTES) {
     throw invalid('sha256_suffix', 'too_long', `is over ${MAX_SUFFIX_BYTES} bytes`);
   }
   if (minNewId < 0 || minNewId > MAX_NEW_ID) throw invalid('min_new_id', 'malformed', 'is outside 0 to 10^15');
 
-  const batch = new ImportBatch(call.core, call.actor, request);
-  if (!dryRun && batch.digestCount > MAX_DIGESTS) {
+  const batch = new ImportBatch(call.core, call.actor, request, () => call.isWaiting);
+  if ((!dryRun || updateFields.includes('password_hash')) && batch.digestCount > MAX_DIGESTS) {
     throw invalid('users', 'too_long', `hold over ${MAX_DIGESTS} SHA-256 digests or other fast digests`);
   }
-  const answer = await (dryRun ? batch.check() : call.core.guardIds(() => batch.commit(() => call.isWaiting)));
+  const answer = await (dryRun ? batch.check() : call.core.guardIds(() => batch.commit()));
   call.audit.skip = true;
   return answer;
 }

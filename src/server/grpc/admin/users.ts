@@ -2,7 +2,6 @@ import { sql } from 'kysely';
 import { HufuError } from '../../../protocol/errors.js';
 import type * as wire from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import { LIMITS } from '../../../protocol/limits.js';
-import { holds } from '../../accounts/authority.js';
 import { foldName, parseDetails, parseKey, parseUserId, plainText } from '../../accounts/identifiers.js';
 import { nameStartsWith } from '../../accounts/name-prefix.js';
 import { TypedAccount } from '../../accounts/typed-account.js';
@@ -74,7 +73,6 @@ export async function updateUser(request: wire.UpdateUserRequest, call: Call): P
     force: request.force,
     apply(current) {
       const roles = [...new Set([...current.roles, ...grant])].filter((key) => !revoke.includes(key));
-      refuseSelfGrant(call, current, roles);
       return {
         ...current,
         ...parseDetails(request, current),
@@ -98,14 +96,6 @@ export async function deleteUser(request: wire.DeleteUserRequest, call: Call): P
   });
   call.audit.skip = true;
   return {};
-}
-
-/** Even a role without permissions is a gain, since applications authorise by role key too. */
-function refuseSelfGrant(call: Call, user: User, roles: string[]): void {
-  if (user.id !== call.caller?.standing?.user.id || holds(call.actor.authority, 'roles:write')) return;
-  if (roles.some((key) => !user.roles.includes(key))) {
-    throw new HufuError('PERMISSION_DENIED', 'granting yourself a role needs roles:write');
-  }
 }
 
 function roleKeys(field: string, keys: string[]): string[] {

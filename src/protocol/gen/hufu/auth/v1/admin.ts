@@ -106,7 +106,7 @@ export interface UserRecord {
 }
 
 export interface ImportUsersRequest {
-  /** At most 1,000, and unless it is a dry run, at most 100 of them with a fast digest, such as SHA-256 or MD5. */
+  /** At most 1,000. At most 100 may hold a fast digest such as MD5, except in a dry run that does not update password_hash. */
   users: UserRecord[];
   /** Gives the same answer, and changes nothing. */
   dryRun: boolean;
@@ -114,12 +114,28 @@ export interface ImportUsersRequest {
   sha256Suffix: string;
   /** The lowest integer id for a record without one. Set it above the ids that later batches will bring. */
   minNewId: number;
+  /**
+   * Brings existing users into line with their records, in these fields of UserRecord (any but id). A record's user is
+   * the one with its id or, if it has none, with the first of its username, email and phone. A password that was set
+   * in Hufu is kept.
+   */
+  updateFields: string[];
+  /**
+   * Users whom the source has deleted, by id or by name; at most 1,000. They are not created, and no new user gets
+   * their ids. With update_fields, those who exist are disabled.
+   */
+  leftOut: UserRecord[];
+  /**
+   * With update_fields: existing users who give up a name if a record has it. List those whom another record renames
+   * or leaves out; ImportProblem.holder_id finds them.
+   */
+  yieldingUserIds: string[];
 }
 
 /** With problems, as in a dry run, the other fields tell what the good records would do. */
 export interface ImportUsersResponse {
   importedCount: number;
-  /** Records whose users were there already. */
+  /** Records whose users were there already, and did not change. */
   skippedCount: number;
   /** Role keys. */
   createdRoles: string[];
@@ -129,6 +145,24 @@ export interface ImportUsersResponse {
    * users asks for just this.
    */
   phoneRegion: string;
+  /** Set if the request has update_fields. */
+  updates: ImportUpdates | undefined;
+}
+
+export interface ImportUpdates {
+  /** Records whose users changed. */
+  updatedCount: number;
+  /** Users in left_out who were disabled. */
+  leftOutDisabledCount: number;
+  /** Users who keep a password that was set in Hufu, and not their record's. */
+  keptPasswordCount: number;
+  /** How many users had each change, named as in the audit log: "email", "password", "disabled", "+editor", "-editor". */
+  changes: { [key: string]: number };
+}
+
+export interface ImportUpdates_ChangesEntry {
+  key: string;
+  value: number;
 }
 
 export interface ImportProblem {
@@ -138,6 +172,8 @@ export interface ImportProblem {
   field: string;
   /** What is wrong with it, in words that follow the field's name: "is not a phone number". */
   message: string;
+  /** The existing user who has the name, if listing them in yielding_user_ids would solve the problem. */
+  holderId?: string | undefined;
 }
 
 export interface ExportUsersRequest {
@@ -1316,7 +1352,15 @@ export const UserRecord: MessageFns<UserRecord> = {
 };
 
 function createBaseImportUsersRequest(): ImportUsersRequest {
-  return { users: [], dryRun: false, sha256Suffix: "", minNewId: 0 };
+  return {
+    users: [],
+    dryRun: false,
+    sha256Suffix: "",
+    minNewId: 0,
+    updateFields: [],
+    leftOut: [],
+    yieldingUserIds: [],
+  };
 }
 
 export const ImportUsersRequest: MessageFns<ImportUsersRequest> = {
@@ -1332,6 +1376,15 @@ export const ImportUsersRequest: MessageFns<ImportUsersRequest> = {
     }
     if (message.minNewId !== 0) {
       writer.uint32(32).int64(message.minNewId);
+    }
+    for (const v of message.updateFields) {
+      writer.uint32(42).string(v!);
+    }
+    for (const v of message.leftOut) {
+      UserRecord.encode(v!, writer.uint32(50).fork()).join();
+    }
+    for (const v of message.yieldingUserIds) {
+      writer.uint32(58).string(v!);
     }
     return writer;
   },
@@ -1381,6 +1434,30 @@ export const ImportUsersRequest: MessageFns<ImportUsersRequest> = {
             message.minNewId = longToNumber(reader.int64());
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.updateFields.push(reader.string());
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.leftOut.push(UserRecord.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.yieldingUserIds.push(reader.string());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1402,12 +1479,15 @@ export const ImportUsersRequest: MessageFns<ImportUsersRequest> = {
     message.dryRun = object.dryRun ?? false;
     message.sha256Suffix = object.sha256Suffix ?? "";
     message.minNewId = object.minNewId ?? 0;
+    message.updateFields = object.updateFields?.map((e) => e) || [];
+    message.leftOut = object.leftOut?.map((e) => UserRecord.fromPartial(e)) || [];
+    message.yieldingUserIds = object.yieldingUserIds?.map((e) => e) || [];
     return message;
   },
 };
 
 function createBaseImportUsersResponse(): ImportUsersResponse {
-  return { importedCount: 0, skippedCount: 0, createdRoles: [], problems: [], phoneRegion: "" };
+  return { importedCount: 0, skippedCount: 0, createdRoles: [], problems: [], phoneRegion: "", updates: undefined };
 }
 
 export const ImportUsersResponse: MessageFns<ImportUsersResponse> = {
@@ -1426,6 +1506,9 @@ export const ImportUsersResponse: MessageFns<ImportUsersResponse> = {
     }
     if (message.phoneRegion !== "") {
       writer.uint32(42).string(message.phoneRegion);
+    }
+    if (message.updates !== undefined) {
+      ImportUpdates.encode(message.updates, writer.uint32(50).fork()).join();
     }
     return writer;
   },
@@ -1483,6 +1566,14 @@ export const ImportUsersResponse: MessageFns<ImportUsersResponse> = {
             message.phoneRegion = reader.string();
             continue;
           }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.updates = ImportUpdates.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1505,12 +1596,184 @@ export const ImportUsersResponse: MessageFns<ImportUsersResponse> = {
     message.createdRoles = object.createdRoles?.map((e) => e) || [];
     message.problems = object.problems?.map((e) => ImportProblem.fromPartial(e)) || [];
     message.phoneRegion = object.phoneRegion ?? "";
+    message.updates = (object.updates !== undefined && object.updates !== null)
+      ? ImportUpdates.fromPartial(object.updates)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseImportUpdates(): ImportUpdates {
+  return { updatedCount: 0, leftOutDisabledCount: 0, keptPasswordCount: 0, changes: {} };
+}
+
+export const ImportUpdates: MessageFns<ImportUpdates> = {
+  encode(message: ImportUpdates, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.updatedCount !== 0) {
+      writer.uint32(8).int32(message.updatedCount);
+    }
+    if (message.leftOutDisabledCount !== 0) {
+      writer.uint32(16).int32(message.leftOutDisabledCount);
+    }
+    if (message.keptPasswordCount !== 0) {
+      writer.uint32(24).int32(message.keptPasswordCount);
+    }
+    globalThis.Object.entries(message.changes).forEach(([key, value]: [string, number]) => {
+      ImportUpdates_ChangesEntry.encode({ key: key as any, value }, writer.uint32(34).fork()).join();
+    });
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ImportUpdates {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseImportUpdates();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.updatedCount = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.leftOutDisabledCount = reader.int32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.keptPasswordCount = reader.int32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            const entry4 = ImportUpdates_ChangesEntry.decode(reader, reader.uint32());
+            if (entry4.value !== undefined) {
+              message.changes[entry4.key] = entry4.value;
+            }
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ImportUpdates>): ImportUpdates {
+    return ImportUpdates.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ImportUpdates>): ImportUpdates {
+    const message = createBaseImportUpdates();
+    message.updatedCount = object.updatedCount ?? 0;
+    message.leftOutDisabledCount = object.leftOutDisabledCount ?? 0;
+    message.keptPasswordCount = object.keptPasswordCount ?? 0;
+    message.changes = (globalThis.Object.entries(object.changes ?? {}) as [string, number][]).reduce(
+      (acc: { [key: string]: number }, [key, value]: [string, number]) => {
+        if (value !== undefined) {
+          acc[key] = globalThis.Number(value);
+        }
+        return acc;
+      },
+      {},
+    );
+    return message;
+  },
+};
+
+function createBaseImportUpdates_ChangesEntry(): ImportUpdates_ChangesEntry {
+  return { key: "", value: 0 };
+}
+
+export const ImportUpdates_ChangesEntry: MessageFns<ImportUpdates_ChangesEntry> = {
+  encode(message: ImportUpdates_ChangesEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== 0) {
+      writer.uint32(16).int32(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ImportUpdates_ChangesEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseImportUpdates_ChangesEntry();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.value = reader.int32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ImportUpdates_ChangesEntry>): ImportUpdates_ChangesEntry {
+    return ImportUpdates_ChangesEntry.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ImportUpdates_ChangesEntry>): ImportUpdates_ChangesEntry {
+    const message = createBaseImportUpdates_ChangesEntry();
+    message.key = object.key ?? "";
+    message.value = object.value ?? 0;
     return message;
   },
 };
 
 function createBaseImportProblem(): ImportProblem {
-  return { index: 0, field: "", message: "" };
+  return { index: 0, field: "", message: "", holderId: undefined };
 }
 
 export const ImportProblem: MessageFns<ImportProblem> = {
@@ -1523,6 +1786,9 @@ export const ImportProblem: MessageFns<ImportProblem> = {
     }
     if (message.message !== "") {
       writer.uint32(26).string(message.message);
+    }
+    if (message.holderId !== undefined) {
+      writer.uint32(34).string(message.holderId);
     }
     return writer;
   },
@@ -1564,6 +1830,14 @@ export const ImportProblem: MessageFns<ImportProblem> = {
             message.message = reader.string();
             continue;
           }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.holderId = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1584,6 +1858,7 @@ export const ImportProblem: MessageFns<ImportProblem> = {
     message.index = object.index ?? 0;
     message.field = object.field ?? "";
     message.message = object.message ?? "";
+    message.holderId = object.holderId ?? undefined;
     return message;
   },
 };
@@ -3353,8 +3628,11 @@ export const AdminServiceDefinition = {
     },
     /**
      * Adds a batch of users with their existing password hashes, all or none: if the answer has problems, nothing has
-     * changed. It never changes an existing user. A record is skipped if a user has its username, email and phone, and
-     * its id where it gives one. Wrapping fast digests is slow: set a long deadline.
+     * changed. A record is skipped if a user has its username, email and phone, and its id where it gives one. Wrapping
+     * fast digests is slow: set a long deadline.
+     *
+     * Existing users change only with update_fields. The batch is checked as a whole first. Each user then changes in a
+     * transaction of their own, as in UpdateUser, so a failure after the check can leave some of them changed.
      *
      * Needs "users:write", and "roles:write" if a role is missing, which is then created without permissions and is
      * not protected. Safe to retry.

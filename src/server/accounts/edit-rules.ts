@@ -1,0 +1,62 @@
+import { sql } from 'kysely';
+import { HufuError } from '../../protocol/errors.js';
+import type { Sql } from '../database/schema.js';
+import { type Authority, holds, requireCovers, SUPER_ADMIN } from './authority.js';
+import type { RoleSet } from './roles.js';
+import type { User } from './users.js';
+
+// What holds for every change to a user, so that an import can judge a change before it makes it.
+
+export function requireMayEdit(
+  { authority, userId }: { authority: Authority; userId?: string | undefined },
+  roles: RoleSet,
+  before: User,
+  after: User,
+): void {
+  requireCovers(authority, roles.authorityOf(before.roles), 'the user');
+  // Even a role without permissions is a gain, since applications authorise by role key too.
+  const gains = after.roles.some((key) => !before.roles.includes(key));
+  if (gains && before.id === userId && !holds(authority, 'roles:write')) {
+    throw new HufuError('PERMISSION_DENIED', 'granting yourself a role needs roles:write');
+  }
+}
+
+export function removesSuperAdmin(before: User, after: User): boolean {
+  const isSuperAdmin = ({ state, roles }: User) => state === 'enabled' && roles.includes(SUPER_ADMIN);
+  return isSuperAdmin(before) && !isSuperAdmin(after);
+}
+
+export async function hasSuperAdminBesides(db: Sql, userIds: string[]): Promise<boolean> {
+  // In a transaction, the lock stops two of them from removing each other at once.
+  const role = await db
+    .selectFrom('roles')
+    .select('id')
+    .where('key', '=', SUPER_ADMIN)
+    .forNoKeyUpdate()
+    .executeTakeFirstOrThrow();
+  const other = await db
+    .selectFrom('user_roles')
+    .innerJoin('users', 'users.id', 'user_id')
+    .select('user_id')
+    .where('role_id', '=', role.id)
+    .where(sql<boolean>`user_id <> all(${userIds}::text[])`)
+    .where('state', '=', 'enabled')
+    .limit(1)
+    .executeTakeFirst();
+  return other !== undefined;
+}
+
+/** Names what changed, and never a value that is personal or secret. */
+export function changesBetween(before: User, after: User): string[] {
+  if (after.state === 'deleted') return [];
+  return [
+    ...(['username', 'email', 'phone', 'nickname', 'avatar'] as const).filter(
+      (field) => after[field] !== before[field],
+    ),
+    ...(after.passwordHash !== before.passwordHash ? ['password'] : []),
+    ...(after.createdAt.getTime() !== before.createdAt.getTime() ? ['created_at'] : []),
+    ...(after.state !== before.state ? [after.state] : []),
+    ...after.roles.filter((key) => !before.roles.includes(key)).map((key) => `+${key}`),
+    ...before.roles.filter((key) => !after.roles.includes(key)).map((key) => `-${key}`),
+  ];
+}

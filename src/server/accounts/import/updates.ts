@@ -1,0 +1,166 @@
+import { sql } from 'kysely';
+import { HufuError, hasReason } from '../../../protocol/errors.js';
+import type { ImportProblem, ImportUpdates } from '../../../protocol/gen/hufu/auth/v1/admin.js';
+import { isBareDigest } from '../../credentials/hashes/index.js';
+import type { Sql } from '../../database/schema.js';
+import { SUPER_ADMIN } from '../authority.js';
+import { changesBetween, hasSuperAdminBesides, removesSuperAdmin, requireMayEdit } from '../edit-rules.js';
+import { asImported, importedTrace, traceOf } from '../password-origin.js';
+import type { PhoneRegion } from '../phones.js';
+import type { RoleSet } from '../roles.js';
+import type { Actor, UserChanges } from '../user-changes.js';
+import { selectUsers, toUser, type User } from '../users.js';
+import { differences } from './holders.js';
+import type { Entry, Plan } from './plan.js';
+
+/** The fields of UserRecord that an import can change. */
+export const UPDATE_FIELDS = [
+  ...(['username', 'email', 'phone', 'nickname', 'avatar'] as const),
+  ...(['password_hash', 'disabled', 'roles', 'created_at'] as const),
+];
+
+/** The two slow steps, for a fast digest. */
+export interface Wrapping {
+  wrap(digest: string): Promise<string>;
+  isWrapOf(stored: string, digest: string): Promise<boolean>;
+}
+
+interface Step {
+  user: User;
+  apply(current: User): User;
+}
+
+/** What one batch does to existing users. */
+export class Updates {
+  readonly summary: ImportUpdates = { updatedCount: 0, leftOutDisabledCount: 0, keptPasswordCount: 0, changes: {} };
+  readonly problems: ImportProblem[] = [];
+  /** The roles that someone gains. */
+  readonly granted = new Set<string>();
+  /** The records whose digests have to be wrapped before they are applied. */
+  readonly newDigests: Entry[] = [];
+  /** Bans and handovers go before the new users, who may need the names. The rest go after the roles are made. */
+  readonly #first: Step[] = [];
+  readonly #last: Step[] = [];
+
+  constructor(
+    private readonly actor: Actor,
+    private readonly fields: string[],
+    private readonly region: PhoneRegion,
+    private readonly wrapping: Wrapping,
+  ) {}
+
+  /** Works out every change, and refuses what UpdateUser would. It changes nothing. */
+  async prepare(db: Sql, { existing, leftOutIds, handovers }: Plan, roles: RoleSet): Promise<void> {
+    const users = await readUsers(db, [...leftOutIds, ...[...existing, ...handovers].map(({ userId }) => userId)]);
+    for (const user of new Set(leftOutIds.map(users))) {
+      if (this.#add(this.#first, { user, apply: (current) => ({ ...current, state: 'disabled' }) })) {
+        this.summary.leftOutDisabledCount++;
+      }
+    }
+    for (const { userId, field } of handovers) {
+      const user = users(userId);
+      this.#first.push({
+        user,
+        apply: (current) => (current[field] === user[field] ? { ...current, [field]: '' } : current),
+      });
+    }
+    for (const step of await Promise.all(existing.map(({ entry, userId }) => this.#stepFor(entry, users(userId))))) {
+      if (step && this.#add(this.#last, step)) this.summary.updatedCount++;
+    }
+
+    const steps = [...this.#first, ...this.#last];
+    for (const { user, apply } of steps) requireMayEdit(this.actor, roles, user, apply(user));
+    await this.#keepASuperAdmin(db, steps);
+  }
+
+  applyFirst(changes: UserChanges): Promise<void> {
+    return this.#apply(changes, this.#first);
+  }
+
+  applyLast(changes: UserChanges): Promise<void> {
+    return this.#apply(changes, this.#last);
+  }
+
+  async #apply(changes: UserChanges, steps: Step[]): Promise<void> {
+    for (const { user, apply } of steps) {
+      await changes.edit(this.actor, user.id, { kind: 'user_update', apply }).catch((error) => {
+        if (!hasReason(error, 'ALREADY_EXISTS', 'FAILED_PRECONDITION', 'USER_NOT_FOUND')) throw error;
+        throw new HufuError(error.reason, `user ${user.id}: ${error.message}`, { violation: error.violation });
+      });
+    }
+  }
+
+  #add(steps: Step[], step: Step): boolean {
+    const changes = changesBetween(step.user, step.apply(step.user));
+    for (const change of changes) {
+      this.summary.changes[change] = (this.summary.changes[change] ?? 0) + 1;
+      if (change.startsWith('+')) this.granted.add(change.slice(1));
+    }
+    if (changes.length > 0) steps.push(step);
+    return changes.length > 0;
+  }
+
+  async #stepFor(entry: Entry, user: User): Promise<Step | undefined> {
+    const has = (field: (typeof UPDATE_FIELDS)[number]) => this.fields.includes(field);
+    const different = differences(entry, user, this.region);
+    const sharesAName = (['username', 'email', 'phone'] as const).some(
+      (name) => entry[name] && !different.includes(name),
+    );
+    const samePassword = (has('password_hash') || !sharesAName) && (await this.#hasPasswordOf(user, entry));
+    // Two tables number their users alike. This one would hand a stranger's account and roles to whoever has the id here.
+    if (!sharesAName && !samePassword && different.length > 0) {
+      const message = `is that of an existing user with other names and another password; if they are one person, rename the user first`;
+      this.problems.push({ index: entry.index, field: 'id', message });
+      return undefined;
+    }
+
+    const trace = importedTrace(user);
+    const newPassword = has('password_hash') && !samePassword;
+    if (newPassword && trace === undefined) this.summary.keptPasswordCount++;
+    else if (newPassword && isBareDigest(entry.passwordHash)) this.newDigests.push(entry);
+
+    const details = (['username', 'email', 'phone', 'nickname', 'avatar'] as const).filter(has);
+    const apply = (current: User): User => ({
+      ...current,
+      ...Object.fromEntries(details.map((field) => [field, entry[field]])),
+      // Asked again under the lock, since the user may be changing their password right now.
+      ...(newPassword && trace !== undefined && importedTrace(current) === trace && asImported(entry.passwordHash)),
+      ...(has('disabled') && { state: entry.disabled ? 'disabled' : 'enabled' }),
+      ...(has('roles') && { roles: inOrderOf(current.roles, entry.roles) }),
+      ...(has('created_at') && entry.createdAt && { createdAt: entry.createdAt }),
+    });
+    return { user, apply };
+  }
+
+  async #hasPasswordOf(user: User, { passwordHash }: Entry): Promise<boolean> {
+    if (passwordHash === (user.passwordHash ?? '')) return true;
+    const trace = importedTrace(user);
+    if (!trace) return false;
+    return isBareDigest(passwordHash) ? this.wrapping.isWrapOf(trace, passwordHash) : trace === traceOf(passwordHash);
+  }
+
+  async #keepASuperAdmin(db: Sql, steps: Step[]): Promise<void> {
+    const demoted = steps.filter(({ user, apply }) => removesSuperAdmin(user, apply(user)));
+    const ids = demoted.map(({ user }) => user.id);
+    if (ids.length === 0 || (await hasSuperAdminBesides(db, ids))) return;
+    throw new HufuError(
+      'FAILED_PRECONDITION',
+      `user ${ids[0]} is the last ${SUPER_ADMIN}, and would lose that or be disabled; appoint another first`,
+    );
+  }
+}
+
+/** A user who keeps their roles must compare as unchanged. */
+function inOrderOf(held: string[], wanted: string[]): string[] {
+  return [...held.filter((key) => wanted.includes(key)), ...wanted.filter((key) => !held.includes(key))];
+}
+
+async function readUsers(db: Sql, ids: string[]): Promise<(id: string) => User> {
+  const rows = await selectUsers(db).where(sql<boolean>`id = any(${ids}::text[])`).execute();
+  const users = new Map(rows.filter(({ state }) => state !== 'deleted').map((row) => [row.id, toUser(row)]));
+  return (id) => {
+    const user = users.get(id);
+    if (!user) throw new HufuError('UNAVAILABLE', 'a user changed during the import');
+    return user;
+  };
+}
