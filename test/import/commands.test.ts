@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'csv-parse/sync';
@@ -90,18 +91,62 @@ describe('an import that changes nothing', () => {
     expect(code).toBe(1);
   });
 
-  it('warns of an ignored column that marks users as deleted', async () => {
-    const { stdout } = await users(hufu, ['import', '-', '--dry-run'], {
-      input: CSV.replaceAll('\n', ',is_deleted\n'),
+  it('stops at a column that may mark users, and names the flags', async () => {
+    const { code, stderr } = await importing(hufu, `username,password,del_flag\nann,${HASH},0\nbob,${HASH},2\n`);
+    expect(stderr).toMatch(/^line 3: del_flag may mark users as deleted.*--skip-when del_flag=2.*del_flag=ignore\n/);
+    expect(code).toBe(1);
+    expect(await names()).toEqual(['admin', 'demo']);
+  });
+
+  it.each(['--skip-when=deletd', '--disabled-when=statu=1', '--hash-formula=md5(password+slat)'])(
+    'refuses %s, which names no column, and lists those that there are',
+    async (flag) => {
+      const { code, stderr } = await importing(hufu, CSV, flag);
+      expect(stderr).toMatch(/names "(deletd|statu|slat)", which the file does not have; it has "id", "username"/);
+      expect(code).toBe(1);
+    },
+  );
+
+  it('reports how it read the file, to people and to programs, without a hash', async () => {
+    const content = `${CSV.replaceAll('\n', ',\n').replace('roles,', 'roles,deleted_at')}30,yu,,,,,1,,\n31,old,${HASH},,,,1,,2020-01-02\n`;
+    const [text, json] = await Promise.all(
+      [[], ['--json']].map((more) => importing(hufu, content, '--dry-run', ...more)),
+    );
+    const report = JSON.parse(json.stdout);
+    expect(report).toMatchObject({
+      ...{ dryRun: true, imported: 5, enabled: 4, disabled: 1, skipped: 1, leftOut: 1, withoutPassword: 1 },
+      hashKinds: { bcrypt: 2, sha256: 1, argon2id: 1 },
     });
-    expect(stdout).toContain('Warning: without "is_deleted"');
+    expect(report.sample.map(({ line, username, status, password }) => [line, username, status, password])).toEqual([
+      [2, 'lin', 'enabled', 'bcrypt'],
+      [3, 'zhang', 'enabled', 'sha256'],
+      [4, 'wu', 'enabled', 'argon2id'],
+      [5, 'xu', 'disabled', 'bcrypt'],
+      [6, 'yu', 'enabled', ''],
+      [7, 'old', 'skipped', 'bcrypt'],
+    ]);
+    expect(report.warnings).toHaveLength(3);
+    for (const warning of report.warnings) expect(text.stdout).toContain(`Warning: ${warning}\n`);
+    expect(text.stdout).toMatch(/\n5 +c41d\S+ +xu .* disabled +bcrypt/);
+    expect(text.stdout).toContain(
+      '4 enabled, 1 disabled, 1 skipped.\nPasswords: 2 bcrypt, 1 sha256, 1 argon2id, 1 without one.',
+    );
+    for (const { passwordHash } of USERS) expect(text.stdout + json.stdout).not.toContain(passwordHash.slice(-20));
+  });
+
+  it('says when a new role differs from another only in letter case', async () => {
+    const content = `username,password,roles\nann,${HASH},editor\nbob,${HASH},EDITOR|Super_Admin\n`;
+    expect(JSON.parse((await importing(hufu, content, '--dry-run', '--json')).stdout).warnings).toEqual([
+      expect.stringContaining('EDITOR differs from editor'),
+      expect.stringContaining('Super_Admin differs from super_admin'),
+    ]);
   });
 
   it('tells in a dry run, here from a pipe, what it would do and ignore', async () => {
     const input = CSV.replaceAll('\n', ',score\n');
     const { code, stdout } = await users(hufu, ['import', '-', '--dry-run'], { input });
     expect(stdout).toMatch(
-      /Ignored columns: "score".\nWould create roles.*\n.*--protected.*\nWould import 4 users.\n$/,
+      /Ignored columns: "score".\n(Warning.*\n)*Would create roles.*\n.*--protected.*\nWould import 4 users.\n$/,
     );
     expect(code).toBe(0);
     expect(await names()).toEqual(['admin', 'demo']);
@@ -111,7 +156,7 @@ describe('an import that changes nothing', () => {
     const file = folder.save(`username,password,created_at\nann,${HASH},03/04/2021 09:30\n`);
     const env = { ...envOf(hufu), TZ: 'Asia/Shanghai' };
     const { stdout } = await runHufu(['users', 'import', file, '--date-order', 'dmy', '--dry-run'], env);
-    expect(stdout).toBe('Took times without a zone as Asia/Shanghai; TZ sets another.\nWould import 1 user.\n');
+    expect(stdout).toContain('Took times without a zone as Asia/Shanghai; TZ sets another.\nWould import 1 user.\n');
   });
 
   it('stops rather than leave the passwords behind in an unknown column', async () => {
@@ -120,6 +165,53 @@ describe('an import that changes nothing', () => {
     expect((await importing(hufu, content, '--column', 'secert=password')).stderr).toContain('"secert"');
     expect((await importing(hufu, content, '--without-passwords', '--dry-run')).code).toBe(0);
     expect(await names()).toEqual(['admin', 'demo']);
+  });
+});
+
+describe('hufu users import --try', () => {
+  const md5 = (text) => createHash('md5').update(text).digest('hex');
+  const file = folder.save(
+    table([
+      ['id', 'username', 'phone', 'password', 'salt', 'banned'],
+      ['1', '2', '13900000021', md5(`${md5('first-password')}007`), '007', ''],
+      ['2', 'bob', '', md5(`${md5('second-password')}x9`), 'x9', '1'],
+      ['3', 'cy', '', '', '', ''],
+    ]),
+  );
+  // No server is named, and none is needed.
+  const attempt = (user, input, formula = 'md5(md5(password)+salt)', ...flags) =>
+    runHufu(['users', 'import', file, '--try', user, '--hash-formula', formula, ...flags], {}, { input });
+
+  it.each(['2', '1', '+86 139 0000 0021'])('finds the row of %s as a login would', async (user) => {
+    expect(await attempt(user, 'first-password\n')).toMatchObject({
+      code: 0,
+      stdout: expect.stringMatching(/^Line 2 .* accepts/),
+    });
+  });
+
+  it('fails for a wrong password or formula, and repeats neither password nor hash', async () => {
+    const results = [
+      await attempt('bob', 'first-password'),
+      await attempt('bob', 'second-password', 'md5(password+salt)'),
+    ];
+    for (const { code, stdout, stderr } of results) {
+      expect([code, stdout]).toEqual([1, expect.stringMatching(/^Line 3 .* does not accept/)]);
+      expect(stdout + stderr).not.toMatch(/-password|[\da-f]{32}/);
+    }
+  });
+
+  it('says so if the user could not sign in all the same', async () => {
+    expect((await attempt('BOB', 'second-password')).stdout).toContain('but the user would be disabled');
+    const { stdout } = await attempt('bob', 'second-password', undefined, '--json');
+    expect(JSON.parse(stdout)).toEqual({ accepted: true, line: 3, id: '2', status: 'disabled', password: 'formula' });
+  });
+
+  it('names a user who is not in the file, or has no password', async () => {
+    expect(await attempt('dee', 'x')).toMatchObject({ code: 1, stderr: expect.stringContaining('no row has') });
+    expect(await attempt('cy', 'x')).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('line 4 has no password'),
+    });
   });
 });
 

@@ -2,32 +2,17 @@ import { appendFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { Columns } from '../../src/cli/transfer/columns.js';
 import { FORMATS } from '../../src/cli/transfer/formats.js';
-import { openSource } from '../../src/cli/transfer/source.js';
-import { readUserFile } from '../../src/cli/transfer/user-file.js';
-import { toRecord } from '../../src/cli/transfer/values.js';
+import { withUserFile } from '../../src/cli/transfer/user-file.js';
 import { parseRecord } from '../../src/server/accounts/import/record.js';
-import { ALSO_SAVED_AS, CSV, encode, HASH, SAVED_AS, table, USERS, useFolder } from './fixtures.js';
+import { ALSO_SAVED_AS, CSV, DIGEST, encode, HASH, SAVED_AS, table, USERS, useFolder } from './fixtures.js';
+import { readUsers } from './reading.js';
 
 const folder = useFolder();
-
-async function read(content, { encoding = undefined, column = [], dateOrder = undefined } = {}) {
-  const source = await openSource(folder.save(content));
-  const columns = new Columns(column);
-  const [users, problems] = [[], []];
-  try {
-    for await (const row of (await readUserFile(source, columns, { encoding })).rows()) {
-      const faults = [];
-      if (row.fault) problems.push(`${row.line}: ${row.fault}`);
-      else users.push(toRecord(row, faults, dateOrder));
-      problems.push(...faults.map(({ field, message }) => `${row.line}: ${field} ${message}`));
-    }
-  } finally {
-    await source.close();
-  }
-  return { users, problems, ignored: columns.ignored };
-}
+const read = async (content, hints) => {
+  const { users, problems, ignored } = await readUsers(folder.save(content), hints);
+  return { users, problems, ignored };
+};
 
 /** One user with one more cell. */
 async function readCell(heading, cell, options = {}) {
@@ -113,26 +98,83 @@ describe('reading a file of users', () => {
 
   it('stops if the file changes between two readings', async () => {
     const path = folder.save(CSV);
-    const source = await openSource(path);
-    const file = await readUserFile(source, new Columns([]));
-    appendFileSync(path, 'more');
-    await expect(file.rows()[Symbol.asyncIterator]().next()).rejects.toThrow(/changed while/);
-    await source.close();
+    await withUserFile(path, {}, async (file) => {
+      appendFileSync(path, 'more');
+      await expect(file.users()[Symbol.asyncIterator]().next()).rejects.toThrow(/changed while/);
+    });
+  });
+
+  it.each(['Total,2,,', '合计,,,2人', 'Grand total:,2', '共2条记录', '(2 rows)', ',总计,2'])(
+    'takes the last row "%s" for no user, and says so',
+    async (row) => {
+      const { users, problems, warnings } = await readUsers(
+        folder.save(`id,username,password,score\n1,ann,${HASH},1\n2,total,,1\n${row}\n`),
+      );
+      expect(users.map(({ username }) => username)).toEqual(['ann', 'total']);
+      expect([problems, warnings]).toEqual([[], ['Passed over line 4, as totals and not users.']]);
+    },
+  );
+
+  it("removes an exporter's apostrophes from the whole row, and keeps those that belong to a name", async () => {
+    const rows = [
+      ["'ann@example.org", "'ann", "''t Ann", "'+14155550100"],
+      ["'bob@example.org'", "'bob'", "'Bob'", ''],
+      ['cy@example.org', "'tis", "'t Cy", ''],
+    ];
+    const { users, warnings } = await readUsers(
+      folder.save(table([['email', 'username', 'nickname', 'phone'], ...rows])),
+    );
+    expect(users).toMatchObject([
+      { email: 'ann@example.org', username: 'ann', nickname: "'t Ann", phone: '+14155550100' },
+      { email: 'bob@example.org', username: 'bob', nickname: 'Bob' },
+      { email: 'cy@example.org', username: "'tis", nickname: "'t Cy" },
+    ]);
+    expect(warnings).toEqual([
+      expect.stringMatching(/^Removed .* 2 rows from line 2/),
+      expect.stringMatching(/^Kept .* line 4/),
+    ]);
+  });
+
+  it("reads MongoDB's wrappers, and names one that it cannot read", async () => {
+    const createdAt = new Date('2021-03-04T05:06:07Z');
+    const objects = [
+      { _id: { $oid: '5f1d7e0296ab4f358d107be2' }, username: 'a', createdAt: { $date: createdAt } },
+      {
+        _id: { $numberLong: '9223372036854775807' },
+        username: 'b',
+        createdAt: { $date: { $numberLong: `${+createdAt}` } },
+      },
+      { _id: { $numberInt: '3' }, username: 'c', roles: [{ $oid: 'ab12' }], status: { $numberInt: '0' } },
+      { _id: { $binary: { base64: 'AA==', subType: '04' } }, username: 'd' },
+    ];
+    const { users, problems } = await read(objects.map((object) => `${JSON.stringify(object)}\n`).join(''));
+    expect(users).toMatchObject([
+      { id: '5f1d7e0296ab4f358d107be2', createdAt },
+      { id: '9223372036854775807', createdAt },
+      { id: '3', roles: ['ab12'], disabled: true },
+    ]);
+    expect(problems).toContain('4: id is not text, but a "$binary" that cannot be read');
+  });
+
+  it('reads a nested value that a flag names', async () => {
+    const content = `${JSON.stringify({ username: 'ann', services: { password: { bcrypt: HASH } } })}\n`;
+    const { users } = await read(content, { column: ['services.password.bcrypt=password'] });
+    expect(users).toMatchObject([{ passwordHash: HASH }]);
+  });
+
+  it('stops at digests whose salts nothing uses, and warns of other hashes', async () => {
+    const salted = (hash, hints) => readUsers(folder.save(`username,password,盐值\nann,${hash},k3\n`), hints);
+    expect((await salted(DIGEST.hash)).problems).toEqual([
+      expect.stringMatching(/^2: 盐值 holds salts.*--hash-formula/),
+    ]);
+    expect(await salted(HASH)).toMatchObject({ problems: [], warnings: [expect.stringContaining('--try')] });
+    for (const hints of [{ sha256Suffix: 'k3' }, { hashFormula: 'sha256(password+盐值)' }]) {
+      expect(await salted(DIGEST.hash, hints)).toMatchObject({ problems: [], warnings: [] });
+    }
   });
 });
 
 describe('reading a cell', () => {
-  it.each([
-    ['status', 'TRUE', false],
-    ['status', '', false],
-    ['status', 'f', true],
-    ['status', '停用', true],
-    ['is_disabled', '1', true],
-    ['is_disabled', '0', false],
-  ])('takes %s "%s" for disabled: %s', async (heading, cell, disabled) => {
-    expect(await readCell(heading, cell)).toMatchObject({ disabled, problem: undefined });
-  });
-
   it.each([
     ['2021-03-04T05:06:07.089Z', new Date('2021-03-04T05:06:07.089Z')],
     ['2021-03-04 13:06:07.089123+08', new Date('2021-03-04T05:06:07.089Z')],
@@ -148,7 +190,7 @@ describe('reading a cell', () => {
   });
 
   it.each([
-    ['status', '2', /status "2" is unknown/],
+    ['status', '2', /--disabled-when status=2/],
     ['created_at', '03/04/2021', /--date-order/],
     ['created_at', '3/4/21', /is no time/],
     ['created_at', '44259.2', /is no time/],
@@ -202,7 +244,7 @@ describe.each(Object.entries(FORMATS))('writing %s', (_name, format) => {
     const drafts = fc.record({
       id: fc.constantFrom('7', '007', '-1', 'null', 'NaN', '1e5'),
       username: text,
-      email: fc.constantFrom('', '=a@b', "'+a@b"),
+      email: fc.constantFrom('', '=a@b', "'+a@b", "'a@b"),
       phone: fc.constantFrom('', '+14155550100', '0101234567'),
       nickname: text,
       avatar: text,

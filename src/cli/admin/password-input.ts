@@ -7,8 +7,11 @@ import { LIMITS } from '../../protocol/limits.js';
 const MAX_BYTES = 4 * LIMITS.passwordBytes;
 
 /** Spaces count as part of a password; a byte-order mark and a line ending do not. */
-export async function readPassword(input: Readable & { isTTY?: boolean } = process.stdin): Promise<string> {
-  const password = input.isTTY ? await askTwice(input) : await readPiped(input);
+export async function readPassword(
+  input: Readable & { isTTY?: boolean } = process.stdin,
+  { confirm = true } = {},
+): Promise<string> {
+  const password = input.isTTY ? await readTyped(input, confirm) : await readPiped(input);
   // The server would take an empty one to mean that the user has none.
   if (!password) throw new UsageError('standard input holds no password');
   return password;
@@ -36,7 +39,7 @@ function decode(bytes: Buffer): string {
   }
 }
 
-async function askTwice(input: Readable): Promise<string> {
+async function readTyped(input: Readable, confirm: boolean): Promise<string> {
   // Readline edits the line as usual, and echoes it to nowhere.
   const nowhere = new Writable({ write: (_chunk, _encoding, done) => done() });
   const terminal = createInterface({ input, output: nowhere, terminal: true, historySize: 0 });
@@ -52,7 +55,7 @@ async function askTwice(input: Readable): Promise<string> {
 
   try {
     const password = await ask('Password: ');
-    if (password && password !== (await ask('Again: '))) throw new UsageError('the two passwords differ');
+    if (confirm && password && password !== (await ask('Again: '))) throw new UsageError('the two passwords differ');
     return password;
   } finally {
     terminal.close();

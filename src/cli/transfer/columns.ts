@@ -1,5 +1,6 @@
 import { UsageError } from '../../protocol/errors.js';
 import { foldName } from '../../server/accounts/identifiers.js';
+import { type Marker, markerOf } from './standing/headings.js';
 import { quote } from './words.js';
 
 /** Each field, and the other names that its column goes by. "name" is not one: it may be a user name or a nickname. */
@@ -19,16 +20,40 @@ const ALIASES = {
 
 export type Field = keyof typeof ALIASES;
 
-/** The text of a row's cells. */
+/** The text of a row's fields. */
 export type Cells = Partial<Record<Field, string>>;
+
+export interface Column {
+  name: string;
+  /** The name as it is compared. */
+  key: string;
+  /** Null if it is ignored on request, undefined if it is unknown. */
+  field: Field | null | undefined;
+  marker: Marker | undefined;
+  /** Whether --disabled-when or --skip-when names it. */
+  ruled: boolean;
+}
 
 export interface Row {
   line: number;
   cells: Cells;
+  /** Every column that the row has, and its text in each. */
+  columns: Column[];
+  texts: string[];
   /** The fields whose digits a spreadsheet has rounded away. */
   rounded?: Field[];
   /** Set if the row could not be split into cells. */
   fault?: string;
+  /** A row of totals is no user. */
+  note?: 'totals' | 'apostrophes removed' | 'apostrophe kept';
+}
+
+export function faultyRow(line: number, fault: string): Row {
+  return { line, cells: {}, columns: [], texts: [], fault };
+}
+
+export function textOf({ columns, texts }: Row, key: string): string {
+  return texts[columns.findIndex((column) => column.key === key)] ?? '';
 }
 
 const FIELDS = Object.keys(ALIASES) as Field[];
@@ -36,9 +61,10 @@ const BY_NAME = new Map(
   FIELDS.flatMap((field) => [field, ...ALIASES[field].split(' ')].map((name) => [foldHeading(name), field])),
 );
 const MAX_COLUMNS = 2000;
+const MAX_LISTED = 40;
 
 /** "User Name", "user_name" and "userName" are one heading. */
-function foldHeading(name: string): string {
+export function foldHeading(name: string): string {
   return foldName(name).replace(/[^\p{L}\p{N}]/gu, '');
 }
 
@@ -46,17 +72,30 @@ export function knownField(name: string): Field | undefined {
   return BY_NAME.get(foldHeading(name));
 }
 
+/** A file may have several of these, and any of them can disable a user. */
+const MARKERS: Partial<Record<Field, Marker>> = {
+  status: { sense: 'allows', certain: true },
+  disabled: { sense: 'bars', certain: true },
+};
+
+/** The columns that flags other than --column name, by their keys. */
+export interface Named {
+  ruled?: string[];
+  inFormula?: string[];
+}
+
 /** Which of a file's columns hold which fields. */
 export class Columns {
-  /** Every column met so far. A null is ignored on request, an undefined because it is unknown. */
-  readonly #met = new Map<string, Field | null | undefined>();
+  readonly #met = new Map<string, Column>();
   readonly #chosen = new Map<string, Field | null>();
+  readonly #named: Required<Named>;
 
   /** Takes the values of `--column`. */
-  constructor(pairs: string[]) {
+  constructor(pairs: string[], { ruled = [], inFormula = [] }: Named = {}) {
+    this.#named = { ruled, inFormula };
     for (const pair of pairs) {
-      const [, name = '', target = ''] = /^(.+)=(.+)$/.exec(pair) ?? [];
-      const field = target.trim() === 'ignore' ? null : knownField(target);
+      const [, name = '', target = ''] = /^(.+)[=＝](.+)$/.exec(pair) ?? [];
+      const field = foldName(target) === 'ignore' ? null : knownField(target);
       if (field === undefined) {
         throw new UsageError(`--column takes NAME=FIELD, where FIELD is ${FIELDS.join(', ')} or ignore`);
       }
@@ -69,40 +108,62 @@ export class Columns {
     return chosen === undefined ? knownField(name) : chosen;
   }
 
-  /** The field of each column in a header. */
-  assign(names: string[]): (Field | null | undefined)[] {
-    const fields = names.map((name) => {
-      if (!this.#met.has(name)) this.#met.set(name, this.fieldOf(name));
-      return this.#met.get(name);
-    });
-    if (this.#met.size > MAX_COLUMNS) throw new UsageError(`the file has over ${MAX_COLUMNS} columns`);
-    for (const [at, field] of fields.entries()) {
-      const first = fields.indexOf(field);
-      if (!field || first === at) continue;
+  /** The columns of a header. */
+  assign(names: string[]): Column[] {
+    const columns = names.map((name) => this.#met.get(name) ?? this.#meet(name));
+    for (const [at, { field }] of columns.entries()) {
+      const first = columns.findIndex((column) => column.field === field);
+      if (!field || first === at || field in MARKERS) continue;
       const both = [first, at].map((place) => quote(names[place] ?? '')).join(' and ');
       throw new UsageError(`the columns ${both} both mean ${field}; drop one, or add --column NAME=ignore`);
     }
-    return fields;
+    return columns;
+  }
+
+  #meet(name: string): Column {
+    if (this.#met.size >= MAX_COLUMNS) throw new UsageError(`the file has over ${MAX_COLUMNS} columns`);
+    const [key, field] = [foldHeading(name), this.fieldOf(name)];
+    const marker = field === undefined ? markerOf(name) : MARKERS[field as Field];
+    const column = { name: name.trim(), key, field, marker, ruled: this.#named.ruled.includes(key) };
+    this.#met.set(name, column);
+    return column;
+  }
+
+  /** Whether a flag names this column. */
+  isNamed(name: string): boolean {
+    return this.#flagged().some(([, key]) => key === foldHeading(name));
   }
 
   has(field: Field): boolean {
-    return [...this.#met.values()].includes(field);
+    return [...this.#met.values()].some((column) => column.field === field);
+  }
+
+  /** Whether the file says who is disabled, as opposed to saying nothing. */
+  get tellsStatus(): boolean {
+    return [...this.#met.values()].some(({ marker }) => marker?.certain && marker.sense !== 'deletes');
   }
 
   get ignored(): string[] {
-    return [...this.#met].flatMap(([name, field]) => (field || !name.trim() ? [] : name.trim()));
+    const isUsed = ({ key, field, marker, ruled }: Column) =>
+      field || ruled || marker?.certain || this.#named.inFormula.includes(key);
+    return [...this.#met.values()].flatMap((column) => (isUsed(column) || !column.name ? [] : column.name));
   }
 
-  /** The unknown columns whose loss would let a user sign in who should not, or stop one who should. */
-  get risky(): string[] {
-    const unknown = [...this.#met].flatMap(([name, field]) => (field === undefined ? name.trim() : []));
-    return unknown.filter((name) => /salt|delete|locked|banned|盐|删除|锁定/.test(foldHeading(name)));
+  /** A misspelt name would otherwise lose a column, or a ban, in silence. */
+  requireNamedMet(): void {
+    const met = [...this.#met.values()];
+    const [flag, absent] = this.#flagged().find(([, key]) => !met.some((column) => column.key === key)) ?? [];
+    if (absent === undefined) return;
+    const names = met.slice(0, MAX_LISTED).map(({ name }) => quote(name));
+    throw new UsageError(`${flag} names ${quote(absent)}, which the file does not have; it has ${names.join(', ')}`);
   }
 
-  /** A misspelt `--column` would otherwise lose a column in silence. */
-  requireChosenMet(): void {
-    const met = new Set([...this.#met.keys()].map(foldHeading));
-    const absent = [...this.#chosen.keys()].find((name) => !met.has(name));
-    if (absent !== undefined) throw new UsageError(`--column names ${quote(absent)}, which the file does not have`);
+  #flagged(): [flag: string, key: string][] {
+    const by = (flag: string, keys: string[]) => keys.map((key): [string, string] => [flag, key]);
+    return [
+      ...by('--column', [...this.#chosen.keys()]),
+      ...by('--disabled-when or --skip-when', this.#named.ruled),
+      ...by('--hash-formula', this.#named.inFormula),
+    ];
   }
 }

@@ -1,16 +1,22 @@
 import { type Command, Option } from 'commander';
 
 const IMPORT_HELP = `
-The whole file is checked first: a bad row imports nothing. Existing users are
-never changed, so an interrupted import is finished by running it again.
+The whole file is checked first: a bad row imports nothing, and nor does a column
+that may mark users as deleted or disabled until a flag says what it means. An
+interrupted import is finished by running it again.
 
 Columns:  id, username, email, phone, nickname, avatar, password, status (or
           disabled), roles and created_at, in English or Chinese
-Hashes:   bcrypt, argon2, and SHA-256 in hex
+Hashes:   bcrypt, argon2, PBKDF2, scrypt, WordPress's, Django's, Spring's, SHA-256
+          in hex, and others by a formula
 
 Examples:
   hufu users import users.csv --dry-run
-  hufu users import users.csv --column pw=password --column name=nickname`;
+  hufu users import users.csv --column pw=password --column name=nickname
+  hufu users import users.csv --disabled-when status=1 --skip-when del_flag=2
+  hufu users import users.csv --hash-formula 'md5(md5(password)+salt)' --try lin`;
+
+const repeated = (value: string, earlier: string[] = []) => [...earlier, value];
 
 /** Adds to the `users` command. The work is loaded when it is run. */
 export function addTransferCommands(program: Command): void {
@@ -21,10 +27,23 @@ export function addTransferCommands(program: Command): void {
     .description('add users, with their password hashes, from a CSV, TSV or JSON Lines file')
     .argument('<file>', 'or - for standard input')
     .option('--dry-run', 'check the file against the server, and change nothing')
+    .option('--update', 'also bring existing users into line with the file; a password set in Hufu is kept')
+    .option('--try <user>', "ask for this user's password and say whether their row accepts it; imports nothing")
+    .option('--column <name=field>', 'read a column as this field, or "ignore" it; may be repeated', repeated)
     .option(
-      '--column <name=field>',
-      'read a column as this field, or "ignore" it; may be repeated',
-      (pair: string, pairs: string[] = []) => [...pairs, pair],
+      '--disabled-when <column[=value]>',
+      'disable the users with this value, or with any; may be repeated',
+      repeated,
+    )
+    .option(
+      '--skip-when <column[=value]>',
+      'leave out the rows with this value, or with any; may be repeated',
+      repeated,
+    )
+    .addOption(
+      new Option('--hash-formula <formula>', "how the hashes were made, such as 'md5(md5(password)+salt)'").conflicts(
+        'sha256Suffix',
+      ),
     )
     .option('--encoding <name>', 'such as gbk, big5 or windows-1252, where the file does not tell')
     .addOption(new Option('--date-order <order>', 'how to read a date such as 03/04/2021').choices(['dmy', 'mdy']))

@@ -1,9 +1,10 @@
 import { type Options, parse } from 'csv-parse';
 import { parse as parseAtOnce } from 'csv-parse/sync';
 import { UsageError } from '../../protocol/errors.js';
-import type { Cells, Columns, Field, Row } from './columns.js';
+import { type Cells, type Column, type Columns, type Field, faultyRow, type Row } from './columns.js';
 import { MAX_LINE } from './encoding.js';
-import { bareDigits, isNull, isRounded, unguard } from './spreadsheet.js';
+import { EXPORTED_FIELDS } from './formats.js';
+import { bareDigits, dropApostrophes, isNull, isRounded, isTotals, unguard } from './spreadsheet.js';
 
 const DELIMITERS = [',', '\t', ';', '|'];
 const MAX_TITLE_LINES = 20;
@@ -16,19 +17,24 @@ const FREE_TEXT: Field[] = ['username', 'nickname'];
 /** Reads CSV and its kin. `head` is the first piece of `text`. */
 export async function* readDelimited(head: string, text: AsyncIterable<string>, columns: Columns): AsyncGenerator<Row> {
   const { names, delimiter, line: headerLine } = findHeader(head, columns);
-  const fields = columns.assign(names);
-  const needed = fields.findLastIndex(Boolean) + 1;
+  const assigned = columns.assign(names);
+  const needed = assigned.findLastIndex(({ field, marker, ruled }) => field || marker?.certain || ruled) + 1;
+  // In Hufu's own export every row is a user, and every apostrophe is accounted for.
+  const foreign = names.join() !== EXPORTED_FIELDS.join();
 
   for await (const { line, values } of splitRows(text, delimiter, headerLine)) {
     if (!values || values.some((value) => hasSwallowedRow(value, delimiter, names.length))) {
-      yield { line, cells: {}, fault: 'a quotation mark opens a cell and is never closed' };
+      yield faultyRow(line, 'a quotation mark opens a cell and is never closed');
       return;
     }
     const filled = values.findLastIndex((value) => value.trim()) + 1;
     // Exports that were joined together repeat their header.
     if (filled === 0 || names.every((name, at) => name.trim() === values[at]?.trim())) continue;
-    if (values.length >= needed && filled <= names.length) yield toRow(line, values, fields);
-    else yield { line, cells: {}, fault: miscounted(values.length, names.length) };
+    const row = toRow(line, values, assigned);
+    if (foreign && isTotals(values)) yield { ...row, note: 'totals' };
+    else if (values.length < needed || filled > names.length)
+      yield faultyRow(line, miscounted(values.length, names.length));
+    else yield foreign ? withoutApostrophes(row) : row;
   }
 }
 
@@ -94,16 +100,25 @@ function splitLine(text: string, delimiter: string): string[] {
   }
 }
 
-function toRow(line: number, values: string[], fields: (Field | null | undefined)[]): Row {
+function toRow(line: number, texts: string[], columns: Column[]): Row {
   const cells: Cells = {};
   const rounded: Field[] = [];
-  for (const [at, field] of fields.entries()) {
-    const cell = values[at]?.trim();
+  for (const [at, { field }] of columns.entries()) {
+    const cell = texts[at]?.trim();
     if (!field || !cell || isNull(cell, FREE_TEXT.includes(field))) continue;
     if (LONG_DIGITS.includes(field) && isRounded(cell)) rounded.push(field);
     cells[field] = unguard(field === 'id' || field === 'phone' ? bareDigits(cell) : cell);
   }
-  return { line, cells, rounded };
+  return { line, cells, columns, texts, rounded };
+}
+
+/** Some exporters put an apostrophe before every text. That shows in the fields that never start with one. */
+function withoutApostrophes(row: Row): Row {
+  const { id, email, password, username } = row.cells;
+  if ([id, email, password].some((cell) => cell?.startsWith("'"))) {
+    return { ...toRow(row.line, row.texts.map(dropApostrophes), row.columns), note: 'apostrophes removed' };
+  }
+  return username?.startsWith("'") ? { ...row, note: 'apostrophe kept' } : row;
 }
 
 function miscounted(cells: number, columns: number): string {

@@ -20,12 +20,14 @@ const EXPORTED = {
   created_at: (user) => user.createdAt?.toISOString() ?? '',
 } satisfies Partial<Record<Field, (user: UserRecord) => string | string[]>>;
 
+export const EXPORTED_FIELDS = Object.keys(EXPORTED);
+
 function delimited(delimiter: string): Format {
   // A semicolon is quoted too, since many a spreadsheet splits on it.
   const cell = (text: string) => (/[",;]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
   const row = (texts: string[]) => `${texts.map((text) => cell(guard(text))).join(delimiter)}\n`;
   return {
-    header: row(Object.keys(EXPORTED)),
+    header: row(EXPORTED_FIELDS),
     line: (user) => row(Object.values(EXPORTED).map((read) => [read(user)].flat().join('|'))),
   };
 }

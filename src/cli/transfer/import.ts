@@ -1,90 +1,73 @@
+import type { HufuClient } from '../../client/index.js';
 import { UsageError } from '../../protocol/errors.js';
 import { withClient } from '../admin/client.js';
-import { Columns } from './columns.js';
-import { type Checked, checkFile, type Send, sendFile } from './passes.js';
-import { printReport, type Report, Tally } from './report.js';
-import { openSource } from './source.js';
-import { type Hints, readUserFile, type UserFile } from './user-file.js';
-import { count, quote } from './words.js';
+import { toJson } from '../admin/output.js';
+import { Findings } from './findings.js';
+import { checkFile, type Job, sendFile, surveyFile } from './passes.js';
+import { printOutcome, printReading, type Report, toReport } from './report.js';
+import { warnOfAbsentUsers, warnOfTwinRoles } from './server-warnings.js';
+import { type TryOptions, tryPassword } from './try.js';
+import { type Send, Uploads } from './uploads.js';
+import { type Hints, type UserFile, withUserFile } from './user-file.js';
+import { count } from './words.js';
 
-interface ImportOptions extends Hints {
+interface ImportOptions extends Hints, TryOptions {
   dryRun?: true;
-  column?: string[];
-  sha256Suffix?: string;
+  update?: true;
+  try?: string;
   withoutPasswords?: true;
-  json?: true;
 }
 
 /** Digests take their turn behind logins. */
 const BATCH_TIMEOUT = 120_000;
 
 export async function importCommand(path: string, options: ImportOptions): Promise<void> {
-  const columns = new Columns(options.column ?? []);
-  const report = await withClient(async (hufu) => {
-    const { sha256Suffix } = options;
-    const send: Send = (request) => hufu.admin.importUsers({ ...request, sha256Suffix }, { timeout: BATCH_TIMEOUT });
-    const source = await openSource(path);
-    try {
-      return await importFile(await readUserFile(source, columns, options), send, options);
-    } finally {
-      await source.close();
-    }
-  });
+  if (options.try !== undefined) return tryPassword(path, options.try, options);
+  const report = await withClient((hufu) => withUserFile(path, options, (file) => importFile(file, hufu, options)));
 
-  if (options.json) console.log(JSON.stringify(report));
-  else printReport(report);
+  if (options.json) console.log(toJson(report));
+  else printOutcome(report);
   if (report.problemCount === 0) return;
-  const done = report.imported > 0 ? `stopped after ${count(report.imported, 'user')}` : 'nothing was imported';
+  const users = report.imported + report.updated;
+  const done = users > 0 ? `stopped after ${count(users, 'user')}` : 'nothing was imported';
   console.error(`hufu: ${count(report.problemCount, 'problem')}; ${done}`);
   // Not an exit, which could cut off a long report in a pipe.
   process.exitCode = 1;
 }
 
-async function importFile(file: UserFile, send: Send, options: ImportOptions): Promise<Report> {
-  const { columns } = file;
-  const toReport = ({ imported, skipped, createdRoles, problemCount, problems }: Tally): Report => ({
-    ...{ dryRun: options.dryRun ?? false, imported, skipped, createdRoles: [...createdRoles] },
-    ...{ ignoredColumns: columns.ignored, problemCount, problems },
-  });
+async function importFile(file: UserFile, hufu: HufuClient, options: ImportOptions): Promise<Report> {
+  const { dryRun = false, sha256Suffix } = options;
+  const send: Send = (request) => hufu.admin.importUsers({ ...request, sha256Suffix }, { timeout: BATCH_TIMEOUT });
+  const findings = new Findings();
+  const update = options.update && (await surveyFile(file));
+  const job: Job = { file, send, findings, update, sha256Suffix };
 
-  const checked = await checkFile(file, send);
-  if (!options.json) printAssumptions(file, checked, options);
-  if (checked.tally.problemCount > 0) return { ...toReport(checked.tally), imported: 0, skipped: 0, createdRoles: [] };
-  columns.requireChosenMet();
-  // A second run would skip these users, so it could not bring their passwords after them.
-  if (!columns.has('password') && !options.withoutPasswords) {
+  // Comparing a digest is as slow as wrapping it and finds no problem, so a real update does it only once.
+  const quick = update && { ...update, fields: update.fields.filter((field) => dryRun || field !== 'password_hash') };
+  const checked = await checkFile({ ...job, update: quick });
+  const { columns } = file;
+  columns.requireNamedMet();
+  const isGood = findings.problemCount === 0;
+  if (isGood && !columns.has('password') && !options.withoutPasswords) {
     throw new UsageError('found no password column; name it with --column NAME=password, or add --without-passwords');
   }
-  if (options.dryRun || checked.tally.imported === 0) return toReport(checked.tally);
+  if (isGood) await warnOfTwinRoles(hufu, checked.uploads.createdRoles, findings);
+  if (isGood && update) await warnOfAbsentUsers(hufu, update.ids, checked, findings);
+  if (isGood && !update && checked.uploads.counts.alreadyThere > 0) {
+    findings.warn('Users who are there already stay as they are. --update brings them into line with the file.');
+  }
 
-  const sent = new Tally();
-  await sendFile(file, checked, send, sent).catch((error) => {
-    console.error(`hufu: stopped after ${count(sent.imported, 'user')}; run the same command again to finish`);
+  const uploads = new Uploads((request) => send({ ...request, minNewId: checked.highestId + 1 }), findings, update);
+  const reportOf = (done: Uploads) => toReport(checked, done, findings, { dryRun, ignoredColumns: columns.ignored });
+  if (!options.json) await printReading(reportOf(uploads));
+  if (!isGood) return { ...reportOf(uploads), skipped: 0 };
+  const isDone = !update && checked.uploads.counts.imported === 0 && checked.leftOut.length === 0;
+  if (dryRun || isDone) return reportOf(checked.uploads);
+
+  await sendFile(job, checked, uploads).catch((error) => {
+    const users = uploads.counts.imported + uploads.counts.updated;
+    console.error(`hufu: stopped after ${count(users, 'user')}; run the same command again to finish`);
     throw error;
   });
-  return toReport(sent);
-}
-
-/** Told before the import starts, while there is time to stop it. */
-function printAssumptions(
-  { encoding, columns }: UserFile,
-  { digests, localTimes }: Checked,
-  options: ImportOptions,
-): void {
-  if (encoding === 'gb18030' && !options.encoding) console.log('Read the file as GBK.');
-  if (digests > 0 && !options.sha256Suffix) {
-    console.log(`Took ${count(digests, 'SHA-256 digest')} as plain, since there is no --sha256-suffix.`);
-  }
-  if (localTimes) {
-    console.log(
-      `Took times without a zone as ${new Intl.DateTimeFormat().resolvedOptions().timeZone}; TZ sets another.`,
-    );
-  }
-  if (columns.ignored.length > 0) console.log(`Ignored columns: ${columns.ignored.map(quote).join(', ')}.`);
-  if (columns.risky.length > 0) {
-    const names = columns.risky.map(quote).join(', ');
-    console.log(
-      `Warning: without ${names}, deleted or locked users can sign in, and those with a salt of their own cannot.`,
-    );
-  }
+  return reportOf(uploads);
 }

@@ -1,6 +1,10 @@
-import type { Cells, Columns, Row } from './columns.js';
+import { type Cells, type Columns, faultyRow, type Row } from './columns.js';
+import { markerOf } from './standing/headings.js';
+import { quote } from './words.js';
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
+const WRAPPERS = new Set(['$oid', '$uuid', '$date', '$numberInt', '$numberLong', '$numberDouble', '$numberDecimal']);
+const MAX_DEPTH = 3;
 
 export async function* readJsonLines(text: AsyncIterable<string>, columns: Columns): AsyncGenerator<Row> {
   let line = 0;
@@ -12,20 +16,51 @@ export async function* readJsonLines(text: AsyncIterable<string>, columns: Colum
   }
 }
 
-function toRow(line: number, json: string, columns: Columns): Row {
+function toRow(line: number, json: string, known: Columns): Row {
   const object = parseObject(json);
-  if (!object) return { line, cells: {}, fault: 'the line is not one whole JSON object' };
+  if (!object) return faultyRow(line, 'the line is not one whole JSON object');
 
+  const entries = Object.entries(object).flatMap(([name, value]) => withNested(name, unwrap(value), known, 1));
+  const columns = known.assign(entries.map(([name]) => name));
   const cells: Cells = {};
-  const values = Object.values(object);
-  for (const [at, field] of columns.assign(Object.keys(object)).entries()) {
-    const value = values[at];
-    if (!field || value === null) continue;
-    const parts: unknown[] = field === 'roles' && Array.isArray(value) ? value : [value];
-    if (parts.some((part) => typeof part === 'object')) return { line, cells: {}, fault: `${field} is not text` };
-    cells[field] = parts.join('|').trim();
+  const texts: string[] = [];
+  for (const [at, { field }] of columns.entries()) {
+    const value = entries[at]?.[1] ?? '';
+    const parts: unknown[] = Array.isArray(value) && (!field || field === 'roles') ? value.map(unwrap) : [value];
+    const nested = parts.find(isObject);
+    if (nested && field) {
+      const wrapper = Object.keys(nested).find((key) => key.startsWith('$'));
+      return faultyRow(line, `${field} is not text${wrapper ? `, but a ${quote(wrapper)} that cannot be read` : ''}`);
+    }
+    texts.push(nested ? (Object.keys(nested).length > 0 ? '{…}' : '') : parts.join('|').trim());
+    if (field) cells[field] = texts[at] ?? '';
   }
-  return { line, cells };
+  return { line, cells, columns, texts };
+}
+
+/** A nested value is the column "outer.inner", if it may mark a user or a flag names it. */
+function withNested(name: string, value: unknown, known: Columns, depth: number): [string, unknown][] {
+  if (!isObject(value) || Array.isArray(value) || depth > MAX_DEPTH || known.fieldOf(name) !== undefined) {
+    return [[name, value]];
+  }
+  const inner = Object.entries(value)
+    .flatMap(([key, part]) => withNested(`${name}.${key}`, unwrap(part), known, depth + 1))
+    .filter(([path, part]) => !isObject(part) && (known.isNamed(path) || markerOf(path)));
+  return [[name, value], ...inner];
+}
+
+/** MongoDB's Extended JSON wraps ids, times and long numbers in an object with one key. */
+function unwrap(value: unknown): unknown {
+  if (!isObject(value)) return value;
+  const [[key, inner] = [], more] = Object.entries(value);
+  if (more || !key || !WRAPPERS.has(key)) return value;
+  const plain = isObject(inner) ? (inner.$numberLong ?? value) : inner;
+  const isMilliseconds = key === '$date' && !isObject(plain) && /^-?\d+$/.test(String(plain));
+  return isMilliseconds ? (new Date(Number(plain)).toJSON() ?? value) : plain;
+}
+
+function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null;
 }
 
 function parseObject(json: string): Record<string, unknown> | undefined {

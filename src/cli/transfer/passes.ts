@@ -1,93 +1,118 @@
 import { UsageError } from '../../protocol/errors.js';
-import type { ImportUsersRequest, ImportUsersResponse, UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
+import { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
 import { NameIndex } from '../../server/accounts/import/name-index.js';
-import type { Fault } from '../../server/accounts/import/record.js';
 import { idNumber } from '../../server/accounts/names.js';
 import { DEFAULT_REGION, isPhoneRegion } from '../../server/accounts/phones.js';
 import { MAX_ROLES } from '../../server/accounts/roles.js';
-import { isBareSha256 } from '../../server/credentials/hashes/index.js';
+import { Assumptions } from './assumptions.js';
 import { inBatches, type Numbered } from './batches.js';
+import { Census } from './census.js';
+import type { Findings } from './findings.js';
 import { withProgress } from './progress.js';
-import { Tally } from './report.js';
-import { isLocalTime } from './times.js';
+import { review } from './standing/review.js';
+import { type Send, type Update, Uploads } from './uploads.js';
 import type { UserFile } from './user-file.js';
-import { toRecord } from './values.js';
 
 // An import reads its file twice: to check all of it, and then to send it. Only the names stay in memory.
 
-export type Send = (request: Partial<ImportUsersRequest>) => Promise<ImportUsersResponse>;
+export interface Job {
+  file: UserFile;
+  send: Send;
+  findings: Findings;
+  update: Update | undefined;
+  sha256Suffix: string | undefined;
+}
 
 export interface Checked {
-  tally: Tally;
-  rows: number;
-  /** How many passwords are bare SHA-256. */
-  digests: number;
-  /** Whether a time came without a zone. */
-  localTimes: boolean;
+  uploads: Uploads;
+  census: Census;
+  lineByName: NameIndex<number>;
+  leftOutCount: number;
+  /** Their ids and names. */
+  leftOut: UserRecord[];
   highestId: number;
 }
 
+/** An update reads the file once more, first: a line of JSON does not say which fields the later ones have. */
+export async function surveyFile(file: UserFile): Promise<Update> {
+  const ids = new Set<string>();
+  for await (const { record } of file.users()) if (record?.id) ids.add(record.id);
+  return { fields: file.fields(), ids, yielding: new Set() };
+}
+
 /** Judges each row alone, against the rows before it, and against the server's users. */
-export async function checkFile(file: UserFile, send: Send): Promise<Checked> {
-  const checked = { tally: new Tally(), rows: 0, digests: 0, localTimes: false, highestId: 0 };
-  const { tally } = checked;
+export async function checkFile({ file, send, findings, update, sha256Suffix }: Job): Promise<Checked> {
   const { phoneRegion } = await send({ dryRun: true });
   const lineByName = new NameIndex<number>(phoneRegion && isPhoneRegion(phoneRegion) ? phoneRegion : DEFAULT_REGION);
+  const uploads = new Uploads((request) => send({ ...request, dryRun: true }), findings, update);
+  const census = new Census();
+  const assumptions = new Assumptions(file, sha256Suffix);
+  const standings = file.standings();
+  const skipped: UserRecord[] = [];
+  let highestId = 0;
+
+  /** Users who are stored already may have two spellings of one name. */
   const isThere = async (record: UserRecord) => (await send({ users: [record], dryRun: true })).skippedCount > 0;
 
   async function* goodRows(): AsyncGenerator<Numbered> {
-    for await (const row of file.rows()) {
+    for await (const { row, record, outcome, faults } of file.users(standings)) {
       const { line } = row;
-      checked.rows++;
-      if (row.fault) {
-        tally.addProblem(line, '', row.fault);
+      assumptions.addRow(row);
+      if (row.fault) findings.addProblem(line, '', row.fault);
+      if (!record) continue;
+      census.add(line, record, outcome);
+      highestId = Math.max(highestId, idNumber(record.id));
+      // A system may have put anything into the fields of a user whom it deleted, so their faults do not count.
+      if (outcome === 'skipped') {
+        const { id, username, email, phone } = record;
+        skipped.push(UserRecord.create({ id, username, email, phone }));
         continue;
       }
-      const faults: Fault[] = [];
-      const record = toRecord(row, faults, file.dateOrder);
+      assumptions.addUser(row, record);
       for (const { field, theirs, owner, respelled } of lineByName.clashes(record)) {
         if (respelled && (await isThere(record))) continue;
         faults.push({ field, message: `is also the ${theirs} on line ${owner}` });
       }
       lineByName.add(record, line);
-      checked.highestId = Math.max(checked.highestId, idNumber(record.id));
-      if (isBareSha256(record.passwordHash)) checked.digests++;
-      if (record.createdAt) checked.localTimes ||= isLocalTime(row.cells.created_at ?? '');
-      for (const { field, message } of faults) tally.addProblem(line, field, message);
+      for (const { field, message } of faults) findings.addProblem(line, field, message);
       if (faults.length === 0) yield { line, record };
     }
   }
 
   await withProgress('Checking ', file.source.size, async (advanceTo) => {
-    for await (const batch of inBatches(goodRows(), false)) {
-      await sendBatch(batch, tally, (users) => send({ users, dryRun: true }));
-      if (tally.createdRoles.size >= MAX_ROLES) throw new UsageError(`the file would exceed ${MAX_ROLES} roles`);
+    for await (const batch of inBatches(goodRows(), update?.fields.includes('password_hash') ?? false)) {
+      await uploads.sendUsers(batch);
+      if (uploads.createdRoles.size >= MAX_ROLES) throw new UsageError(`the file would exceed ${MAX_ROLES} roles`);
       advanceTo(file.source.position);
     }
   });
-  return checked;
+  // Someone who was deleted may have come back under the same name. That row is the one that counts.
+  const leftOut = skipped.filter(
+    (names) => !lineByName.clashes(names).some(({ field }) => !names.id || field === 'id'),
+  );
+  if (update) await uploads.sendLeftOut(leftOut);
+
+  assumptions.report(findings);
+  review(standings, findings);
+  return { uploads, census, lineByName, leftOutCount: skipped.length, leftOut, highestId };
 }
 
 /** Stops at the first batch with a problem, which only a change on the server since the check can cause. */
-export async function sendFile(file: UserFile, checked: Checked, send: Send, tally: Tally): Promise<void> {
+export async function sendFile({ file, findings }: Job, { census, leftOut }: Checked, uploads: Uploads): Promise<void> {
   async function* allRows(): AsyncGenerator<Numbered> {
-    for await (const row of file.rows()) yield { line: row.line, record: toRecord(row, [], file.dateOrder) };
+    for await (const { row, record, outcome } of file.users()) {
+      if (record && outcome !== 'skipped') yield { line: row.line, record };
+    }
   }
 
-  await withProgress('Importing', checked.rows, async (advanceTo) => {
+  await uploads.sendLeftOut(leftOut);
+  await withProgress('Importing', census.counts.enabled + census.counts.disabled, async (advanceTo) => {
+    let sent = 0;
     for await (const batch of inBatches(allRows(), true)) {
-      await sendBatch(batch, tally, (users) => send({ users, minNewId: checked.highestId + 1 }));
-      if (tally.problemCount > 0) return;
-      advanceTo(tally.imported + tally.skipped);
+      await uploads.sendUsers(batch);
+      if (findings.problemCount > 0) return;
+      sent += batch.length;
+      advanceTo(sent);
     }
   });
-}
-
-async function sendBatch(
-  batch: Numbered[],
-  tally: Tally,
-  send: (users: ImportUsersRequest['users']) => Promise<ImportUsersResponse>,
-): Promise<void> {
-  const lines = batch.map(({ line }) => line);
-  tally.addAnswer(await send(batch.map(({ record }) => record)), lines);
 }

@@ -1,66 +1,112 @@
-import type { ImportUsersResponse } from '../../protocol/gen/hufu/auth/v1/admin.js';
-import { count } from './words.js';
+import { printable, printTable } from '../admin/output.js';
+import type { Sample } from './census.js';
+import type { Findings, Problem } from './findings.js';
+import type { Checked } from './passes.js';
+import type { Uploads } from './uploads.js';
+import { count, quote } from './words.js';
 
-const MAX_PROBLEMS_KEPT = 100;
-
-export interface Problem {
-  line: number;
-  /** Empty if it is the row as a whole. */
-  field: string;
-  message: string;
-}
-
-/** What one pass over the file came to. */
-export class Tally {
-  imported = 0;
-  skipped = 0;
-  readonly createdRoles = new Set<string>();
-  problemCount = 0;
-  /** The earliest ones, by line. */
-  readonly problems: Problem[] = [];
-
-  addProblem(line: number, field: string, message: string): void {
-    this.problemCount++;
-    const place = this.problems.findLastIndex((problem) => problem.line <= line) + 1;
-    this.problems.splice(place, 0, { line, field: field === 'password_hash' ? 'password' : field, message });
-    this.problems.splice(MAX_PROBLEMS_KEPT);
-  }
-
-  /** `lines` has the line of each record that was sent. */
-  addAnswer(answer: ImportUsersResponse, lines: number[]): void {
-    for (const { index, field, message } of answer.problems) this.addProblem(lines[index] ?? 0, field, message);
-    if (answer.problems.length > 0) return;
-    this.imported += answer.importedCount;
-    this.skipped += answer.skippedCount;
-    for (const key of answer.createdRoles) this.createdRoles.add(key);
-  }
-}
-
+/** What `--json` prints. */
 export interface Report {
   dryRun: boolean;
   imported: number;
+  updated: number;
+  /** The rows that were neither imported nor updated: `alreadyThere` and `leftOut`. */
   skipped: number;
+  alreadyThere: number;
+  leftOut: number;
+  leftOutDisabled: number;
+  keptPasswords: number;
+  changes: Record<string, number>;
   createdRoles: string[];
+  enabled: number;
+  disabled: number;
+  withoutPassword: number;
+  hashKinds: Record<string, number>;
+  sample: Sample[];
   ignoredColumns: string[];
+  warnings: string[];
   problemCount: number;
   problems: Problem[];
 }
 
-/** The outcome goes to standard output, and what went wrong to standard error. */
-export function printReport({ dryRun, imported, skipped, createdRoles, ...found }: Report): void {
-  for (const { line, field, message } of found.problems)
-    console.error(`line ${line}: ${field && `${field} `}${message}`);
-  const unlisted = found.problemCount - found.problems.length;
-  if (unlisted > 0) console.error(`and ${count(unlisted, 'more problem')}`);
-  if (found.problemCount > 0) return;
+export function toReport(
+  { census, leftOutCount: leftOut }: Checked,
+  { counts, changes, createdRoles }: Uploads,
+  { warnings, problemCount, problems }: Findings,
+  rest: Pick<Report, 'dryRun' | 'ignoredColumns'>,
+): Report {
+  return {
+    ...{
+      ...rest,
+      ...counts,
+      skipped: counts.alreadyThere + leftOut,
+      leftOut,
+      changes,
+      createdRoles: [...createdRoles],
+    },
+    ...{ ...census.counts, hashKinds: census.hashKinds, sample: census.sample, warnings, problemCount, problems },
+  };
+}
 
+/** Told before the import starts, while there is time to stop it. */
+export async function printReading(report: Report): Promise<void> {
+  const { enabled, disabled, leftOut, withoutPassword, hashKinds, sample, ignoredColumns, warnings } = report;
+  // With problems, the counts would be those of a misreading.
+  if (report.problemCount === 0) {
+    await printTable<Sample>(
+      {
+        LINE: ({ line }) => line,
+        ID: ({ id }) => id,
+        USERNAME: ({ username }) => username,
+        EMAIL: ({ email }) => email,
+        PHONE: ({ phone }) => phone,
+        NICKNAME: ({ nickname }) => nickname,
+        STATUS: ({ status }) => status,
+        PASSWORD: ({ password }) => password,
+        ROLES: ({ roles }) => roles.join(','),
+      },
+      sample,
+    );
+    console.log(`Users: ${amounts({ enabled, disabled, skipped: leftOut })}.`);
+    console.log(`Passwords: ${amounts({ ...hashKinds, 'without one': withoutPassword })}.`);
+  }
+  if (ignoredColumns.length > 0) console.log(`Ignored columns: ${ignoredColumns.map(quote).join(', ')}.`);
+  for (const warning of warnings) console.log(`Warning: ${warning}`);
+}
+
+/** The outcome goes to standard output, and what went wrong to standard error. */
+export function printOutcome(report: Report): void {
+  const { dryRun, imported, updated, alreadyThere, leftOutDisabled, keptPasswords, createdRoles, problems } = report;
+  for (const { line, field, message } of problems) {
+    console.error(printable(`line ${line}: ${field && `${field} `}${message}`));
+  }
+  const unlisted = report.problemCount - problems.length;
+  if (unlisted > 0) console.error(`and ${count(unlisted, 'more problem')}`);
+  if (report.problemCount > 0) return;
+
+  const did = (verb: string, past: string) => (dryRun ? `Would ${verb}` : past);
   if (createdRoles.length > 0) {
-    console.log(`${dryRun ? 'Would create' : 'Created'} roles, without permissions: ${createdRoles.join(', ')}.`);
+    console.log(`${did('create', 'Created')} roles, without permissions: ${createdRoles.join(', ')}.`);
     console.log(
       'Any administrator with users:write can grant such a role to others. If your application trusts one by its key, ' +
         'run `hufu roles update KEY --protected`.',
     );
   }
-  const there = skipped > 0 ? `; ${skipped.toLocaleString('en')} already there` : '';
-  console.log(`${dryRun ? 'Would import' : 'Imported'} ${count(imported, 'user')}${there}.`);
+  if (updated + leftOutDisabled > 0) {
+    const also =
+      leftOutDisabled > 0 ? `, and ${dryRun ? 'disable' : 'disabled'} ${leftOutDisabled} that the file skips` : '';
+    const changes = Object.entries(report.changes).map(
+      ([change, users]) => `${change} (${users.toLocaleString('en')})`,
+    );
+    console.log(`${did('update', 'Updated')} ${count(updated, 'user')}${also}. Changes: ${changes.join(', ')}.`);
+  }
+  if (keptPasswords > 0) console.log(`${did('keep', 'Kept')} ${count(keptPasswords, 'password')} set in Hufu.`);
+  const there = alreadyThere > 0 ? `; ${alreadyThere.toLocaleString('en')} already there` : '';
+  console.log(`${did('import', 'Imported')} ${count(imported, 'user')}${there}.`);
+}
+
+function amounts(byName: Record<string, number>): string {
+  return Object.entries(byName)
+    .map(([name, amount]) => `${amount.toLocaleString('en')} ${name}`)
+    .join(', ');
 }

@@ -34,3 +34,26 @@ export function unguard(cell: string): string {
 export function bareDigits(cell: string): string {
   return cell.replace(/^'(\d+)$|^="(\+?\d+)"$/, '$1$2');
 }
+
+/** Takes the apostrophe from the start of a cell, and from its end if the two enclose it. */
+export function dropApostrophes(cell: string): string {
+  return cell.trim().replace(/^'(.*?)'?$/s, '$1');
+}
+
+/** pandas writes a column of integers that has gaps as decimals, which are exact up to 15 digits. */
+export function whole(text: string): string {
+  return text.replace(/^(\d{1,15})\.0+$/, '$1');
+}
+
+const AMOUNT = String.raw`[-\d\s.,:：%$¥€]{0,20}(?:users?|rows?|records?|items?|[人条行个名](?:记录)?)?`;
+const TOTALS = new RegExp(
+  `^\\s*(?:(?:(?:grand |sub-?)?totals?|sum|count)\\b|[合总小共]\\s*计|总数|总人数|汇总|共)${AMOUNT}$|^\\(\\d+ rows?( affected)?\\)$`,
+  'i',
+);
+const FIGURE = new RegExp(`^${AMOUNT}$`, 'i');
+
+/** A spreadsheet's row of totals, or the count of rows that a database's shell prints: a label, and only figures. */
+export function isTotals(cells: string[]): boolean {
+  const label = cells.findIndex((cell) => cell.trim());
+  return TOTALS.test(cells[label] ?? '') && cells.slice(label + 1).every((cell) => FIGURE.test(cell));
+}

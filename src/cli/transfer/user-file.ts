@@ -1,30 +1,81 @@
 import { UsageError } from '../../protocol/errors.js';
-import type { Columns, Row } from './columns.js';
+import type { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
+import type { Fault } from '../../server/accounts/import/record.js';
+import { parseFormula } from '../../server/credentials/hashes/index.js';
+import { Columns, foldHeading, type Row } from './columns.js';
 import { readDelimited } from './delimited.js';
 import { detectEncoding, readText } from './encoding.js';
 import { readJsonLines } from './json-lines.js';
-import type { Source } from './source.js';
+import { openSource, type Source } from './source.js';
+import { type Outcome, parseRules, Standings } from './standing/standing.js';
 import type { DateOrder } from './times.js';
+import { toRecord } from './values.js';
 
 /** What a file cannot always tell about itself. */
 export interface Hints {
   encoding?: string;
   dateOrder?: DateOrder;
+  column?: string[];
+  disabledWhen?: string[];
+  skipWhen?: string[];
+  hashFormula?: string;
+}
+
+/** A row as it was understood. It has no record if it could not be split into cells, or holds totals. */
+export interface UserRow {
+  row: Row;
+  record?: UserRecord;
+  outcome: Outcome;
+  faults: Fault[];
 }
 
 export interface UserFile {
   source: Source;
-  encoding: string;
+  guessedGbk: boolean;
   columns: Columns;
-  dateOrder: DateOrder | undefined;
+  /** A judge for one reading of the file. */
+  standings(): Standings;
   /** From the start each time, and a chunk at a time. */
-  rows(): AsyncIterable<Row>;
+  users(standings?: Standings): AsyncIterable<UserRow>;
+  /** The fields of UserRecord of which the rows so far have said anything. */
+  fields(): string[];
+}
+
+export async function withUserFile<T>(path: string, hints: Hints, use: (file: UserFile) => Promise<T>): Promise<T> {
+  const rules = () => [...parseRules('disabled', hints.disabledWhen), ...parseRules('skipped', hints.skipWhen)];
+  const formula = hints.hashFormula === undefined ? undefined : parseFormula(hints.hashFormula);
+  const named = { ruled: rules().map(({ key }) => key), inFormula: formula?.columns.map(foldHeading) };
+  const columns = new Columns(hints.column ?? [], named);
+  const notation = { dateOrder: hints.dateOrder, formula };
+  // One time for all readings, or a ban could end between the check and the import.
+  const now = Date.now();
+  const standings = () => new Standings(rules(), now);
+
+  const source = await openSource(path);
+  try {
+    const encoding = await detectEncoding(source, hints.encoding);
+    const rows = await chooseReader(() => readText(source, encoding), columns);
+    return await use({
+      ...{ source, columns, standings },
+      guessedGbk: encoding === 'gb18030' && !hints.encoding,
+      fields: () => fieldsOf(columns, hints),
+      async *users(judge = standings()) {
+        for await (const row of rows()) {
+          const faults: Fault[] = [];
+          const isUser = !row.fault && row.note !== 'totals';
+          const outcome = isUser ? judge.judge(row) : 'skipped';
+          const record = isUser ? toRecord(row, outcome === 'disabled', faults, notation) : undefined;
+          yield { row, record, outcome, faults };
+        }
+      },
+    });
+  } finally {
+    await source.close();
+  }
 }
 
 /** Tells the format by the content, since a name says little: Excel saves tabs in UTF-16 as ".txt". */
-export async function readUserFile(source: Source, columns: Columns, hints: Hints = {}): Promise<UserFile> {
-  const encoding = await detectEncoding(source, hints.encoding);
-  const text = () => readText(source, encoding);
+async function chooseReader(text: () => AsyncGenerator<string>, columns: Columns): Promise<() => AsyncIterable<Row>> {
   const head: string = (await text().next()).value ?? '';
   if (!head.trim()) throw new UsageError('the file is empty');
   if (/^\s*\[\s*[{\]]/.test(head)) {
@@ -32,6 +83,14 @@ export async function readUserFile(source: Source, columns: Columns, hints: Hint
   }
   // A stray line above the first object is reported as that, and not as a table without a header.
   const isJson = /^\s*\{|^(?:.*\n){1,3}\{"\w/.test(head);
-  const rows = () => (isJson ? readJsonLines(text(), columns) : readDelimited(head, text(), columns));
-  return { source, encoding, columns, dateOrder: hints.dateOrder, rows };
+  return () => (isJson ? readJsonLines(text(), columns) : readDelimited(head, text(), columns));
+}
+
+function fieldsOf(columns: Columns, { disabledWhen = [] }: Hints): string[] {
+  const plain = ['username', 'email', 'phone', 'nickname', 'avatar', 'roles', 'created_at'] as const;
+  return [
+    ...plain.filter((field) => columns.has(field)),
+    ...(columns.has('password') ? ['password_hash'] : []),
+    ...(columns.tellsStatus || disabledWhen.length > 0 ? ['disabled'] : []),
+  ];
 }

@@ -2,10 +2,19 @@ const MAX_CHARACTERS = 60;
 
 /** A piece of the file as a message shows it: short, and with nothing that a terminal would obey. */
 export function quote(text: string): string {
-  const short = text.length > MAX_CHARACTERS ? `${text.slice(0, MAX_CHARACTERS)}…` : text;
-  return `"${short.replace(/[\p{C}\p{Zl}\p{Zp}]/gu, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`)}"`;
+  return `"${printable(text)}"`;
 }
 
 export function count(amount: number, noun: string): string {
   return `${amount.toLocaleString('en')} ${noun}${amount === 1 ? '' : 's'}`;
+}
+
+/** A piece of the file as part of a flag that someone may paste into a shell. */
+export function shellWord(text: string): string {
+  return /^[\p{L}\p{N}_.:=-]+$/u.test(text) ? text : `'${printable(text).replaceAll("'", "'\\''")}'`;
+}
+
+export function printable(text: string): string {
+  const short = text.length > MAX_CHARACTERS ? `${text.slice(0, MAX_CHARACTERS)}…` : text;
+  return short.replace(/[\p{C}\p{Zl}\p{Zp}]/gu, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`);
 }

@@ -1,0 +1,72 @@
+import type { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
+import { isBareSha256 } from '../../server/credentials/hashes/index.js';
+import type { Column, Row } from './columns.js';
+import type { Findings } from './findings.js';
+import { isLocalTime } from './times.js';
+import type { UserFile } from './user-file.js';
+import { saltOf } from './values.js';
+import { count, quote, shellWord } from './words.js';
+
+const SALT = /salt|[盐鹽]/;
+
+const NOTES: Record<NonNullable<Row['note']>, (rows: string) => string> = {
+  totals: (rows) => `Passed over ${rows}, as totals and not users.`,
+  'apostrophes removed': (rows) => `Removed the apostrophes that the exporter put before the cells of ${rows}.`,
+  'apostrophe kept': (rows) =>
+    `Kept the apostrophe that starts the user name in ${rows}. Remove it if it is the exporter's.`,
+};
+
+/** Notes what the file leaves unsaid, apart from who may sign in. */
+export class Assumptions {
+  readonly #notes = new Map<keyof typeof NOTES, { line: number; rows: number }>();
+  /** The columns with a salt that nothing uses, and the first line whose digest needs it. */
+  readonly #salts = new Map<Column, number | undefined>();
+  #plainDigests = 0;
+  #localTimes = false;
+
+  constructor(
+    private readonly file: UserFile,
+    private readonly sha256Suffix = '',
+  ) {}
+
+  addRow({ note, line }: Row): void {
+    if (!note) return;
+    const { line: first = line, rows = 0 } = this.#notes.get(note) ?? {};
+    this.#notes.set(note, { line: first, rows: rows + 1 });
+  }
+
+  addUser(row: Row, { passwordHash, createdAt }: UserRecord): void {
+    const isDigest = isBareSha256(passwordHash);
+    if (isDigest && !this.sha256Suffix) this.#plainDigests++;
+    if (createdAt) this.#localTimes ||= isLocalTime(row.cells.created_at ?? '');
+    for (const column of row.columns) {
+      if (column.field !== undefined || this.#salts.get(column) || !SALT.test(column.key)) continue;
+      const salt = saltOf(row, column.key);
+      const isUsed = salt === this.sha256Suffix || this.file.columns.isNamed(column.name);
+      if (salt && !isUsed) this.#salts.set(column, isDigest ? row.line : undefined);
+    }
+  }
+
+  report(findings: Findings): void {
+    if (this.file.guessedGbk) findings.warn('Read the file as GBK.');
+    for (const [note, { line, rows }] of this.#notes) {
+      findings.warn(NOTES[note](rows === 1 ? `line ${line}` : `${count(rows, 'row')} from line ${line} on`));
+    }
+    if (this.#plainDigests > 0) {
+      findings.warn(`Took ${count(this.#plainDigests, 'SHA-256 digest')} as plain, since there is no --sha256-suffix.`);
+    }
+    if (this.#localTimes) {
+      const zone = new Intl.DateTimeFormat().resolvedOptions().timeZone;
+      findings.warn(`Took times without a zone as ${zone}; TZ sets another.`);
+    }
+    for (const [{ name }, line] of this.#salts) {
+      const formula = `--hash-formula ${shellWord(`sha256(password+${name})`)}`;
+      const advice = `holds salts; say how they were used, as in ${formula}, or add --column ${shellWord(`${name}=ignore`)}`;
+      if (line) findings.addProblem(line, name, advice);
+      else
+        findings.warn(
+          `Nothing uses the salts in ${quote(name)}. If the hashes need them, nobody can sign in: check with --try USER.`,
+        );
+    }
+  }
+}

@@ -1,0 +1,175 @@
+import type { Findings } from '../findings.js';
+import { count, quote, shellWord } from '../words.js';
+import { isStatus } from './headings.js';
+import type { Mark } from './marks.js';
+import { FLAGS, type Group, isExplained, type Standings, type Witness } from './standing.js';
+
+// Some meanings show only in the file as a whole. Each doubt is a problem that names the flags which settle it.
+
+const MAX_SHOWN_VALUES = 5;
+const MAX_CODE = 20;
+
+export function review({ witnesses, rules, counts }: Standings, findings: Findings): void {
+  const kept = counts.enabled + counts.disabled;
+  for (const witness of witnesses.values()) {
+    const groups = [...witness.groups.values()];
+    const doubt =
+      doubtOpen(witness, groups, kept) ??
+      (isExplained(witness)
+        ? doubtTheRest(witness, groups, kept)
+        : (doubtMost(witness, groups, counts) ?? doubtBlanks(witness, groups, kept)));
+    if (doubt) findings.addProblem(doubt.line, witness.column.name, doubt.message);
+    else for (const warning of assumptions(witness, groups, kept)) findings.warn(warning);
+  }
+  for (const { outcome, text } of rules.filter(({ matched }) => !matched)) {
+    findings.warn(`${FLAGS[outcome]} ${shellWord(text)} matches no row.`);
+  }
+  if (counts.enabled < counts.disabled && findings.problemCount === 0) findings.warn('Most users are disabled.');
+}
+
+type Doubt = { line: number; message: string } | undefined;
+
+function doubtOpen(witness: Witness, groups: Group[], kept: number): Doubt {
+  const open = groups.filter(({ doubtful }) => doubtful);
+  const [first] = open;
+  if (!first || marksNobody(witness, groups, kept)) return undefined;
+  const { marker, name } = witness.column;
+  // Of several codes, the rarest is the likeliest to mark someone.
+  const example = open.reduce((a, b) => (b.rows <= a.rows ? b : a));
+  const isCode = example.value.length <= MAX_CODE && example.mark !== 'past' && example.mark !== 'future';
+  const test = shellWord(
+    isCode && (open.length === 1 || !marker || isStatus(marker)) ? `${name}=${example.value}` : name,
+  );
+  return {
+    line: first.line,
+    message:
+      `may mark users as ${first.outcome === 'skipped' ? 'deleted' : 'disabled'} with ${list(open)}; say which, as in ` +
+      `${FLAGS.disabled} ${test} to disable them or ${FLAGS.skipped} ${test} to leave them out, ${waiver(witness)}`,
+  };
+}
+
+/** A status that everyone shares tells nobody apart, and a `state` that holds no codes is part of an address. */
+function marksNobody({ column }: Witness, groups: Group[], kept: number): boolean {
+  const filled = groups.filter(({ mark, basis }) => mark !== 'blank' && basis !== 'told');
+  if (column.marker?.sense !== 'status' || filled.some(({ mark }) => mark === 'disabled' || mark === 'deleted')) {
+    return false;
+  }
+  // Ontario is "ON", and Oklahoma "OK".
+  const isPlace = ({ mark, value }: Group) => /^\p{L}./u.test(value) && (mark === 'other' || value.length === 2);
+  return (filled.length === 1 && countBlanks(groups, kept) === 0) || (column.key === 'state' && filled.every(isPlace));
+}
+
+/** Some systems write 0 for a normal user. Words cannot be the wrong way round. */
+function doubtMost(witness: Witness, groups: Group[], counts: Standings['counts']): Doubt {
+  const marked = groups.filter(
+    ({ basis, outcome, mark }) => basis === 'understood' && outcome !== 'enabled' && (mark === 'yes' || mark === 'no'),
+  );
+  const [first] = marked;
+  if (!first || first.outcome === 'enabled') return undefined;
+  const all = counts.enabled + counts.disabled + (first.outcome === 'skipped' ? counts.skipped : 0);
+  if (rowsOf(marked) * 2 <= all) return undefined;
+  const flag = (value: string) =>
+    `${FLAGS[first.outcome as 'disabled']} ${shellWord(`${witness.column.name}=${value}`)}`;
+  const opposite = groups.find(({ mark }) => mark === (first.mark === 'no' ? 'yes' : 'no'));
+  return {
+    line: first.line,
+    message:
+      `would ${first.outcome === 'skipped' ? 'leave out' : 'disable'} most users, with ${list(marked)}; ` +
+      `add ${flag(first.value)} if that is right, or ${flag(opposite?.value ?? (first.mark === 'no' ? '1' : '0'))} ` +
+      'if it is the other way round',
+  };
+}
+
+/** PHP prints false as nothing, Go leaves it out, and a zero bit vanishes from a spreadsheet. */
+function doubtBlanks(witness: Witness, groups: Group[], kept: number): Doubt {
+  const { marker, name } = witness.column;
+  const yes = groups.find(({ mark }) => mark === 'yes');
+  const blanks = countBlanks(groups, kept);
+  if (marker?.sense !== 'allows' || !yes || blanks === 0 || groups.some(({ mark }) => mark === 'no')) return undefined;
+  return {
+    line: (groups.find(isBlank) ?? yes).line,
+    message:
+      `is blank in ${count(blanks, 'row')} and never false, so a blank may mean false; ` +
+      `add ${FLAGS.disabled} ${shellWord(`${name}=`)} if it does, ${waiver(witness)}`,
+  };
+}
+
+/** What the flags do not name is enabled. That is believable for one value, and for several only in a status. */
+function doubtTheRest(witness: Witness, groups: Group[], kept: number): Doubt {
+  const { marker, name } = witness.column;
+  const rest = untold(witness, groups);
+  const [first] = rest;
+  if (!marker || !first || rest.length + Math.sign(untoldBlanks(witness, groups, kept)) === 1) return undefined;
+  const has = (...marks: Mark[]) => rest.some(({ mark }) => marks.includes(mark));
+  const hasOnly = (...marks: Mark[]) => rest.every(({ mark }) => marks.includes(mark));
+  const misspelt = witness.rules.find(({ matched }) => !matched);
+  const isVague = isStatus(marker)
+    ? (has('yes') && has('no')) || (misspelt && !hasOnly('yes', 'enabled'))
+    : !hasOnly('no', 'enabled');
+  if (!isVague) return undefined;
+  return {
+    line: first.line,
+    message:
+      `${misspelt ? `matches ${shellWord(misspelt.text)} in no row, and` : 'also'} holds ${list(rest)}; ` +
+      `name those that mark a user, or add --column ${shellWord(`${name}=ignore`)} beside your flags if none does`,
+  };
+}
+
+function untold({ column }: Witness, groups: Group[]): Group[] {
+  const isOver = ({ mark }: Group) => mark === 'past' && column.marker?.sense === 'bars-until';
+  return groups.filter((group) => group.outcome === 'enabled' && !isBlank(group) && !isOver(group));
+}
+
+function* assumptions(witness: Witness, groups: Group[], kept: number): Generator<string> {
+  const { marker, name } = witness.column;
+  if (!marker) return;
+  const rest = untold(witness, groups);
+  if (isExplained(witness) && rest.length > 1) yield `Took ${quote(name)} of ${list(rest)} as enabled.`;
+
+  for (const outcome of ['disabled', 'skipped']) {
+    // The word "disabled" is no assumption.
+    const marked = groups.filter((it) => it.basis === 'understood' && it.outcome === outcome && it.mark !== 'disabled');
+    if (marked.length === 0) continue;
+    const meaning = outcome === 'skipped' ? 'deleted, and left those rows out' : 'disabled';
+    const isCode = isStatus(marker) && marked.some(({ value }) => value === '0');
+    const advice = isCode ? ` If 1 means that instead, add ${FLAGS.disabled} ${shellWord(`${name}=1`)}.` : '';
+    yield `Took ${quote(name)} of ${list(marked)} as ${meaning}.${advice}`;
+  }
+  const blanks = untoldBlanks(witness, groups, kept);
+  if (marker.sense === 'allows' && marker.certain && blanks > 0 && blanks < kept) {
+    yield `Took a blank ${quote(name)} as enabled, in ${count(blanks, 'row')}.`;
+  }
+}
+
+function untoldBlanks({ rules }: Witness, groups: Group[], kept: number): number {
+  return rules.some(({ value }) => value === '') ? 0 : countBlanks(groups, kept);
+}
+
+/** From the total, since a JSON object can be blank by lacking the key. */
+function countBlanks(groups: Group[], kept: number): number {
+  return Math.max(0, kept - rowsOf(groups.filter((group) => !isBlank(group) && group.outcome !== 'skipped')));
+}
+
+function isBlank({ mark }: Group): boolean {
+  return mark === 'blank';
+}
+
+function rowsOf(groups: Group[]): number {
+  return groups.reduce((sum, { rows }) => sum + rows, 0);
+}
+
+function list(groups: Group[]): string {
+  const times = groups.filter(({ mark }) => mark === 'past' || mark === 'future');
+  const texts = groups.filter((group) => !times.includes(group) && group.value.length > MAX_CODE);
+  const codes = groups.filter((group) => !times.includes(group) && !texts.includes(group));
+  const kinds: [string, Group[]][] = [
+    ...codes.slice(0, MAX_SHOWN_VALUES).map((group): [string, Group[]] => [quote(group.value), [group]]),
+    ['a time', times],
+    ['other text', [...texts, ...codes.slice(MAX_SHOWN_VALUES)]],
+  ];
+  return kinds.flatMap(([what, of]) => (of.length > 0 ? `${what} (${count(rowsOf(of), 'row')})` : [])).join(', ');
+}
+
+function waiver({ column }: Witness): string {
+  return `or add --column ${shellWord(`${column.name}=ignore`)}`;
+}
