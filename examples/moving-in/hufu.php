@@ -19,10 +19,12 @@ function hufu(string $method, array $request = []): array
         'header' => ['Content-Type: application/json', 'X-Api-Key: ' . getenv('HUFU_API_KEY')],
         'content' => json_encode($request, JSON_THROW_ON_ERROR | JSON_INVALID_UTF8_SUBSTITUTE),
         'timeout' => 15,
+        'follow_location' => 0,
         'ignore_errors' => true, // A refusal has a body too.
     ]]);
-    $answer = json_decode((string) @file_get_contents($url, false, $context), true);
-    if (is_array($answer) && str_contains($http_response_header[0], ' 200')) {
+    $response = @fopen($url, 'r', false, $context);
+    $answer = $response ? json_decode(stream_get_contents($response), true) : null;
+    if (is_array($answer) && str_contains(stream_get_meta_data($response)['wrapper_data'][0], ' 200')) {
         return $answer;
     }
     throw new HufuError($answer['reason'] ?? 'UNAVAILABLE', $answer['message'] ?? "no answer from $url");

@@ -1,0 +1,257 @@
+import { execFile, spawn } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
+import { copyFileSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { hashSync } from '@node-rs/bcrypt';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { API_KEY, JWT_SECRET, PASSWORD } from '../support/credentials.js';
+import { freePort } from '../support/host.js';
+import { bearer, claimsOf } from '../support/http.js';
+import { startHufu } from '../support/hufu.js';
+import { runNginx } from '../support/nginx.js';
+import { ROOT, runHufu } from '../support/processes.js';
+import { lacks, PROGRAMS } from '../support/programs.js';
+import { accepts, eventually, stopChild } from '../support/waiting.js';
+
+const example = (name) => join(ROOT, 'examples/moving-in', name);
+const NEW_PASSWORD = 'quince-ferry-compass-3';
+
+/** As docs/moving-in.md gives them. */
+const SETTINGS = {
+  HUFU_JSON_API: 'true',
+  HUFU_USER_ID_CLAIM: 'userId',
+  HUFU_NEW_USER_IDS: 'uuid',
+  HUFU_TRUST_PROXY: 'loopback',
+  HUFU_CORS_ORIGINS: 'https://app.example.com',
+  HUFU_REGISTRATION: 'open',
+};
+
+function row(name, columns = {}) {
+  const password = hashSync(PASSWORD, 4).replace('$2b$', '$2y$');
+  return { id: randomUUID(), user_name: name, email: `${name}@example.com`, password, is_locked: false, ...columns };
+}
+
+/** The old back end with `lin` and these users, an empty Hufu beside it, and nginx with everything going to the old one. */
+async function stage(names = []) {
+  const hufu = await startHufu({ env: SETTINGS, demoUsers: false, clock: null });
+  onTestFinished(hufu.stop);
+  const folder = mkdtempSync(join(tmpdir(), 'hufu-moving-in-'));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const database = join(folder, 'old.json');
+  const env = { JWT_SECRET, OLD_DATABASE: database, HUFU_URL: hufu.url, HUFU_API_KEY: API_KEY };
+  const strict = ['-d', 'error_reporting=-1', '-d', 'display_errors=1'];
+
+  async function startOld(more, site) {
+    const port = await freePort();
+    const args = [...strict, '-S', `127.0.0.1:${port}`, example('index.php')];
+    const php = spawn(PROGRAMS.php(), args, { env: { ...env, ...more }, stdio: 'ignore' });
+    onTestFinished(() => stopChild(php));
+    await eventually(() => accepts(port), 'PHP to start');
+    Object.assign(world.site, await runNginx(site, { 3000: hufu.gateway.port, 4000: port }));
+  }
+
+  const world = {
+    hufu,
+    site: {},
+    tables: () => JSON.parse(readFileSync(database, 'utf8')),
+    rowOf: (name) => Object.values(world.tables().users).find((user) => user.user_name === name),
+    change(edit) {
+      const tables = world.tables();
+      edit(tables);
+      writeFileSync(database, JSON.stringify(tables));
+    },
+    put: (user) => world.change(({ users }) => Object.assign(users, { [user.id]: user })),
+    async script(args, input = '') {
+      const running = promisify(execFile)(PROGRAMS.php(), [...strict, example('users.php'), ...args], { env });
+      running.child.stdin.on('error', () => {}).end(input);
+      return running;
+    },
+    async importUsers(...flags) {
+      const file = join(folder, 'users.csv');
+      writeFileSync(file, (await world.script(['export'])).stdout);
+      const args = ['users', 'import', file, '--disabled-when', 'is_locked', ...flags];
+      const run = await runHufu(args, { HUFU_GRPC_TARGET: hufu.target, HUFU_API_KEY: API_KEY });
+      expect(run.code, run.stderr).toBe(0);
+    },
+    switchOver: (more) =>
+      startOld({ SWITCHED_AT: new Date().toISOString(), ...more }, readFileSync(example('nginx.conf'), 'utf8')),
+    login: (userName, password = PASSWORD) => world.site.post('/api/auth/login', { userName, password }),
+    signIn: async (...credentials) => frontEnd(world.site, (await world.login(...credentials)).body.data.token),
+  };
+  copyFileSync(example('sample-database.json'), database);
+  for (const name of names) world.put(row(name));
+  await startOld({}, 'server { listen 127.0.0.1:8080; location / { proxy_pass http://127.0.0.1:4000; } }');
+  return world;
+}
+
+/** A client that knows nothing of the move: on a 401 it refreshes once, and tries again. */
+function frontEnd(site, token) {
+  const client = {
+    token,
+    async refresh() {
+      const answer = await site.post('/api/auth/refresh', { refreshToken: client.token.refreshToken });
+      if (answer.status === 200) client.token = answer.body.data.token;
+      return answer;
+    },
+    post: (path, body) => site.post(path, body, bearer(client.token.accessToken)),
+    async get(path) {
+      const send = () => site.get(path, bearer(client.token.accessToken));
+      const first = await send();
+      return first.status === 401 && (await client.refresh()).status === 200 ? send() : first;
+    },
+    /** Another tab, or a thief, with the tokens of this moment. */
+    copy: () => frontEnd(site, client.token),
+  };
+  return client;
+}
+
+const statusOf = async (client) => (await client.get('/api/orders')).status;
+
+describe.skipIf(lacks('nginx', 'php'))('the example of moving in', () => {
+  it('goes through the cut-over: nobody signs in again, new users work on both sides, a logout holds', async () => {
+    const world = await stage(['mei', 'banned']);
+    const { hufu, site, rowOf, signIn, login, script } = world;
+    const [lin, mei] = [await signIn('lin'), await signIn('mei')];
+    const leaver = await signIn('lin');
+    await leaver.post('/api/auth/logout');
+    expect(await statusOf(leaver), 'the old guard alone knows nothing of a logout').toBe(200);
+
+    // A trial, life going on at the old back end, and the final export on top.
+    await world.importUsers();
+    world.put(row('late'));
+    world.put({ ...rowOf('banned'), is_locked: true });
+    world.put({ ...rowOf('mei'), password: hashSync(NEW_PASSWORD, 4) });
+    const late = await signIn('late');
+    await world.importUsers('--update');
+    await world.switchOver();
+
+    for (const [name, client] of Object.entries({ lin, mei, late })) {
+      expect((await client.get('/api/auth/bootstrap')).body.data.userName).toBe(name);
+      expect((await client.refresh()).body.data.user.email, 'from here on Hufu refreshes').toBe(rowOf(name).email);
+      expect((await client.get('/api/auth/profile')).body.data.id).toBe(rowOf(name).id);
+      expect((await client.get('/api/orders')).body.data.owner).toBe(rowOf(name).id);
+    }
+    expect(await statusOf(leaver)).toBe(401);
+    expect(await statusOf(await signIn('mei', NEW_PASSWORD))).toBe(200);
+    expect((await login('banned')).body.reason).toBe('USER_DISABLED');
+    expect((await site.get('/api/news')).status).toBe(200);
+
+    // One user registers through Hufu, and the script creates another.
+    expect((await site.post('/api/auth/pair/register', { userName: '小周', password: PASSWORD })).body.success).toBe(
+      true,
+    );
+    await script(['create', 'wen', 'wen@example.com'], `${PASSWORD}\n`);
+    for (const account of ['小周', 'wen']) {
+      const { owner } = (await (await signIn(account)).get('/api/orders')).body.data;
+      const { user } = await hufu.root.admin.getUser({ account });
+      expect([owner, rowOf(account).id]).toEqual([user.id, user.id]);
+      expect(user.id).toMatch(/^[\da-f-]{36}$/);
+    }
+
+    expect((await lin.post('/api/auth/logout')).status).toBe(200);
+    expect(await lin.get('/api/orders')).toMatchObject({ status: 401, body: { reason: 'SESSION_ENDED' } });
+    expect(await statusOf(mei)).toBe(200);
+  });
+
+  it('brings back nobody who has been signed out since the switch', async () => {
+    const signOuts = {
+      'logs-out': (old) => old.post('/api/auth/logout'),
+      'logs-out-later': async (old) => {
+        const tab = old.copy();
+        await tab.refresh();
+        await tab.post('/api/auth/logout');
+      },
+      'logs-out-in-a-stale-tab': async (old) => {
+        const tab = old.copy();
+        await tab.refresh();
+        await old.post('/api/auth/logout');
+        expect(await statusOf(tab)).toBe(401);
+      },
+      'forced-out': (_, name) => world.script(['sign-out', name]),
+      disabled: (_, name) => update(name, { enabled: false }),
+      'enabled-again': async (_, name) => {
+        await world.script(['disable', name]);
+        await world.script(['enable', name]);
+      },
+      deleted: (_, name) => world.hufu.root.admin.deleteUser({ userId: world.rowOf(name).id }),
+      'given-a-password': (_, name) => update(name, { password: NEW_PASSWORD }),
+      'changes-password': async (_, name) => changePassword(name, PASSWORD),
+    };
+    const update = (name, fields) => world.hufu.root.admin.updateUser({ userId: world.rowOf(name).id, ...fields });
+    const changePassword = async (name, oldPassword) =>
+      (await world.signIn(name)).post('/api/auth/change-password', { oldPassword, newPassword: NEW_PASSWORD });
+
+    const names = [...Object.keys(signOuts), 'bystander'];
+    const world = await stage(names);
+    const clients = {};
+    for (const name of names) clients[name] = await world.signIn(name);
+    await world.importUsers();
+    await world.switchOver();
+
+    for (const [name, signOut] of Object.entries(signOuts)) {
+      await signOut(clients[name], name);
+      expect(await statusOf(clients[name]), name).toBe(401);
+    }
+    await update('bystander', { nickname: 'password' });
+    await changePassword('bystander', 'a wrong guess');
+    await (await world.signIn('bystander')).post('/api/auth/logout');
+    expect(await statusOf(clients.bystander)).toBe(200);
+  });
+
+  it('opens one session for an old token, however many tabs send it, and none during an outage', async () => {
+    const world = await stage();
+    const [lin, expired] = [await world.signIn('lin'), await world.signIn('lin')];
+    await world.importUsers();
+    await world.switchOver({ HUFU_URL: `http://127.0.0.1:${await freePort()}` });
+    expect((await lin.refresh()).status).toBe(503);
+
+    await world.switchOver();
+    const tabs = [lin.copy(), lin.copy(), lin.copy()];
+    expect(await Promise.all(tabs.map(statusOf))).toEqual([200, 200, 200]);
+    world.change(({ answers, sessions }) => {
+      for (const kept of Object.values(answers)) kept.until = 0;
+      sessions[claimsOf(expired.token.accessToken).session].expires = 0;
+    });
+    expect([await statusOf(lin), await statusOf(expired)]).toEqual([401, 401]);
+    // Hufu's access token has the old secret's signature, and must not pass for an old refresh token.
+    const laundered = await world.site.post('/api/auth/refresh', { refreshToken: tabs[0].token.accessToken });
+    expect(laundered.body.reason).toBe('TOKEN_INVALID');
+    expect((await world.hufu.root.admin.countSessions()).total).toBe(1);
+  });
+
+  it("passes Hufu's own refresh and logout on during the handover, with their cookie and origin", async () => {
+    const { site, importUsers, switchOver } = await stage();
+    await importUsers();
+    await switchOver();
+    const page = { Origin: SETTINGS.HUFU_CORS_ORIGINS };
+    const withCookieOf = ({ headers }) => ({ ...page, Cookie: headers['set-cookie'].at(-1).split(';')[0] });
+    const login = await site.post('/api/auth/login', { userName: 'lin', password: PASSWORD, cookie: true }, page);
+    const refreshed = await site.post('/api/auth/refresh', {}, withCookieOf(login));
+    expect(refreshed).toMatchObject({ status: 200, headers: { 'access-control-allow-origin': page.Origin } });
+    expect((await site.post('/api/auth/logout', undefined, withCookieOf(refreshed))).status).toBe(200);
+    expect((await site.post('/api/auth/refresh', {}, withCookieOf(refreshed))).body.reason).toBe('SESSION_ENDED');
+  });
+
+  it('copies into the old table what was changed in Hufu, and says why a change is refused', async () => {
+    const { hufu, rowOf, put, script, importUsers, tables } = await stage(['mei', 'wen']);
+    await importUsers();
+    const [lin, mei, wen] = ['lin', 'mei', 'wen'].map(rowOf);
+    put(row('never-imported'));
+    await hufu.root.admin.updateUser({ userId: lin.id, email: 'lin@example.org', enabled: false });
+    await hufu.root.admin.deleteUser({ userId: mei.id });
+    const { id } = await hufu.createUser({ username: 'zhou' });
+    await script(['delete', 'wen']);
+
+    expect((await script(['sync'])).stderr).toBe('never-imported is not in Hufu\n');
+    expect(tables().users).toMatchObject({
+      [lin.id]: { ...lin, email: 'lin@example.org', is_locked: true },
+      [mei.id]: { user_name: '', email: '', is_locked: true },
+      [wen.id]: { user_name: '', email: '', is_locked: true },
+      [id]: { user_name: 'zhou', is_locked: false },
+    });
+    expect(rowOf('never-imported').is_locked).toBe(false);
+    await expect(script(['create', 'zhou'], PASSWORD)).rejects.toThrow('ALREADY_EXISTS: ');
+  });
+});
