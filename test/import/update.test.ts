@@ -234,6 +234,18 @@ describe('hufu users import --update', () => {
     expect(await exportAll(hufu)).toEqual(before);
   });
 
+  it('takes away a password that a row lacks, unless every row lacks one', async () => {
+    const rows = (first, second) => [
+      ['username', 'password'],
+      ['first', first],
+      ['second', second],
+    ];
+    await run(rows(HASH, HASH));
+    expect(await run(rows('', ''), '--update')).toMatchObject({ updated: 0 });
+    expect(await run(rows(HASH, ''), '--update')).toMatchObject({ changes: { password: 1 } });
+    expect([await login('first'), await login('second')]).toEqual(['OK', 'CREDENTIALS_INVALID']);
+  });
+
   it('gives no new user the id of a row that was left out', async () => {
     await run([
       ['id', 'username', 'password', 'deleted_at'],

@@ -36,8 +36,14 @@ export interface Checked {
 /** An update reads the file once more, first: a line of JSON does not say which fields the later ones have. */
 export async function surveyFile(file: UserFile): Promise<Update> {
   const ids = new Set<string>();
-  for await (const { record } of file.users()) if (record?.id) ids.add(record.id);
-  return { fields: file.fields(), ids, yielding: new Set() };
+  let hasPasswords = false;
+  for await (const { record } of file.users()) {
+    if (record?.id) ids.add(record.id);
+    hasPasswords ||= Boolean(record?.passwordHash);
+  }
+  // An export that masks the hashes must not take everyone's password away.
+  const fields = file.fields().filter((field) => hasPasswords || field !== 'password_hash');
+  return { fields, ids, yielding: new Set() };
 }
 
 /** Judges each row alone, against the rows before it, and against the server's users. */
