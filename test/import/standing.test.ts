@@ -34,6 +34,8 @@ describe('a column that says who may sign in', () => {
     ['suspended_at', ['', PAST, '\\N'], [ON, OFF, ON]],
     ['IS_DEL', ['0', '1.0', '0.0'], [ON, OUT, ON]],
     ['deleted_at', ['0000-00-00 00:00:00', PAST, '1970-01-01 08:00:00'], [ON, OUT, ON]],
+    ['deleted_at', ['9999-12-31 23:59:59', PAST, 'infinity'], [ON, OUT, ON]],
+    ['banned_at', ['9999-12-31', PAST, ''], [ON, OFF, ON]],
     ['delete_time', ['0', '1700000000', '1700000000000'], [ON, OUT, OUT]],
     ['删除时间', ['', '03/04/2021', ''], [ON, OUT, ON]],
   ])('is understood: %s with %j', async (heading, values, outcomes) => {
@@ -69,7 +71,8 @@ describe('a column that says who may sign in', () => {
     ['account_status', ['banned', 'banned', 'banned']],
     ['state', ['active', 'active', 'pending']],
     ['deleted', ['0', '0', '77']],
-    ['deleted_at', ['9999-12-31', '9999-12-31', PAST]],
+    ['deleted_at', ['', '', FUTURE]],
+    ['locked_until', ['', '', '9999-12-31']],
     ['LockoutEnd', ['', PAST, FUTURE]],
     ['banned_until', ['', '', 'forever']],
     ['group', ['staff', 'guest', 'Banned']],

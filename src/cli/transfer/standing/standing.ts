@@ -110,7 +110,7 @@ export class Standings {
   }
 
   #read(witness: Witness, value: string): Reading {
-    const mark = markOf(value, this.now);
+    const mark = meansNever(value, witness.column) ? 'no' : markOf(value, this.now);
     const { marker, ruled } = witness.column;
     const isSet = !isUnset(mark, marker);
     const rules = witness.rules.filter((rule) => (rule.value === undefined ? isSet : rule.value === value));
@@ -128,6 +128,11 @@ export class Standings {
     if (isExplained(witness)) return { value, mark, basis: 'understood', outcome: 'enabled' };
     return { value, mark, ...byHeading(marker, mark) };
   }
+}
+
+/** The end of time is a ban for ever in `locked_until`, but no deletion or ban has happened then. */
+function meansNever(value: string, { marker, key }: Column): boolean {
+  return (marker?.sense === 'deletes' || key.endsWith('edat')) && /^(?:9999-|infinity$)/.test(value);
 }
 
 function isUnset(mark: Mark, marker: Marker | undefined): boolean {
