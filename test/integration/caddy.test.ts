@@ -69,7 +69,7 @@ describe.skipIf(lacks('caddy', 'python'))('the Caddy example', () => {
     const caddy = await startCaddy();
     await hufu.root.admin.createRole({ key: 'analyst', permissions: [{ name: 'reports:read' }] });
     const [user, analyst] = [await signIn(hufu), await signIn(hufu, { roles: ['analyst'] })];
-    for (const path of ['/reports/may?permission=', '/Reports/may', '/reports', '/%72eports/may', '//reports/may']) {
+    for (const path of ['/reports/may?permission=', '/Reports/may', '/reports', '/%72eports/may']) {
       expect((await caddy.get(path, user.headers)).status, path).toBe(403);
     }
     for (const path of AMBIGUOUS_PATHS) expect((await caddy.get(path, user.headers)).status, path).toBe(400);

@@ -20,6 +20,11 @@ export const AMBIGUOUS_PATHS = [
   '/reports/%2E%2e/x',
   '/reports/a%2f..%2f..',
   '/reports/..?x',
+  '/x/%5c..%5creports/may',
+  '//reports/may',
+  '//x/reports/may',
+  '/x/..;/reports/may',
+  '/reports;x/may',
   '/reports\\may#',
   '/reports\\may?#',
 ];
