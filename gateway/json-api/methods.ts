@@ -4,9 +4,6 @@ import { FileDescriptorSetSchema } from '@bufbuild/protobuf/wkt';
 
 export const PACKAGE = 'hufu.auth.v1';
 
-/** The paths of RPCs that are to be reached by gRPC alone. */
-const LEFT_OUT: string[] = [];
-
 export const pathOf = ({ parent, name }: DescMethod) => `/${parent.typeName}/${name}`;
 
 /** The unary RPCs of the proto files, by path. */
@@ -16,6 +13,6 @@ export function readMethods(): Map<string, DescMethod> {
   const methods = [...files]
     .flatMap(({ services }) => services)
     .flatMap((service) => service.methods)
-    .filter((method) => method.methodKind === 'unary' && !LEFT_OUT.includes(pathOf(method)));
+    .filter((method) => method.methodKind === 'unary');
   return new Map(methods.map((method) => [pathOf(method), method]));
 }
