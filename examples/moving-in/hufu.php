@@ -1,5 +1,5 @@
 <?php
-// A client of Hufu's JSON API. It reads HUFU_URL and HUFU_API_KEY.
+// A client of Hufu's JSON API. It reads GATEWAY_URL and HUFU_API_KEY.
 declare(strict_types=1);
 
 final class HufuError extends RuntimeException
@@ -13,7 +13,7 @@ final class HufuError extends RuntimeException
 /** Calls an RPC, such as `AdminService/GetUser`, with the API key. */
 function hufu(string $method, array $request = []): array
 {
-    $url = rtrim(getenv('HUFU_URL') ?: 'http://127.0.0.1:3000', '/') . "/hufu.auth.v1.$method";
+    $url = rtrim(getenv('GATEWAY_URL') ?: 'http://127.0.0.1:3000', '/') . "/hufu.auth.v1.$method";
     $context = stream_context_create(['http' => [
         'method' => 'POST',
         'header' => ['Content-Type: application/json', 'X-Api-Key: ' . getenv('HUFU_API_KEY')],

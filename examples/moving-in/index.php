@@ -21,8 +21,9 @@ if ($_SERVER['REQUEST_METHOD'] === 'OPTIONS') {
 }
 
 $switched = (bool) getenv('SWITCHED_AT');
+$path = strtolower(rtrim((string) parse_url($_SERVER['REQUEST_URI'], PHP_URL_PATH), '/'));
 try {
-    $data = match ($_SERVER['REQUEST_METHOD'] . ' ' . parse_url($_SERVER['REQUEST_URI'], PHP_URL_PATH)) {
+    $data = match ("{$_SERVER['REQUEST_METHOD']} $path") {
         'POST /api/auth/login' => $switched ? refuse(410, 'Hufu signs users in') : old_login(),
         'POST /api/auth/refresh' => $switched ? hand_over() : old_refresh(),
         'POST /api/auth/logout' => $switched ? end_old_session() : old_logout(),

@@ -40,7 +40,7 @@ async function stage(names = []) {
   const folder = mkdtempSync(join(tmpdir(), 'hufu-moving-in-'));
   onTestFinished(() => rmSync(folder, { recursive: true }));
   const database = join(folder, 'old.json');
-  const env = { JWT_SECRET, OLD_DATABASE: database, HUFU_URL: hufu.url, HUFU_API_KEY: API_KEY };
+  const env = { JWT_SECRET, OLD_DATABASE: database, GATEWAY_URL: hufu.url, HUFU_API_KEY: API_KEY };
   const strict = ['-d', 'error_reporting=-1', '-d', 'display_errors=1'];
 
   async function startOld(more, site) {
@@ -204,7 +204,7 @@ describe.skipIf(lacks('nginx', 'php'))('the example of moving in', () => {
     const world = await stage();
     const [lin, expired] = [await world.signIn('lin'), await world.signIn('lin')];
     await world.importUsers();
-    await world.switchOver({ HUFU_URL: `http://127.0.0.1:${await freePort()}` });
+    await world.switchOver({ GATEWAY_URL: `http://127.0.0.1:${await freePort()}` });
     expect((await lin.refresh()).status).toBe(503);
 
     await world.switchOver();
@@ -221,11 +221,31 @@ describe.skipIf(lacks('nginx', 'php'))('the example of moving in', () => {
     expect((await world.hufu.root.admin.countSessions()).total).toBe(1);
   });
 
+  it.each(['/api/auth/%/', '/API/Auth/%'])('hands over and logs out old tokens at %s too', async (spelling) => {
+    const { site, signIn, importUsers, switchOver } = await stage();
+    const [stays, leaves] = [await signIn('lin'), await signIn('lin')];
+    await importUsers();
+    await switchOver();
+    await leaves.post(spelling.replace('%', 'logout'));
+    expect(await statusOf(leaves)).toBe(401);
+    const refresh = (token) => site.post(spelling.replace('%', 'refresh'), token);
+    const handedOver = await refresh(stays.token);
+    expect(handedOver.status).toBe(200);
+    expect((await refresh(handedOver.body.data.token)).status).toBe(200);
+  });
+
   it("passes Hufu's own refresh and logout on during the handover, with their cookie and origin", async () => {
     const { site, importUsers, switchOver } = await stage();
     await importUsers();
     await switchOver();
     const page = { Origin: SETTINGS.HUFU_CORS_ORIGINS };
+    for (const path of ['/api/auth/refresh', '/api/auth/logout']) {
+      const asking = { ...page, 'Access-Control-Request-Method': 'POST' };
+      expect((await site.send('OPTIONS', path, undefined, asking)).headers, path).toMatchObject({
+        'access-control-allow-credentials': 'true',
+        'access-control-allow-headers': expect.stringContaining('X-Platform'),
+      });
+    }
     const withCookieOf = ({ headers }) => ({ ...page, Cookie: headers['set-cookie'].at(-1).split(';')[0] });
     const login = await site.post('/api/auth/login', { userName: 'lin', password: PASSWORD, cookie: true }, page);
     const refreshed = await site.post('/api/auth/refresh', {}, withCookieOf(login));

@@ -11,7 +11,7 @@ import { ROOT } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
 
 const SITE = readFileSync(join(ROOT, 'examples/moving-in/nginx.conf'), 'utf8');
-const AFTER_HANDOVER = SITE.replace(/(?<=# Delete these three lines.*\n)(.*\n){3}/, '');
+const AFTER_HANDOVER = SITE.replace(/(?<=# Delete these two locations.*\n)(.+\n)+/, '');
 const ROUTES = [
   ...DIALECTS.flatMap(({ routes }) => routes),
   { path: '/.well-known/jwks.json', methods: ['get'] }, // The one public route that belongs to no dialect.
