@@ -41,9 +41,9 @@ export async function firstRecognised<Result>(
   return undefined;
 }
 
-/** For how many seconds, at most, a token of another session among `older` may still sign somebody in. */
-export function othersLifetime(token: string, older: string[]): number {
+/** For how many seconds, at most, an older token of another session among `tokens` may still sign somebody in. */
+export function othersLifetime(token: string, tokens: string[]): number {
   const { sid, iat } = claimsOf(token);
-  const others = older.map(claimsOf).filter((other) => other.sid !== sid);
+  const others = tokens.map(claimsOf).filter((other) => other.sid !== sid && other.iat <= iat);
   return Math.max(0, ...others.map(({ exp }) => exp - iat));
 }

@@ -16,27 +16,27 @@ export function readRefreshCookies(exchange: Exchange): string[] {
   return newestFirst(tokens);
 }
 
-/** SameSite does not stop another site's form from getting a cookie set, and so a visitor signed in as someone else. */
-export function writeRefreshCookie(exchange: Exchange, token: string, maxAge: number): void {
+/**
+ * An older cookie of another session may lie on a path or a domain that no request tells, and would count once this
+ * one is gone. So this one stays for at least as long, even with a dead token, to hide it.
+ */
+export function writeRefreshCookie(exchange: Exchange, token: string, lifetime: number): void {
+  // SameSite does not stop another site's form from getting a cookie set, and so a visitor signed in as someone else.
   requireCookieOrigin(exchange);
   const { request, response, gateway } = exchange;
+  const maxAge = Math.max(lifetime, othersLifetime(token, readRefreshCookies(exchange)));
   const path = gateway.settings.HUFU_COOKIE_PATH;
   const secure = request.secure || !isLoopbackHost(request.hostname ?? '');
   const attributes = { httpOnly: true, sameSite: 'strict', secure, path, maxAge } as const;
-  response.setHeader('Set-Cookie', serialize(REFRESH_COOKIE, token, attributes));
+  response.setHeader('Set-Cookie', serialize(REFRESH_COOKIE, maxAge ? token : '', attributes));
   // A script cannot see the cookie, and needs this to tell one that has expired from one that was never sent.
   response.setHeader(COOKIE_AGE_HEADER, maxAge);
 }
 
-/**
- * Clears the cookie after the session of `ended`, one of `tokens`, was ended. An older cookie of another session lies
- * on a path or a domain that no request tells, and would count next. So the dead token stays for as long, to hide it.
- */
-export function retireRefreshCookie(exchange: Exchange, tokens: string[], ended = ''): void {
+/** Clears the cookie after a logout, unless the token that was `ended` has another to hide. */
+export function retireRefreshCookie(exchange: Exchange, ended = ''): void {
   // A foreign origin's form could otherwise sign any visitor out.
-  if (!mayUseCookie(exchange)) return;
-  const maxAge = ended ? othersLifetime(ended, tokens.slice(tokens.indexOf(ended))) : 0;
-  writeRefreshCookie(exchange, maxAge ? ended : '', maxAge);
+  if (mayUseCookie(exchange)) writeRefreshCookie(exchange, ended, 0);
 }
 
 export function requireCookieOrigin(exchange: Exchange): void {

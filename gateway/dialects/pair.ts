@@ -140,7 +140,7 @@ const logout = route({
     const bearer = await firstRecognised([exchange.bearer], end);
     // The cookie's session is ended too: it may be another than the bearer's, and nobody could end it afterwards.
     const cookie = await firstRecognised(cookies, end);
-    retireRefreshCookie(exchange, cookies, cookie);
+    retireRefreshCookie(exchange, cookie);
     if (!bearer && !cookie) throw new Refusal('TOKEN_INVALID');
     const message = exchange.say(text('退出登录成功', 'Signed out'));
     return { ...succeed({ message }), message };

@@ -82,6 +82,7 @@ describe.each([
     for (const wait of [0, '8d']) {
       hufu.clock.advance(wait);
       expect((await post('refresh', inOrder([other.token], kept.value))).status).toBe(401);
+      expect(cookieOf(await post('logout', inOrder([other.token], kept.value))).value).toBe(kept.value);
     }
   });
 

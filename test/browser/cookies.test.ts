@@ -103,6 +103,22 @@ describe.skipIf(lacks('chromium'))('the refresh cookie, in Chromium', () => {
       expect(await reload()).toBe(next.id);
     });
 
+    it.each([0, 1])('does not bring an earlier user back when a session expires after %i reloads', async (reloads) => {
+      const { site, login, reload, tab, context } = await visit(await gatewayWith(before));
+      await login({ rememberMe: true });
+      await tab.evaluate(() => localStorage.clear());
+      site.gateway = await gatewayWith(after);
+      await login();
+      if (reloads) await reload();
+
+      // The browser's own clock cannot be moved, so its cookies are expired for it.
+      hufu.clock.advance('8d');
+      for (const { path, expires } of await context.cookies()) {
+        if (expires * 1000 < Date.now() + 8 * DAY) await context.clearCookies({ path });
+      }
+      expect(await reload(8 * DAY)).toMatchObject({ type: 'logout', reason: 'TOKEN_EXPIRED' });
+    });
+
     it("does not bring an earlier user back at a logout, nor end that user's session", async () => {
       const { site, login, reload, tab, refreshStatus } = await visit(await gatewayWith(before));
       const earlier = await login();
