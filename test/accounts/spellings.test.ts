@@ -1,8 +1,9 @@
 import { sql } from 'kysely';
-import { getCountries, getExampleNumber } from 'libphonenumber-js';
+import { getCountries, getExampleNumber, parsePhoneNumberFromString } from 'libphonenumber-js';
 import examples from 'libphonenumber-js/mobile/examples';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { foldPhone } from '../../src/server/accounts/identifiers.js';
+import { phoneKey, phoneSpellings } from '../../src/server/accounts/phones.js';
 import { TypedAccount } from '../../src/server/accounts/typed-account.js';
 import { readServerSettings } from '../../src/server/settings.js';
 import { API_KEY, PASSWORD, TEST_ENV } from '../support/credentials.js';
@@ -83,10 +84,14 @@ describe('in the default region', () => {
     ['+861390000020-1', '13900000201'],
     ['(0044) 7700.900202', '+447700900202'],
     ['447700900203', '+447700900203'],
+    ['139\u20130000\u20130204', '13900000204'],
+    ['+44770090020-5', '+447700900205'],
   ])('gives nobody the phone that the user name %s spells', async (username, phone) => {
     await create({ username });
     expect(await outcome(create({ phone }))).toBe('ALREADY_EXISTS');
-    expect((await hufu.root.admin.importUsers({ users: [{ phone }] })).problems).toMatchObject([{ field: 'phone' }]);
+    const batch = Array.from({ length: 999 }, (_, index) => ({ phone: `+4479${10_000_000 + index * 89_989}` }));
+    const { problems } = await hufu.root.admin.importUsers({ users: [...batch, { phone }], dryRun: true });
+    expect(problems).toMatchObject([{ index: 999, field: 'phone' }]);
   });
 
   it('keeps apart what only looks alike', async () => {
@@ -165,21 +170,22 @@ describe('in another region', () => {
   it.each([
     ['(202) 555-0150', ['+1 202 555 0150', '1-202-555-0150']],
     ['+13125550151', ['312.555.0151', '1 312 555 0151']],
+    ['13055550154', ['(305) 555-0154', '+1 305 555 0154']],
     ['+447700900152', ['011 44 7700 900152', '0044 7700 900152']],
     ['+86 139 0000 0153', ['13900000153', '011 86 139 0000 0153']],
-  ])('finds %s as it is dialled there, and lets no user name take that', async (phone, others) => {
+  ])('finds %s as it is dialled there, and lets no other user take that', async (phone, others) => {
     const id = await create({ phone });
     for (const spelling of others) {
       expect(await find(spelling), spelling).toBe(id);
       expect(await outcome(create({ username: spelling })), spelling).toBe('ALREADY_EXISTS');
+      expect(await outcome(create({ phone: spelling })), spelling).toBe('ALREADY_EXISTS');
     }
     expect(await list(others[0].slice(0, -1))).toEqual([id]);
   });
 
-  it('never takes a mainland mobile for a number of the region, or the reverse', async () => {
-    await create({ phone: '+86 138 0555 0160' });
+  it('never takes a number that is typed with +86 for one of the region', async () => {
     await create({ phone: '+1 312 555 0161' });
-    expect([await find('+1 380 555 0160'), await find('+86 131 2555 0161')]).toEqual(Array(2).fill('USER_NOT_FOUND'));
+    expect(await find('+86 131 2555 0161')).toBe('USER_NOT_FOUND');
   });
 
   it('leaves everyone the phone that they gave when the region changes', async () => {
@@ -212,6 +218,19 @@ it("matches every country's mobile between its national and its international sp
     });
   });
   expect(missed).toEqual([]);
+});
+
+it("reads every country's mobile as the library does, with or without its national prefix", () => {
+  const misread = getCountries().flatMap((region) => {
+    const number = getExampleNumber(region, examples);
+    const [code, national] = [number.countryCallingCode, number.formatNational()];
+    return [national, `+${code} ${national}`, `+${code} 0${number.nationalNumber}`].filter((written) => {
+      const [phone, parsed] = [foldPhone(written), parsePhoneNumberFromString(written, region)];
+      if (!phone || !parsed?.isValid() || code === '86') return false;
+      return phoneKey(phone, region) !== parsed.number || !phoneSpellings(parsed.number, region).includes(phone);
+    });
+  });
+  expect(misread).toEqual([]);
 });
 
 it.each(['UK', '+44', 'China'])('refuses the region %s', (HUFU_PHONE_REGION) => {

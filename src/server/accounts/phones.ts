@@ -1,5 +1,5 @@
-import { createRequire } from 'node:module';
-import type { CountryCode, PhoneNumber } from 'libphonenumber-js';
+import type { CountryCode } from 'libphonenumber-js';
+import { library, planAtStartOf, planOf } from './numbering-plans.js';
 
 // A phone is stored with the digits that it was given with, so no setting changes what a row holds. Which stored and
 // typed spellings are one number is worked out at each look-up. Every `phone` here has been through `foldPhone`.
@@ -11,43 +11,37 @@ export const DEFAULT_REGION = 'CN';
 /** Eleven digits under a prefix that mainland China's carriers give to people. */
 const MAINLAND_MOBILE = /^1(?:[3589]\d|4[5-9]|6[25-7]|7[0-8])\d{8}$/;
 
-let loaded: typeof import('libphonenumber-js') | undefined;
-
-/** It takes 9 MB, which a process that meets only mainland mobiles never spends. */
-function library() {
-  loaded ??= createRequire(import.meta.url)('libphonenumber-js/min') as NonNullable<typeof loaded>;
-  return loaded;
-}
+/** A country code, and the digits that follow it. */
+type Reading = [code: string, national: string];
 
 export function isPhoneRegion(code: string): code is PhoneRegion {
   return code === DEFAULT_REGION || library().isSupportedCountry(code);
 }
 
 /**
- * What all stored spellings of one number share. A mainland mobile is stored without its +86, so such digits are that
- * in every region.
+ * What all spellings of one number share. A mainland mobile is stored without its +86, so such digits are that, unless
+ * they are a number of the region too: in the US, 13125550177 is in Chicago.
  */
 export function phoneKey(phone: string, region: PhoneRegion): string {
-  return MAINLAND_MOBILE.test(phone) ? phone : dialledKey(phone, region);
-}
-
-/** The key of the number that someone in `region` means. In the US, 13125550177 is in Chicago. */
-export function dialledKey(phone: string, region: PhoneRegion): string {
-  if (region === 'CN' && MAINLAND_MOBILE.test(phone)) return phone;
-  const number = parse(phone, region)?.number ?? phone;
-  return number.startsWith('+86') && MAINLAND_MOBILE.test(number.slice(3)) ? number.slice(3) : number;
+  const mainland = MAINLAND_MOBILE.test(phone);
+  const reading = mainland && region === 'CN' ? undefined : read(phone, region);
+  if (!reading) return phone;
+  const [code, national] = reading;
+  if (mainland && code !== planOf(region).code) return phone;
+  return code === '86' && MAINLAND_MOBILE.test(national) ? national : `+${code}${national}`;
 }
 
 /** How the number with this key may be stored. Some of these may read as another number, so compare keys after. */
 export function phoneSpellings(key: string, region: PhoneRegion): string[] {
-  if (MAINLAND_MOBILE.test(key)) return [key];
-  const number = parse(key, region);
-  if (!number) return [key];
+  const reading = key.startsWith('+') && read(key, region);
+  if (!reading) return [key];
 
-  const { countryCallingCode: code, nationalNumber } = number;
-  const national = [nationalNumber, `0${nationalNumber}`, number.formatNational().replace(/\D/g, '')];
-  const local = code === library().getCountryCallingCode(region) ? national : [];
-  return [...new Set([key, ...withCode(['+', '', '00', exitCode(region)], code, national), ...local])];
+  const [code, digits] = reading;
+  const [plan, home] = [planAtStartOf(code), planOf(region)];
+  const national = plan?.prefixes.test(`0${digits}`) ? [digits, `0${digits}`] : [digits];
+  if (!plan?.regular) national.push(new (library().PhoneNumber)(key).formatNational().replace(/\D/g, ''));
+  const exits = home.exit === '00' ? ['+', '', '00'] : ['+', '', '00', home.exit];
+  return [...withCode(exits, code, national), ...(code === home.code ? national : [])];
 }
 
 /** The forms that `foldPhone` turns into this phone. A user name keeps them apart. */
@@ -59,7 +53,7 @@ export function withMainlandCode(phone: string): string[] {
 export function phonePrefixes(start: string, region: PhoneRegion): string[] {
   const typist = new (library().AsYouType)(region);
   typist.input(start.replace(/^00/, '+'));
-  const home = library().getCountryCallingCode(region);
+  const home = planOf(region).code;
   const code = typist.isInternational() ? typist.getCallingCode() : home;
   const rest = typist.getNumber()?.nationalNumber.replace(/^0/, '');
   if (!code || !rest) return [start, start.replace(/^00/, '+')];
@@ -71,25 +65,38 @@ export function phonePrefixes(start: string, region: PhoneRegion): string[] {
 }
 
 function withCode(exits: string[], code: string, national: string[]): string[] {
-  return exits.flatMap((exit) => national.map((rest) => exit + code + rest));
+  const spellings: string[] = [];
+  for (const exit of exits) for (const rest of national) spellings.push(exit + code + rest);
+  return spellings;
+}
+
+function read(phone: string, region: PhoneRegion): Reading | undefined {
+  // China's plan would take most foreign numbers for landlines, which nobody writes without their 0.
+  const mayBeNational = !phone.startsWith('+') && (region !== 'CN' || phone.startsWith('0'));
+  return readPlain(phone, region, mayBeNational) ?? parse(phone, region, mayBeNational);
+}
+
+/** Most phones fit their plan as they stand. The library's parser would take longer than all the rest of an import. */
+function readPlain(phone: string, region: PhoneRegion, mayBeNational: boolean): Reading | undefined {
+  const home = planOf(region);
+  const exit = mayBeNational ? home.exits.exec(phone)?.[0] : '';
+  if (exit === undefined) {
+    const prefix = home.prefixes.exec(phone)?.[0] ?? '';
+    const national = phone.slice(prefix.length);
+    return (!prefix || prefix === home.trunk) && home.fits(national) ? [home.code, national] : undefined;
+  }
+  const digits = phone.slice(phone.startsWith('+') ? 1 : exit.length);
+  const plan = planAtStartOf(digits);
+  const national = digits.slice(plan?.code.length);
+  return plan?.fits(national) && !plan.prefixes.test(national) ? [plan.code, national] : undefined;
 }
 
 /** A number need only have a possible length, since the library learns of new ranges late. */
-function parse(phone: string, region: PhoneRegion): PhoneNumber | undefined {
+function parse(phone: string, region: PhoneRegion, mayBeNational: boolean): Reading | undefined {
   const { parsePhoneNumberFromString } = library();
-  const international = parsePhoneNumberFromString(phone.replace(/^(?:\+|00)?/, '+'));
-  // China's plan would take most foreign numbers for landlines, which nobody writes without their 0.
-  const mayBeNational = !phone.startsWith('+') && (region !== 'CN' || phone.startsWith('0'));
   const national = mayBeNational ? parsePhoneNumberFromString(phone, region) : undefined;
-  if (national?.isValid()) return national;
-  if (international?.isPossible()) return international;
-  return national?.isPossible() ? national : undefined;
-}
-
-/** What is dialled before a foreign number, such as 011 in the US. */
-function exitCode(region: PhoneRegion): string {
-  const metadata = new (library().Metadata)();
-  metadata.selectNumberingPlan(region);
-  const code = metadata.numberingPlan?.defaultIDDPrefix() || metadata.numberingPlan?.IDDPrefix() || '';
-  return /^[\d~]+$/.test(code) ? code.replace('~', '') : '00';
+  const number = national?.isValid()
+    ? national
+    : [parsePhoneNumberFromString(phone.replace(/^(?:\+|00)?/, '+')), national].find((it) => it?.isPossible());
+  return number && [number.countryCallingCode, number.nationalNumber];
 }

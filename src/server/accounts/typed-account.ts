@@ -1,6 +1,6 @@
 import { emailKey, emailSpellings } from './emails.js';
 import { foldName, foldPhone, tidy } from './identifiers.js';
-import { dialledKey, type PhoneRegion, phoneKey, phoneSpellings } from './phones.js';
+import { type PhoneRegion, phoneKey, phoneSpellings } from './phones.js';
 
 export type AccountKind = 'username' | 'email' | 'phone' | 'id';
 
@@ -17,7 +17,7 @@ const COLUMNS = { username: 'username_key', email: 'email_key', phone: 'phone', 
 /** What every spelling of an account shares, whether or not anybody has it. */
 function accountKey(text: string, region: PhoneRegion): string {
   const phone = foldPhone(text);
-  return phone ? dialledKey(phone, region) : emailKey(foldName(text));
+  return phone ? phoneKey(phone, region) : emailKey(foldName(text));
 }
 
 /** The text of a login box, and whom it means. */
@@ -65,7 +65,7 @@ export class TypedAccount {
 
   #respells(kind: AccountKind, stored: string | null): boolean {
     if (!stored) return false;
-    if (kind === 'phone') return this.#phoneKey !== undefined && phoneKey(stored, this.region) === this.#phoneKey;
+    if (kind === 'phone') return stored === this.#phoneKey || phoneKey(stored, this.region) === this.#phoneKey;
     return stored.includes('@') && emailKey(stored) === this.key;
   }
 }

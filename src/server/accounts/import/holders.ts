@@ -2,7 +2,7 @@ import { sql } from 'kysely';
 import type { Sql } from '../../database/schema.js';
 import { emailKey, emailSpellings } from '../emails.js';
 import { foldName, foldPhone } from '../identifiers.js';
-import { dialledKey, type PhoneRegion, phoneKey, phoneSpellings, withMainlandCode } from '../phones.js';
+import { type PhoneRegion, phoneKey, phoneSpellings, withMainlandCode } from '../phones.js';
 import type { Names } from './name-index.js';
 
 /** An existing user, as far as names go. */
@@ -12,9 +12,9 @@ const HOLDER = sql`
   id, coalesce(username, '') as username, coalesce(email, '') as email, coalesce(phone, '') as phone,
   state = 'deleted' as deleted`;
 
-/** Enough for every place in one user's phone, and for the first group of digits in a whole batch of phones. */
-const MAX_PREFIXES = 500;
-const MAX_PHONE_LENGTH = 21;
+// The condition and the expression of the index `users_by_digits`.
+const IS_NUMERIC = sql`username_key ~ '^[^a-z]*[0-9][^a-z]*$'`;
+const DIGITS = sql`regexp_replace(username_key, '[^0-9]', '', 'g')`;
 
 /** Every user who may hold one of the batch's names, found with one probe of an index for each spelling. */
 export async function findHolders(transaction: Sql, entries: Names[], region: PhoneRegion): Promise<Holder[]> {
@@ -23,11 +23,8 @@ export async function findHolders(transaction: Sql, entries: Names[], region: Ph
   const emails = names.filter((name) => name.includes('@')).flatMap(emailSpellings);
   const usernames = [...names.filter((name) => !name.includes('@')), ...emails];
 
-  const phones = entries.flatMap(({ phone }) => (phone ? spellingsOf(phone, [phoneKey(phone, region)], region) : []));
-  const namedPhones = entries.flatMap(({ username }) => {
-    const phone = foldPhone(username);
-    return phone ? spellingsOf(phone, [phoneKey(phone, region), dialledKey(phone, region)], region) : [];
-  });
+  const phones = entries.flatMap(({ phone }) => spellingsOf(phone, region));
+  const namedPhones = entries.flatMap(({ username }) => spellingsOf(foldPhone(username), region));
   const { rows } = await sql<Holder>`
     select ${HOLDER} from users
     where lower(id) = any(${ids}::text[]) or username_key = any(${usernames}::text[])
@@ -39,40 +36,25 @@ export async function findHolders(transaction: Sql, entries: Names[], region: Ph
   return [...new Map(found.map((holder) => [holder.id, holder])).values()];
 }
 
-function spellingsOf(phone: string, keys: string[], region: PhoneRegion): string[] {
-  const spellings = keys.flatMap((key) => phoneSpellings(key, region));
+function spellingsOf(phone: string | undefined, region: PhoneRegion): string[] {
+  if (!phone) return [];
+  const spellings = phoneSpellings(phoneKey(phone, region), region);
   return spellings.includes(phone) ? spellings : [phone, ...spellings];
 }
 
-/**
- * The users whose user name spells one of these phones. Punctuation sorts before digits, so the names that have their
- * first space, bracket, dash or dot after a given prefix are one short range of the index.
- */
+/** The users whose user name has the digits of one of these phones, whatever stands between them. */
 async function findNamedLike(transaction: Sql, phones: string[]): Promise<Holder[]> {
   if (phones.length === 0 || !(await hasNumericNames(transaction))) return [];
-  const spellings = phones.flatMap(withMainlandCode);
-  const prefixes = new Set<string>();
-  for (let length = 1; length <= MAX_PHONE_LENGTH && prefixes.size < MAX_PREFIXES; length++) {
-    for (const spelling of spellings) prefixes.add(spelling.slice(0, length));
-  }
-  // The planner cannot know how short the ranges are, and would rather read the whole table or compile the query.
-  // The OFFSET keeps it to one probe for each range.
-  await sql`select set_config('enable_seqscan', 'off', true), set_config('jit', 'off', true)`.execute(transaction);
+  const digits = new Set(phones.flatMap(withMainlandCode).map((phone) => phone.replace('+', '')));
   const { rows } = await sql<Holder>`
-    select ${HOLDER} from users where username_key = any(${spellings}::text[])
-    union all
-    select ${HOLDER}
-    from (
-      select prefix || ' ', prefix || '/' from unnest(${[...prefixes]}::text[]) as prefix union all values ('(', ')')
-    ) as span (first, last),
-      lateral (select * from users where username_key >= first and username_key < last offset 0) as users
-    where translate(username_key, ' ().-', '') = any(${spellings}::text[])`.execute(transaction);
+    select ${HOLDER} from users where ${IS_NUMERIC} and ${DIGITS} = any(${[...digits]}::text[])`.execute(transaction);
   return rows;
 }
 
+/** Most installations have none, and so are spared a probe for each spelling. */
 async function hasNumericNames(transaction: Sql): Promise<boolean> {
-  const { rows } = await sql<{ found: boolean | null }>`
-    select min(username_key) < ':' as found from users`.execute(transaction);
+  const { rows } = await sql<{ found: boolean }>`
+    select min(${DIGITS}) is not null as found from users where ${IS_NUMERIC}`.execute(transaction);
   return rows[0]?.found === true;
 }
 

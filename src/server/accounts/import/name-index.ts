@@ -1,6 +1,6 @@
 import { emailKey } from '../emails.js';
 import { foldName, foldPhone } from '../identifiers.js';
-import { dialledKey, type PhoneRegion, phoneKey } from '../phones.js';
+import { type PhoneRegion, phoneKey } from '../phones.js';
 
 const NAME_FIELDS = ['id', 'username', 'email', 'phone'] as const;
 
@@ -33,7 +33,8 @@ export class NameIndex<Owner> {
       const name = foldName(names[field]);
       if (!name || this.#owners[field].has(name)) continue;
       this.#owners[field].set(name, owner);
-      for (const key of this.#keysOf(field, name)) if (key !== name) this.#respelled[field].set(key, owner);
+      const key = this.#keyOf(field, name);
+      if (key && key !== name) this.#respelled[field].set(key, owner);
     }
   }
 
@@ -56,21 +57,20 @@ export class NameIndex<Owner> {
   }
 
   #respelledClash(field: NameField, name: string): Clash<Owner> | undefined {
-    for (const key of this.#keysOf(field, name)) {
-      for (const theirs of rivalsOf(field, key)) {
-        const owner = this.#respelled[theirs].get(key) ?? (key === name ? undefined : this.#owners[theirs].get(key));
-        if (owner !== undefined) return { field, theirs, owner, respelled: true };
-      }
+    const key = this.#keyOf(field, name);
+    if (!key) return undefined;
+    for (const theirs of rivalsOf(field, key)) {
+      const owner = this.#respelled[theirs].get(key) ?? (key === name ? undefined : this.#owners[theirs].get(key));
+      if (owner !== undefined) return { field, theirs, owner, respelled: true };
     }
     return undefined;
   }
 
-  #keysOf(field: NameField, name: string): string[] {
-    if (field === 'id') return [];
-    if (field === 'phone') return [phoneKey(name, this.region)];
-    if (name.includes('@')) return [emailKey(name)];
-    const phone = foldPhone(name);
-    return phone ? [phoneKey(phone, this.region), dialledKey(phone, this.region)] : [];
+  #keyOf(field: NameField, name: string): string | undefined {
+    if (field === 'id') return undefined;
+    if (name.includes('@')) return emailKey(name);
+    const phone = field === 'phone' ? name : foldPhone(name);
+    return phone && phoneKey(phone, this.region);
   }
 }
 

@@ -3,6 +3,7 @@ import { initial } from './0001-initial.js';
 import { history } from './0002-history.js';
 import { roles } from './0003-roles.js';
 import { passwordOrigin } from './0004-password-origin.js';
+import { numericNames } from './0005-numeric-names.js';
 
 /** The schema's versions. Each must leave the release before it working, because that runs during an upgrade. */
 export const MIGRATIONS: Record<string, Migration> = {
@@ -10,4 +11,5 @@ export const MIGRATIONS: Record<string, Migration> = {
   '0002-history': history,
   '0003-roles': roles,
   '0004-password-origin': passwordOrigin,
+  '0005-numeric-names': numericNames,
 };
