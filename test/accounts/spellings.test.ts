@@ -197,6 +197,13 @@ describe('in another region', () => {
     expect(await Promise.all(phones.map((phone) => find(phone, moved)))).toEqual(ids);
   });
 
+  it('lets no id spell a phone, whichever of the two comes first', async () => {
+    await create({ id: '2025550190' });
+    expect(await outcome(create({ phone: '+1 202 555 0190' }))).toBe('ALREADY_EXISTS');
+    const owner = await create({ id: 'owner', phone: '+1 202 555 0191' });
+    expect([await create(), await find('2025550191')]).toEqual(['2025550192', owner]);
+  });
+
   it('finds two spellings of a phone in different batches of a file, before it imports anyone', async () => {
     const between = Array.from({ length: 1000 }, (_, index) => `filler${index},\n`).join('');
     const report = await importFile(`username,phone\nfirst,(202) 555-0180\n${between}last,+12025550180\n`);

@@ -4,7 +4,8 @@ import type { Sql } from '../database/schema.js';
 import { foldName, foldPhone } from './identifiers.js';
 import { findHolders } from './import/holders.js';
 import { NameIndex, type Names } from './import/name-index.js';
-import { type PhoneRegion, withMainlandCode } from './phones.js';
+import { type Naming, newIds } from './names.js';
+import { type PhoneRegion, phoneKey, phoneSpellings, withMainlandCode } from './phones.js';
 
 const NO_NAMES: Names = { id: '', username: '', email: '', phone: '' };
 
@@ -19,14 +20,28 @@ export async function requireFreeNames(
     if (!name) continue;
     // An id is typed where a user name is, and can spell a phone just as well.
     const claim = { ...NO_NAMES, [field === 'id' ? 'username' : field]: name };
-    if ((await isTaken(transaction, name, ownerId)) || (await isRespelled(transaction, claim, region, ownerId))) {
+    const ids = field === 'phone' ? idsThatSpell(name, region) : [];
+    if ((await isTaken(transaction, name, ids, ownerId)) || (await isRespelled(transaction, claim, region, ownerId))) {
       throw new HufuError('ALREADY_EXISTS', `${field} is taken`, { violation: { field, rule: 'taken' } });
     }
   }
 }
 
+/** An id for a new user that spells nobody's phone. The caller holds the lock on names. */
+export async function freeId(transaction: Sql, naming: Naming, lowest = 1): Promise<string> {
+  const [id = ''] = await newIds(transaction, naming.newIds, 1, lowest);
+  const taken =
+    foldPhone(id) && (await isRespelled(transaction, { ...NO_NAMES, username: id }, naming.phoneRegion, ''));
+  return taken ? freeId(transaction, naming, Number(id) + 1) : id;
+}
+
+function idsThatSpell(phone: string, region: PhoneRegion): string[] {
+  const key = phoneKey(phone, region);
+  return phoneSpellings(key, region).filter((spelling) => phoneKey(spelling, region) === key);
+}
+
 /** Stricter than an import, which lets a number be one user's id and another's name. */
-async function isTaken(transaction: Sql, name: string, ownerId: string): Promise<boolean> {
+async function isTaken(transaction: Sql, name: string, ids: string[], ownerId: string): Promise<boolean> {
   // 2024.0001 is another user name than 20240001. Whether it spells a phone is for `isRespelled` to say.
   const phone = name.includes('.') ? undefined : foldPhone(name);
   const forms = [foldName(name), ...(phone ? withMainlandCode(phone) : [])];
@@ -35,7 +50,7 @@ async function isTaken(transaction: Sql, name: string, ownerId: string): Promise
     select 1 from users
     where id <> ${ownerId} and (
       username_key = any(${forms}::text[]) or email_key = any(${forms}::text[])
-      or phone = any(${forms}::text[]) or lower(id) = any(${forms}::text[])
+      or phone = any(${forms}::text[]) or lower(id) = any(${[...forms, ...ids]}::text[])
     )`.execute(transaction);
   return rows.length > 0;
 }

@@ -7,10 +7,10 @@ import type { Change } from '../sessions/rules/end.js';
 import type { Requester, Sessions } from '../sessions/sessions.js';
 import { type Authority, requireCovers, SUPER_ADMIN } from './authority.js';
 import { changesBetween, hasSuperAdminBesides, removesSuperAdmin, requireMayEdit } from './edit-rules.js';
-import { requireFreeNames } from './free-names.js';
+import { freeId, requireFreeNames } from './free-names.js';
 import { type Details, foldName } from './identifiers.js';
 import type { LostChanges } from './lost-changes.js';
-import { detailColumns, firstRevision, type IdGuard, lockNames, type Naming, newIds } from './names.js';
+import { detailColumns, firstRevision, type IdGuard, lockNames, type Naming } from './names.js';
 import type { PhoneRegion } from './phones.js';
 import type { RoleCatalog } from './role-catalog.js';
 import { profileOf, selectUsers, toUser, type User, writeUser } from './users.js';
@@ -66,7 +66,7 @@ export class UserChanges {
       await lockNames(transaction);
       const { username, email, phone } = draft;
       await requireFreeNames(transaction, { username, email, phone, id: draft.id }, this.naming.phoneRegion);
-      const [id = draft.id] = draft.id ? [] : await newIds(transaction, this.naming.newIds, 1);
+      const id = draft.id || (await freeId(transaction, this.naming));
       const at = this.clock();
       await transaction
         .insertInto('users')
