@@ -107,7 +107,7 @@ function banner({ url, opsUrl, grpcTarget, store, demo, embedded }: Running): st
     : 'create one with `hufu users create`';
   const admin = embedded
     ? 'run `hufu users`, `roles`, `sessions` or `audit` in this folder'
-    : `set HUFU_API_KEYS here; give the commands one of them as HUFU_API_KEY, and HUFU_GRPC_TARGET=${grpcTarget}`;
+    : `start this with HUFU_API_KEYS; give the commands one of them as HUFU_API_KEY, and HUFU_GRPC_TARGET=${grpcTarget}`;
   return `
 Hufu is running.
 
