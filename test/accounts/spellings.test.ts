@@ -134,6 +134,21 @@ describe('in the default region', () => {
     expect(await importFile(file)).toMatchObject({ skipped: 5, imported: 0, problemCount: 0 });
   });
 
+  it('imports the pairs of an export when told to, in one batch or in several, but never one spelling twice', async () => {
+    const users = [
+      { id: 'pair1', phone: '+447700900350', email: 'kai@bücher.test' },
+      { id: 'pair2', phone: '00447700900350' },
+      { id: 'pair3', username: '447700900350', email: 'kai@xn--bcher-kva.test' },
+    ];
+    const send = (batch, allowOtherSpellings = true) =>
+      hufu.root.admin.importUsers({ users: batch, allowOtherSpellings });
+    expect((await send(users, false)).problems).toHaveLength(3);
+    expect(await send(users.slice(0, 2))).toMatchObject({ importedCount: 2, problems: [] });
+    expect(await send(users)).toMatchObject({ importedCount: 1, skippedCount: 2, problems: [] });
+    for (const { id, ...names } of users) for (const name of Object.values(names)) expect(await find(name)).toBe(id);
+    expect((await send([{ id: 'pair4', username: '+447700900350' }])).problems).toHaveLength(1);
+  });
+
   it('skips an imported user who is there under other spellings', async () => {
     await create({ username: '', phone: '+4407700900400', email: 'gil@bücher.test' });
     const users = [{ phone: '+447700900400', email: 'gil@xn--bcher-kva.test' }];

@@ -44,7 +44,7 @@ export class ImportBatch {
     private readonly request: ImportUsersRequest,
     isWanted: () => boolean,
   ) {
-    const { updateFields, sha256Suffix } = request;
+    const { updateFields, sha256Suffix, allowOtherSpellings } = request;
     const entries = request.users.flatMap((given, index) => {
       const faults: Fault[] = [];
       const record = parseRecord(given, faults);
@@ -52,7 +52,13 @@ export class ImportBatch {
       return faults.length === 0 ? { ...record, index } : [];
     });
     const leftOut = request.leftOut.map((given) => parseRecord(given, []));
-    this.#wanted = { entries, leftOut, updateFields, yieldingIds: new Set(request.yieldingUserIds) };
+    this.#wanted = {
+      entries,
+      leftOut,
+      updateFields,
+      allowOtherSpellings,
+      yieldingIds: new Set(request.yieldingUserIds),
+    };
     this.#wrapping = {
       wrap: (digest) => parts.passwords.wrap(digest, sha256Suffix, isWanted),
       isWrapOf: (stored, digest) => parts.passwords.isWrapOf(stored, digest, sha256Suffix, isWanted),

@@ -13,6 +13,7 @@ export interface Wanted {
   /** Empty unless existing users are to change. */
   updateFields: string[];
   yieldingIds: Set<string>;
+  allowOtherSpellings: boolean;
 }
 
 export interface Plan {
@@ -26,7 +27,7 @@ export interface Plan {
 
 /** Sorts a batch into users who are new, users who are there already, and conflicts. */
 export async function planImport(transaction: Sql, wanted: Wanted, region: PhoneRegion): Promise<Plan> {
-  const { entries, updateFields, yieldingIds } = wanted;
+  const { entries, updateFields, yieldingIds, allowOtherSpellings } = wanted;
   const updating = updateFields.length > 0;
   const leftOut = updating ? wanted.leftOut : [];
   const stored = new NameIndex<Holder>(region);
@@ -39,7 +40,7 @@ export async function planImport(transaction: Sql, wanted: Wanted, region: Phone
     const { index } = entry;
     const clashes = stored.clashes(entry);
     const self = (updating ? ownerOf : sameUser)(entry, clashes, region);
-    const repeats = earlier.clashes(entry).filter(({ respelled }) => !(respelled && self));
+    const repeats = earlier.clashes(entry).filter(({ respelled }) => !(respelled && (self || allowOtherSpellings)));
     earlier.add(entry, index);
     for (const { field, theirs, owner } of repeats) {
       plan.problems.push({ index, field, message: `is also the ${theirs} of record ${owner}` });
@@ -47,7 +48,9 @@ export async function planImport(transaction: Sql, wanted: Wanted, region: Phone
     if (repeats.length > 0) continue;
 
     const isNew = (field: string) => !self || differences(entry, self, region).includes(field);
-    const taken = clashes.filter(({ field, owner }) => owner !== self && isNew(field));
+    // An existing user gets a name as UpdateUser gives it, which allows no other spelling.
+    const isAllowed = ({ respelled }: Clash<Holder>) => respelled && allowOtherSpellings && !self;
+    const taken = clashes.filter((clash) => clash.owner !== self && isNew(clash.field) && !isAllowed(clash));
     const canYield = ({ theirs }: Clash<Holder>) => updateFields.includes(theirs);
     const conflicts = taken.filter((clash) => !(canYield(clash) && yieldingIds.has(clash.owner.id)));
     // The fields that one user has taken are one conflict.

@@ -130,6 +130,11 @@ export interface ImportUsersRequest {
    * or leaves out; ImportProblem.holder_id finds them.
    */
   yieldingUserIds: string[];
+  /**
+   * Creates a user even if a name of theirs is another spelling of someone else's phone or e-mail address. Set it for
+   * records from ExportUsers, which may hold such pairs. Each of the two then signs in with the name as it is stored.
+   */
+  allowOtherSpellings: boolean;
 }
 
 /** With problems, as in a dry run, the other fields tell what the good records would do. */
@@ -1360,6 +1365,7 @@ function createBaseImportUsersRequest(): ImportUsersRequest {
     updateFields: [],
     leftOut: [],
     yieldingUserIds: [],
+    allowOtherSpellings: false,
   };
 }
 
@@ -1385,6 +1391,9 @@ export const ImportUsersRequest: MessageFns<ImportUsersRequest> = {
     }
     for (const v of message.yieldingUserIds) {
       writer.uint32(58).string(v!);
+    }
+    if (message.allowOtherSpellings !== false) {
+      writer.uint32(64).bool(message.allowOtherSpellings);
     }
     return writer;
   },
@@ -1458,6 +1467,14 @@ export const ImportUsersRequest: MessageFns<ImportUsersRequest> = {
             message.yieldingUserIds.push(reader.string());
             continue;
           }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.allowOtherSpellings = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1482,6 +1499,7 @@ export const ImportUsersRequest: MessageFns<ImportUsersRequest> = {
     message.updateFields = object.updateFields?.map((e) => e) || [];
     message.leftOut = object.leftOut?.map((e) => UserRecord.fromPartial(e)) || [];
     message.yieldingUserIds = object.yieldingUserIds?.map((e) => e) || [];
+    message.allowOtherSpellings = object.allowOtherSpellings ?? false;
     return message;
   },
 };
