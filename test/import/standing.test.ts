@@ -36,7 +36,10 @@ describe('a column that says who may sign in', () => {
     ['deleted_at', ['0000-00-00 00:00:00', PAST, '1970-01-01 08:00:00'], [ON, OUT, ON]],
     ['deleted_at', ['9999-12-31 23:59:59', PAST, 'infinity'], [ON, OUT, ON]],
     ['banned_at', ['9999-12-31', PAST, ''], [ON, OFF, ON]],
-    ['delete_time', ['0', '1700000000', '1700000000000'], [ON, OUT, OUT]],
+    ['DeletedDate', ['1900-01-01 00:00:00.000', PAST, '1969-12-31 16:00:00'], [ON, OUT, ON]],
+    ['deleted_at', ['1970/1/1 8:00', PAST, '0001-01-01T00:00:00Z'], [ON, OUT, ON]],
+    ['deleted_at', ['-62135596800', PAST, '-infinity'], [ON, OUT, ON]],
+    ['delete_time', ['0', '1700000000', '1700000000000', ''], [ON, OUT, OUT, ON]],
     ['删除时间', ['', '03/04/2021', ''], [ON, OUT, ON]],
   ])('is understood: %s with %j', async (heading, values, outcomes) => {
     expect(await judge({ [heading]: values })).toMatchObject({ outcomes, problems: [], ignored: [] });
@@ -47,6 +50,7 @@ describe('a column that says who may sign in', () => {
     ban user_ban BanFlag banstatus blk_flg is_blacklisted lock_flag lockstatus lck accountLocked locked_at susp suspension
     frozen is_forbidden deactivated inactive is_closed account_expired spam sfsc is_jinyong u.del
     删除标志 刪除標記 注销状态 封禁 封号 禁用标志 冻结状态 锁定 黑名单 是否离职 ＤＥＬ
+    prohibit_login no_login is_invalid customer_status 员工状态 userAccountControl
     user_status accountState state sts status_code zt 账户状态`.split(/\s+/),
   )('stops the import if it is called %s and marks someone, and not if it marks nobody', async (heading) => {
     const { problems } = await judge({ [heading]: ['0', '0', '2'] });
@@ -74,11 +78,17 @@ describe('a column that says who may sign in', () => {
     ['deleted_at', ['', '', FUTURE]],
     ['locked_until', ['', '', '9999-12-31']],
     ['LockoutEnd', ['', PAST, FUTURE]],
+    ['locked', ['', '', PAST]],
+    ['expires_at', ['', FUTURE, PAST]],
+    ['employee_enabled', ['1', '1', '0']],
+    ['state', ['正常', '正常', '异常']],
+    ['state', ['valid', 'valid', 'moderated']],
+    ['tags', ['staff', '', 'vip|banned']],
     ['banned_until', ['', '', 'forever']],
     ['group', ['staff', 'guest', 'Banned']],
   ])('stops the import if it is unclear: %s with %j', async (heading, values) => {
     expect((await judge({ [heading]: values })).problems).toEqual([
-      expect.stringContaining(`--disabled-when ${heading}`),
+      expect.stringMatching(`--disabled-when '?${heading}`),
     ]);
   });
 
@@ -90,6 +100,11 @@ describe('a column that says who may sign in', () => {
     ['account_non_expired', ['1', '1', '1']],
     ['LockoutEnd', ['', PAST, '']],
     ['ban_reason', ['', 'NULL', '']],
+    ['state', ['京', '广东', '']],
+    ['valid_until', ['', FUTURE, '0000-00-00']],
+    ['password_expires_at', ['', PAST, PAST]],
+    ['lock_password', ['', '', '135790']],
+    ['LastLockoutDate', ['1754-01-01 00:00:00.000', '1754-01-01 00:00:00.000', '']],
   ])('is told from one that does not: %s with %j', async (heading, values) => {
     expect(await judge({ [heading]: values })).toMatchObject({ outcomes: [ON, ON, ON], problems: [] });
   });
@@ -106,6 +121,42 @@ describe('a column that says who may sign in', () => {
   it('can stand beside another, and either disables a user', async () => {
     expect((await judge({ status: ['1', '0', '1'], is_active: ['1', '1', '0'] })).outcomes).toEqual([ON, OFF, OFF]);
   });
+
+  it.each([
+    [{ deleted_at: ['', '', PAST], is_deleted: ['0', '0', '0'] }, { skipWhen: ['deleted_at'] }, OUT],
+    [{ banned: ['f', 'f', 't'], banExpires: ['', '', PAST] }, { disabledWhen: ['banned'] }, OFF],
+    [{ suspended_at: ['', '', PAST], suspended_till: ['', '', PAST] }, { disabledWhen: ['suspended_at'] }, OFF],
+  ])('stops the import if another column says that the mark is over: %j', async (columns, flags, outcome) => {
+    expect((await judge(columns)).problems).toEqual([expect.stringMatching(/^4: .* says that this is over/)]);
+    expect(await judge(columns, flags)).toMatchObject({ outcomes: [ON, ON, outcome], problems: [] });
+  });
+
+  it('is not taken back by a column that agrees, or is about something else', async () => {
+    const columns = { banned_at: ['', '', PAST], is_banned: ['0', '0', '1'], is_locked: ['0', '0', '0'] };
+    expect(await judge({ ...columns, locked_until: ['', '', PAST] })).toMatchObject({ problems: [] });
+  });
+
+  it.each([
+    [
+      ['active', 'active', 'ldap_blocked', 'pending', 'banned'],
+      [ON, ON, OFF, OFF, OFF],
+    ],
+    [
+      ['valid', 'valid', 'valid', 'rejected', 'moderated'],
+      [ON, ON, ON, OFF, OFF],
+    ],
+  ])('suggests flags that let in none of the doubtful users of %j', async (state, outcomes) => {
+    const [problem] = (await judge({ state })).problems;
+    const disabledWhen = [...problem.matchAll(/--disabled-when (\S+)/g)].map(([, test]) => test);
+    expect(await judge({ state }, { disabledWhen })).toMatchObject({ outcomes, problems: [] });
+  });
+
+  it.each([{ flags: { active: false } }, { settings: { state: 'suspended' } }, { tags: ['banned', 'x'] }])(
+    'is noticed in %j',
+    async (object) => {
+      expect((await judgeJson([{}, object])).problems).toEqual([expect.stringMatching(/^2: .* may mark users/)]);
+    },
+  );
 
   it('is found in JSON on a late line, and inside an object', async () => {
     expect((await judgeJson([{}, {}, { deletedAt: { $date: '2020-01-02T03:04:05Z' } }])).outcomes).toEqual([
@@ -127,6 +178,9 @@ describe('a column that says who may sign in', () => {
     expect((await judge({ is_deleted: ['1', '1', '1'] })).problems).toEqual([
       expect.stringMatching(/leave out most.*is_deleted=0/),
     ]);
+    const ownNever = { deleted_at: ['2000-01-01', '2000-01-01', PAST] };
+    expect((await judge(ownNever)).problems).toEqual([expect.stringMatching(/leave out most.*stands for never/)]);
+    expect((await judge(ownNever, { skipWhen: ['deleted_at'] })).warnings).toEqual(['Most rows are left out.']);
     expect(await judge({ status: ['0', '0', '1'] }, { disabledWhen: ['status=0'] })).toMatchObject({
       ...{ outcomes: [OFF, OFF, ON], problems: [] },
       warnings: ['Most users are disabled.'],
@@ -163,6 +217,7 @@ describe('--disabled-when and --skip-when', () => {
     [{ deleted: ['1', '1', '2'] }, [], ['deleted=2'], [ON, ON, OUT]],
     [{ deleted: ['0', '', '77'] }, [], ['deleted'], [ON, ON, OUT]],
     [{ deleted_at: ['', '', PAST] }, ['deleted_at'], [], [ON, ON, OFF]],
+    [{ expires_at: ['', FUTURE, PAST] }, ['expires_at'], [], [ON, ON, OFF]],
     [{ locked_until: ['', PAST, FUTURE] }, ['locked_until'], [], [ON, ON, OFF]],
     [{ kind: ['real', 'test', 'robot'] }, ['kind=test', 'username=user2'], ['kind=robot'], [ON, OFF, OUT]],
   ])('say what %j means, with %j and %j', async (columns, disabledWhen, skipWhen, outcomes) => {
@@ -175,6 +230,8 @@ describe('--disabled-when and --skip-when', () => {
     [{ banned: ['', '', '1'] }, 'banned=yes'],
     [{ status: ['1', '0', '2'] }, 'status=2'],
     [{ lock_type: ['0', '1', '2'] }, 'lock_type=2'],
+    [{ status: ['active', 'pending', 'locked_out'] }, 'status=pending'],
+    [{ banned_at: ['never', 'never', PAST] }, 'banned_at=never'],
   ])('let nobody in by what they leave unsaid: %j with %s', async (columns, rule) => {
     expect((await judge(columns, { disabledWhen: [rule] })).problems).toEqual([
       expect.stringContaining('name those that mark'),

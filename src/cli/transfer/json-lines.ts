@@ -1,5 +1,6 @@
 import { type Cells, type Columns, faultyRow, type Row } from './columns.js';
 import { markerOf } from './standing/headings.js';
+import { ALARMING } from './standing/marks.js';
 import { quote } from './words.js';
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
@@ -45,7 +46,7 @@ function withNested(name: string, value: unknown, known: Columns, depth: number)
   }
   const inner = Object.entries(value)
     .flatMap(([key, part]) => withNested(`${name}.${key}`, unwrap(part), known, depth + 1))
-    .filter(([path, part]) => !isObject(part) && (known.isNamed(path) || markerOf(path)));
+    .filter(([path, part]) => !isObject(part) && (known.isNamed(path) || markerOf(path) || ALARMING.test(`${part}`)));
   return [[name, value], ...inner];
 }
 

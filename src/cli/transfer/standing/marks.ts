@@ -9,8 +9,7 @@ export type Mark = 'blank' | 'yes' | 'no' | 'enabled' | 'disabled' | 'deleted' |
 const WORDS: [Mark, RegExp][] = [
   ['blank', /^(?:|none|nil|undefined|-|\[\]|\{\})$/],
   ['yes', /^(?:1|true|t|yes|y|on|是)$/],
-  // The dates are what stands for "never" in a column that cannot be null.
-  ['no', /^(?:0|false|f|no|n|off|否|未[删禁锁封冻注]\p{Script=Han})$|^(?:0000-00-00|0001-01-01|1970-01-01)/u],
+  ['no', /^(?:0|false|f|no|n|off|否|未[删禁锁封冻注]\p{Script=Han}|-infinity|-\d{5,})$|^000[01]-/u],
   ['enabled', /^(?:enabled?|active|normal|ok|启用|已启用|正常|有效)$/],
   [
     'disabled',
@@ -19,8 +18,9 @@ const WORDS: [Mark, RegExp][] = [
   ['deleted', /^(?:deleted|removed|已?(?:删除|注销))$/],
 ];
 
-/** Words that would be about the user under any heading. */
-export const ALARMING = /^\s*(?:deleted|banned|blocked|locked|suspended|已删除|已注销|已?(?:封禁|封号|冻结|锁定))\s*$/i;
+/** Words that would be about the user under any heading, alone or in a list. */
+export const ALARMING =
+  /(?:^|[|,])\s*(?:deleted|banned|blocked|locked|suspended|nologin|已删除|已注销|已?(?:封禁|封号|冻结|锁定))\s*(?:$|[|,])/i;
 
 /** The form in which a cell and a flag's value are compared. MySQL writes a bit as a raw byte, or as b'1'. */
 export function foldValue(text: string): string {
@@ -32,6 +32,10 @@ export function foldValue(text: string): string {
 /** A clock or a time zone can be this far off. */
 const LEEWAY = 24 * 3600 * 1000;
 
+export function isTime({ mark }: { mark: Mark }): boolean {
+  return mark === 'past' || mark === 'future';
+}
+
 export function markOf(value: string, now: number): Mark {
   const word = WORDS.find(([, pattern]) => pattern.test(value));
   if (word) return word[0];
@@ -39,5 +43,7 @@ export function markOf(value: string, now: number): Mark {
     (order) => attempt([], undefined, () => parseTime(value, order)) ?? [],
   );
   if (times.length === 0) return 'other';
+  // A column that cannot be null has the Unix epoch for "never", or its database's first date.
+  if (times.some((time) => time.getTime() < LEEWAY)) return 'no';
   return times.some((time) => time.getTime() > now + LEEWAY) ? 'future' : 'past';
 }

@@ -1,19 +1,20 @@
 import type { Findings } from '../findings.js';
 import { count, quote, shellWord } from '../words.js';
-import { isStatus } from './headings.js';
-import type { Mark } from './marks.js';
-import { FLAGS, type Group, isExplained, type Standings, type Witness } from './standing.js';
+import { isStatus, markerOf, soundsMarked } from './headings.js';
+import { isTime, type Mark } from './marks.js';
+import { FLAGS, type Group, isExplained, isOver, type Standings, type Witness } from './standing.js';
 
 // Some meanings show only in the file as a whole. Each doubt is a problem that names the flags which settle it.
 
 const MAX_SHOWN_VALUES = 5;
-const MAX_CODE = 20;
+const MAX_CODE = 30;
 
 export function review({ witnesses, rules, counts }: Standings, findings: Findings): void {
   const kept = counts.enabled + counts.disabled;
   for (const witness of witnesses.values()) {
     const groups = [...witness.groups.values()];
     const doubt =
+      doubtContested(witness, groups) ??
       doubtOpen(witness, groups, kept) ??
       (isExplained(witness)
         ? doubtTheRest(witness, groups, kept)
@@ -24,59 +25,76 @@ export function review({ witnesses, rules, counts }: Standings, findings: Findin
   for (const { outcome, text } of rules.filter(({ matched }) => !matched)) {
     findings.warn(`${FLAGS[outcome]} ${shellWord(text)} matches no row.`);
   }
-  if (counts.enabled < counts.disabled && findings.problemCount === 0) findings.warn('Most users are disabled.');
+  if (findings.problemCount > 0) return;
+  if (counts.enabled < counts.disabled) findings.warn('Most users are disabled.');
+  if (kept < counts.skipped) findings.warn('Most rows are left out.');
 }
 
 type Doubt = { line: number; message: string } | undefined;
+
+function doubtContested({ column, contested }: Witness, groups: Group[]): Doubt {
+  if (!contested) return undefined;
+  const flag = groups.some(({ outcome }) => outcome === 'skipped') ? FLAGS.skipped : FLAGS.disabled;
+  return {
+    line: contested.line,
+    message:
+      `marks a user, but ${quote(contested.by.name)} says that this is over; clear the cell in such rows, ` +
+      `or add ${flag} ${shellWord(column.name)} if it still counts`,
+  };
+}
 
 function doubtOpen(witness: Witness, groups: Group[], kept: number): Doubt {
   const open = groups.filter(({ doubtful }) => doubtful);
   const [first] = open;
   if (!first || marksNobody(witness, groups, kept)) return undefined;
-  const { marker, name } = witness.column;
-  // Of several codes, the rarest is the likeliest to mark someone.
-  const example = open.reduce((a, b) => (b.rows <= a.rows ? b : a));
-  const isCode = example.value.length <= MAX_CODE && example.mark !== 'past' && example.mark !== 'future';
-  const test = shellWord(
-    isCode && (open.length === 1 || !marker || isStatus(marker)) ? `${name}=${example.value}` : name,
-  );
+  const flags = (flag: string) => likelyTests(witness, groups, open).map((test) => `${flag} ${shellWord(test)}`);
   return {
     line: first.line,
     message:
       `may mark users as ${first.outcome === 'skipped' ? 'deleted' : 'disabled'} with ${list(open)}; say which, as in ` +
-      `${FLAGS.disabled} ${test} to disable them or ${FLAGS.skipped} ${test} to leave them out, ${waiver(witness)}`,
+      `${flags(FLAGS.disabled).join(' ')} to disable them or ${flags(FLAGS.skipped).join(' ')} to leave them out, ${waiver(witness)}`,
   };
+}
+
+/** People paste the example, so it names every doubtful code but the one that most users have. */
+function likelyTests({ column }: Witness, groups: Group[], open: Group[]): string[] {
+  const { marker, name } = column;
+  const usual = groups.reduce((a, b) => (b.rows > a.rows ? b : a));
+  const codes = open.length > 1 ? open.filter((group) => group !== usual || soundsMarked(group.value)) : open;
+  const canName = codes.every((group) => group.value.length <= MAX_CODE && !isTime(group));
+  if (!canName || (open.length > 1 && marker && !isStatus(marker))) return [name];
+  return codes.slice(0, MAX_SHOWN_VALUES).map(({ value }) => `${name}=${value}`);
 }
 
 /** A status that everyone shares tells nobody apart, and a `state` that holds no codes is part of an address. */
 function marksNobody({ column }: Witness, groups: Group[], kept: number): boolean {
   const filled = groups.filter(({ mark, basis }) => mark !== 'blank' && basis !== 'told');
-  if (column.marker?.sense !== 'status' || filled.some(({ mark }) => mark === 'disabled' || mark === 'deleted')) {
+  if (column.marker?.sense !== 'status' || filled.some(({ value }) => soundsMarked(value))) {
     return false;
   }
   // Ontario is "ON", and Oklahoma "OK".
-  const isPlace = ({ mark, value }: Group) => /^\p{L}./u.test(value) && (mark === 'other' || value.length === 2);
+  const isPlace = ({ mark, value }: Group) =>
+    /^[a-z]{2}$/.test(value) || (mark === 'other' && /^\p{L}.|^\p{Script=Han}/u.test(value) && !markerOf(value));
   return (filled.length === 1 && countBlanks(groups, kept) === 0) || (column.key === 'state' && filled.every(isPlace));
 }
 
-/** Some systems write 0 for a normal user. Words cannot be the wrong way round. */
+/** Some systems write 0 for a normal user, or a date of their own for "never". Words cannot be the wrong way round. */
 function doubtMost(witness: Witness, groups: Group[], counts: Standings['counts']): Doubt {
   const marked = groups.filter(
-    ({ basis, outcome, mark }) => basis === 'understood' && outcome !== 'enabled' && (mark === 'yes' || mark === 'no'),
+    ({ basis, outcome, mark }) => basis === 'understood' && outcome !== 'enabled' && /^(?:yes|no|past)$/.test(mark),
   );
   const [first] = marked;
   if (!first || first.outcome === 'enabled') return undefined;
   const all = counts.enabled + counts.disabled + (first.outcome === 'skipped' ? counts.skipped : 0);
   if (rowsOf(marked) * 2 <= all) return undefined;
-  const flag = (value: string) =>
-    `${FLAGS[first.outcome as 'disabled']} ${shellWord(`${witness.column.name}=${value}`)}`;
+  const flag = (test: string) => `${FLAGS[first.outcome as 'disabled']} ${shellWord(witness.column.name + test)}`;
   const opposite = groups.find(({ mark }) => mark === (first.mark === 'no' ? 'yes' : 'no'));
+  const advice = isTime(first)
+    ? `${flag('')} if that is right, or clear the cells whose time stands for never`
+    : `${flag(`=${first.value}`)} if that is right, or ${flag(`=${opposite?.value ?? Number(first.mark === 'no')}`)} if it is the other way round`;
   return {
     line: first.line,
-    message:
-      `would ${first.outcome === 'skipped' ? 'leave out' : 'disable'} most users, with ${list(marked)}; ` +
-      `add ${flag(first.value)} if that is right, or ${flag(opposite?.value ?? (first.mark === 'no' ? '1' : '0'))} ` +
-      'if it is the other way round',
+    message: `would ${first.outcome === 'skipped' ? 'leave out' : 'disable'} most users, with ${list(marked)}; add ${advice}`,
   };
 }
 
@@ -94,19 +112,24 @@ function doubtBlanks(witness: Witness, groups: Group[], kept: number): Doubt {
   };
 }
 
-/** What the flags do not name is enabled. That is believable for one value, and for several only in a status. */
+/**
+ * What the flags do not name is enabled. That is believable for one value, and for several only in a status. It is not
+ * for a value that looks like a mark.
+ */
 function doubtTheRest(witness: Witness, groups: Group[], kept: number): Doubt {
   const { marker, name } = witness.column;
   const rest = untold(witness, groups);
   const [first] = rest;
-  if (!marker || !first || rest.length + Math.sign(untoldBlanks(witness, groups, kept)) === 1) return undefined;
+  if (!marker || !first) return undefined;
   const has = (...marks: Mark[]) => rest.some(({ mark }) => marks.includes(mark));
   const hasOnly = (...marks: Mark[]) => rest.every(({ mark }) => marks.includes(mark));
   const misspelt = witness.rules.find(({ matched }) => !matched);
+  const isSeveral = rest.length + Math.sign(untoldBlanks(witness, groups, kept)) > 1;
   const isVague = isStatus(marker)
     ? (has('yes') && has('no')) || (misspelt && !hasOnly('yes', 'enabled'))
     : !hasOnly('no', 'enabled');
-  if (!isVague) return undefined;
+  const looksMarked = has('past') || rest.some(({ value }) => soundsMarked(value));
+  if (!(isSeveral && isVague) && !looksMarked) return undefined;
   return {
     line: first.line,
     message:
@@ -115,9 +138,9 @@ function doubtTheRest(witness: Witness, groups: Group[], kept: number): Doubt {
   };
 }
 
-function untold({ column }: Witness, groups: Group[]): Group[] {
-  const isOver = ({ mark }: Group) => mark === 'past' && column.marker?.sense === 'bars-until';
-  return groups.filter((group) => group.outcome === 'enabled' && !isBlank(group) && !isOver(group));
+function untold({ column: { marker } }: Witness, groups: Group[]): Group[] {
+  const isHarmless = ({ mark }: Group) => isOver(mark, marker) || (marker?.sense === 'allows-until' && mark !== 'past');
+  return groups.filter((group) => group.outcome === 'enabled' && !isBlank(group) && !isHarmless(group));
 }
 
 function* assumptions(witness: Witness, groups: Group[], kept: number): Generator<string> {
@@ -159,7 +182,7 @@ function rowsOf(groups: Group[]): number {
 }
 
 function list(groups: Group[]): string {
-  const times = groups.filter(({ mark }) => mark === 'past' || mark === 'future');
+  const times = groups.filter(isTime);
   const texts = groups.filter((group) => !times.includes(group) && group.value.length > MAX_CODE);
   const codes = groups.filter((group) => !times.includes(group) && !texts.includes(group));
   const kinds: [string, Group[]][] = [

@@ -1,6 +1,6 @@
 import { UsageError } from '../../../protocol/errors.js';
 import { type Column, foldHeading, type Row, textOf } from '../columns.js';
-import { isStatus, type Marker } from './headings.js';
+import { isStatus, type Marker, topicOf } from './headings.js';
 import { ALARMING, foldValue, type Mark, markOf } from './marks.js';
 
 /** What becomes of a row, from the mildest to the most severe. The most severe that any column asks for counts. */
@@ -41,6 +41,8 @@ export interface Witness {
   column: Column;
   rules: Rule[];
   groups: Map<string, Group>;
+  /** The first row in which another column takes back what this one says. */
+  contested?: { line: number; by: Column };
 }
 
 /** Past this many values in a column, the rest are grouped by their kind. */
@@ -94,6 +96,8 @@ export class Standings {
       if (outcome === 'skipped' && reading.outcome !== 'skipped') continue;
       const group = groupOf(witness, reading, row.line);
       group.rows++;
+      const rival = outcome !== 'enabled' && reading.outcome === outcome && rivalOf(witness, reading, readings);
+      if (rival) witness.contested ??= { line: row.line, by: rival };
       if (group.doubtful || group.basis !== 'open' || worse(outcome, group.outcome) === outcome) continue;
       Object.assign(group, { doubtful: true, line: row.line });
     }
@@ -126,20 +130,30 @@ export class Standings {
     }
     if (byWord) return { value, mark, basis: marker.certain || ruled ? 'understood' : 'open', outcome: byWord };
     if (isExplained(witness)) return { value, mark, basis: 'understood', outcome: 'enabled' };
-    return { value, mark, ...byHeading(marker, mark) };
+    return { value, mark, ...byHeading(witness.column, marker, mark) };
   }
 }
 
+/** Whether a time in this column is that of a ban or a deletion. Under `locked` it could be the start or the end. */
+function saysWhen({ marker, key }: Column): boolean {
+  return marker?.sense === 'deletes' || key.endsWith('edat');
+}
+
 /** The end of time is a ban for ever in `locked_until`, but no deletion or ban has happened then. */
-function meansNever(value: string, { marker, key }: Column): boolean {
-  return (marker?.sense === 'deletes' || key.endsWith('edat')) && /^(?:9999-|infinity$)/.test(value);
+function meansNever(value: string, column: Column): boolean {
+  return saysWhen(column) && /^(?:9999-|infinity$)/.test(value);
 }
 
 function isUnset(mark: Mark, marker: Marker | undefined): boolean {
-  return mark === 'blank' || mark === 'no' || mark === 'enabled' || (mark === 'past' && marker?.sense === 'bars-until');
+  if (marker?.sense === 'allows-until') return mark !== 'past' && mark !== 'yes';
+  return mark === 'blank' || mark === 'no' || mark === 'enabled' || isOver(mark, marker);
 }
 
-function byHeading(marker: Marker, mark: Mark): Pick<Reading, 'outcome' | 'basis'> {
+export function isOver(mark: Mark, marker: Marker | undefined): boolean {
+  return mark === 'past' && marker?.sense === 'bars-until';
+}
+
+function byHeading(column: Column, marker: Marker, mark: Mark): Pick<Reading, 'outcome' | 'basis'> {
   const { sense, certain } = marker;
   const clear = { outcome: 'enabled', basis: 'understood' } as const;
   if (isStatus(marker)) {
@@ -147,8 +161,17 @@ function byHeading(marker: Marker, mark: Mark): Pick<Reading, 'outcome' | 'basis
     return { outcome: 'disabled', basis: certain && mark === 'no' ? 'understood' : 'open' };
   }
   if (isUnset(mark, marker)) return clear;
-  const basis = certain && (mark === 'yes' || mark === 'past') ? 'understood' : 'open';
+  const basis = certain && (mark === 'yes' || (mark === 'past' && saysWhen(column))) ? 'understood' : 'open';
   return { outcome: sense === 'deletes' ? 'skipped' : 'disabled', basis };
+}
+
+/** A ban may have run out, and a user who was restored may have kept the time of their deletion. */
+function rivalOf({ column }: Witness, { basis, mark }: Reading, others: [Witness, Reading][]): Column | undefined {
+  const topic = basis === 'understood' && topicOf(column.key);
+  const takesBack = ([{ column: other }, its]: [Witness, Reading]) =>
+    topicOf(other.key) === topic &&
+    (isOver(its.mark, other.marker) || (mark === 'past' && its.mark === 'no' && other.marker?.certain));
+  return topic ? others.find(takesBack)?.[0].column : undefined;
 }
 
 function worse<T extends Outcome>(a: T, b: T): T {
