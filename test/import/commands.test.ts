@@ -200,6 +200,13 @@ describe('hufu users import --try', () => {
     }
   });
 
+  it('claims no status that the import would stop at', async () => {
+    const unclear = folder.save(`username,password,status\nlin,${md5('a-password')},0\n`);
+    const args = ['users', 'import', unclear, '--try', 'lin', '--hash-formula', 'md5(password)', '--json'];
+    const { stdout } = await runHufu(args, {}, { input: 'a-password' });
+    expect(JSON.parse(stdout)).toMatchObject({ accepted: true, status: 'unclear' });
+  });
+
   it('says so if the user could not sign in all the same', async () => {
     expect((await attempt('BOB', 'second-password')).stdout).toContain('but the user would be disabled');
     const { stdout } = await attempt('bob', 'second-password', undefined, '--json');

@@ -109,6 +109,25 @@ describeStores('ImportUsers with update_fields', (store) => {
     expect(await exportAll(hufu)).toEqual(before);
   });
 
+  it('takes the lack of a password for no sign that two people are one', async () => {
+    await add({ id: '24', username: 'service' });
+    expect((await update([{ id: '24', username: 'someone' }])).problems).toMatchObject([{ index: 0, field: 'id' }]);
+    await update([{ id: '26', username: 'service' }], { yieldingUserIds: ['24'] });
+    expect((await update([{ id: '24', username: 'renamed' }])).updates.changes).toEqual({ username: 1 });
+  });
+
+  it('disables a left-out user whom the source renamed, but not one who was made in Hufu with their id', async () => {
+    await add({ id: '25', username: 'leaver', passwordHash: HASH });
+    const staff = await hufu.createUser({ username: 'staff' });
+    const leftOut = [
+      { id: '25', username: 'deleted-25' },
+      { id: staff.id, username: 'spammer' },
+    ];
+    expect((await update([], { leftOut })).problems).toMatchObject([{ index: 1, field: 'left_out' }]);
+    await update([], { leftOut: leftOut.slice(0, 1) });
+    expect([(await stored('25')).disabled, (await stored(staff.id)).disabled]).toEqual([true, false]);
+  });
+
   it('refuses to demote the last super_admin, before it changes anyone', async () => {
     const before = await exportAll(hufu);
     const users = [{ username: 'demo', roles: ['x'] }, { username: 'admin' }];
@@ -171,6 +190,7 @@ describe('hufu users import --update', () => {
     expect(await logins()).toEqual(['USER_DISABLED', 'OK', 'OK']);
 
     expect(dry).toMatchObject({ code: 0, updated: 2, leftOutDisabled: 1, changes: { enabled: 1, disabled: 2 } });
+    expect(dry.warnings).toContain('The file enables 1 user whom the server has as disabled: 1.');
     expect(await run(rows, ...flags, '--update')).toEqual({ ...dry, dryRun: false });
     expect(await logins()).toEqual(['OK', 'USER_DISABLED', 'USER_DISABLED']);
     expect(await run(rows, ...flags, '--update')).toMatchObject({ updated: 0, alreadyThere: 2, skipped: 3 });
@@ -230,7 +250,9 @@ describe('hufu users import --update', () => {
       ['stopped', ''],
     ];
     const before = await exportAll(hufu);
-    expect(await run(rows, '--update', '--without-passwords')).toMatchObject({ code: 0, alreadyThere: 2 });
+    const report = await run(rows, '--update', '--without-passwords');
+    expect(report).toMatchObject({ code: 0, alreadyThere: 2 });
+    expect(report.warnings).toContainEqual(expect.stringMatching(/does not enable 1 user whom .* disabled: 2\./));
     expect(await exportAll(hufu)).toEqual(before);
   });
 
@@ -246,9 +268,31 @@ describe('hufu users import --update', () => {
     expect([await login('first'), await login('second')]).toEqual(['OK', 'CREDENTIALS_INVALID']);
   });
 
+  it('warns when most passwords change, as they do if a flag of the first import is forgotten', async () => {
+    const rows = [
+      ['username', 'password'],
+      ['suffixed', sha256('a-password-x')],
+    ];
+    const warning = expect.stringMatching(/^Most passwords differ/);
+    await run(rows, '--sha256-suffix=-x');
+    expect((await run(rows, '--update', '--sha256-suffix=-x')).warnings).not.toContainEqual(warning);
+    expect((await run(rows, '--update', '--dry-run')).warnings).toContainEqual(warning);
+    expect((await run(rows, '--update')).warnings).toContainEqual(warning);
+  });
+
+  it("names the line of a skipped row that has a stranger's id", async () => {
+    const { id } = await hufu.createUser({ username: 'staff' });
+    const rows = [
+      ['id', 'username', 'password', 'status'],
+      [id, 'spammer', HASH, 'deleted'],
+    ];
+    expect(await run(rows, '--update')).toMatchObject({ code: 1, problems: [{ line: 2, field: 'id' }] });
+  });
+
   it('gives no new user the id of a row that was left out', async () => {
     await run([
       ['id', 'username', 'password', 'deleted_at'],
+      ['8999', 'living', HASH, ''],
       ['9000', 'last', HASH, '2020-01-02'],
     ]);
     expect((await hufu.createUser({ password: '' })).id).toBe('9001');

@@ -1,12 +1,14 @@
 import type { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
 import { isBareSha256 } from '../../server/credentials/hashes/index.js';
-import type { Column, Row } from './columns.js';
+import { type Column, foldHeading, type Row } from './columns.js';
 import type { Findings } from './findings.js';
+import { ALARMING } from './standing/marks.js';
 import { isLocalTime } from './times.js';
 import type { UserFile } from './user-file.js';
 import { saltOf } from './values.js';
 import { count, quote, shellWord } from './words.js';
 
+const ID = /(?:[a-z]Id|[_ ](?:id|ID)|^[gu]uid)$/;
 const SALT = /salt|[盐鹽]/;
 
 const NOTES: Record<NonNullable<Row['note']>, (rows: string) => string> = {
@@ -23,6 +25,8 @@ export class Assumptions {
   readonly #salts = new Map<Column, number | undefined>();
   #plainDigests = 0;
   #localTimes = false;
+  #hasWordyName = false;
+  readonly #markingRoles = new Set<string>();
 
   constructor(
     private readonly file: UserFile,
@@ -35,7 +39,9 @@ export class Assumptions {
     this.#notes.set(note, { line: first, rows: rows + 1 });
   }
 
-  addUser(row: Row, { passwordHash, createdAt }: UserRecord): void {
+  addUser(row: Row, { username, passwordHash, createdAt, roles, disabled }: UserRecord): void {
+    this.#hasWordyName ||= /\p{L}/u.test(username);
+    for (const role of roles) if (!disabled && ALARMING.test(role)) this.#markingRoles.add(role);
     const isDigest = isBareSha256(passwordHash);
     if (isDigest && !this.sha256Suffix) this.#plainDigests++;
     if (createdAt) this.#localTimes ||= isLocalTime(row.cells.created_at ?? '');
@@ -59,14 +65,32 @@ export class Assumptions {
       const zone = new Intl.DateTimeFormat().resolvedOptions().timeZone;
       findings.warn(`Took times without a zone as ${zone}; TZ sets another.`);
     }
+    for (const warning of this.#doubtColumns()) findings.warn(warning);
     for (const [{ name }, line] of this.#salts) {
       const formula = `--hash-formula ${shellWord(`sha256(password+${name})`)}`;
-      const advice = `holds salts; say how they were used, as in ${formula}, or add --column ${shellWord(`${name}=ignore`)}`;
+      const advice = `holds salts; say how they were used, as in ${formula}, and check that with --try USER, or add --column ${shellWord(`${name}=ignore`)}`;
       if (line) findings.addProblem(line, name, advice);
       else
         findings.warn(
           `Nothing uses the salts in ${quote(name)}. If the hashes need them, nobody can sign in: check with --try USER.`,
         );
+    }
+  }
+
+  *#doubtColumns(): Generator<string> {
+    const { columns } = this.file;
+    const flag = (name: string, field: string) => `--column ${shellWord(`${name}=${field}`)}`;
+    const unread = columns.ignored.filter((name) => !columns.isNamed(name));
+    const id = unread.find((name) => ID.test(name));
+    if (id && !columns.has('id'))
+      yield `Every new user gets a new id. If ${quote(id)} holds theirs, add ${flag(id, 'id')}.`;
+    // Drupal's "login" is the time of the last one.
+    const name = unread.find((name) => foldHeading(name) === 'name');
+    if (name && columns.has('username') && !this.#hasWordyName) {
+      yield `No user name has a letter. If people sign in with ${quote(name)}, add ${flag(name, 'username')}.`;
+    }
+    for (const role of this.#markingRoles) {
+      yield `Users with the role ${quote(role)} can sign in. If they must not, add --disabled-when for that column.`;
     }
   }
 }

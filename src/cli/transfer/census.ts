@@ -1,6 +1,7 @@
 import type { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
 import { hashKind } from '../../server/credentials/hashes/index.js';
 import type { Outcome } from './standing/standing.js';
+import { withoutHash } from './words.js';
 
 /** A row as it was understood. `password` is the kind of its hash. */
 export type Sample = Omit<UserRecord, 'passwordHash' | 'disabled'> & {
@@ -32,6 +33,7 @@ export class Census {
     const isNewKind = sample.length < MAX_SAMPLES && !sample.some((row) => row.password === password);
     if (sample.length >= FIRST_SAMPLES && !isNewStatus && !isNewKind) return;
     const { passwordHash: _hash, disabled: _disabled, ...shown } = record;
-    sample.push({ line, ...shown, status, password });
+    const [nickname, avatar] = [withoutHash(shown.nickname), withoutHash(shown.avatar)];
+    sample.push({ line, ...shown, nickname, avatar, status, password });
   }
 }

@@ -5,7 +5,7 @@ import { toJson } from '../admin/output.js';
 import { Findings } from './findings.js';
 import { checkFile, type Job, sendFile, surveyFile } from './passes.js';
 import { printOutcome, printReading, type Report, toReport } from './report.js';
-import { warnOfAbsentUsers, warnOfTwinRoles } from './server-warnings.js';
+import { warnOfAbsentUsers, warnOfDisabledUsers, warnOfTwinRoles } from './server-warnings.js';
 import { type TryOptions, tryPassword } from './try.js';
 import { type Send, Uploads } from './uploads.js';
 import { type Hints, type UserFile, withUserFile } from './user-file.js';
@@ -20,6 +20,9 @@ interface ImportOptions extends Hints, TryOptions {
 
 /** Digests take their turn behind logins. */
 const BATCH_TIMEOUT = 120_000;
+
+const MOST_PASSWORDS =
+  'Most passwords differ from those imported before. If that import had --hash-formula or --sha256-suffix, run this one again with it.';
 
 export async function importCommand(path: string, options: ImportOptions): Promise<void> {
   if (options.try !== undefined) return tryPassword(path, options.try, options);
@@ -52,7 +55,10 @@ async function importFile(file: UserFile, hufu: HufuClient, options: ImportOptio
     throw new UsageError('found no password column; name it with --column NAME=password, or add --without-passwords');
   }
   if (isGood) await warnOfTwinRoles(hufu, checked.uploads.createdRoles, findings);
-  if (isGood && update) await warnOfAbsentUsers(hufu, update.ids, checked, findings);
+  if (isGood && update) {
+    await warnOfAbsentUsers(hufu, update, checked, findings);
+    await warnOfDisabledUsers(hufu, update, checked, findings);
+  }
   if (isGood && !update && checked.uploads.counts.alreadyThere > 0) {
     findings.warn('Users who are there already stay as they are. --update brings them into line with the file.');
   }
@@ -62,12 +68,20 @@ async function importFile(file: UserFile, hufu: HufuClient, options: ImportOptio
   if (!options.json) await printReading(reportOf(uploads));
   if (!isGood) return { ...reportOf(uploads), skipped: 0 };
   const isDone = !update && checked.uploads.counts.imported === 0 && checked.leftOut.length === 0;
-  if (dryRun || isDone) return reportOf(checked.uploads);
+  const conclude = (done: Uploads) => {
+    const { updated, alreadyThere } = done.counts;
+    if ((done.changes.password ?? 0) * 2 > updated + alreadyThere) {
+      findings.warn(MOST_PASSWORDS);
+      if (!options.json) console.log(`Warning: ${MOST_PASSWORDS}`);
+    }
+    return reportOf(done);
+  };
+  if (dryRun || isDone) return conclude(checked.uploads);
 
   await sendFile(job, checked, uploads).catch((error) => {
     const users = uploads.counts.imported + uploads.counts.updated;
     console.error(`hufu: stopped after ${count(users, 'user')}; run the same command again to finish`);
     throw error;
   });
-  return reportOf(uploads);
+  return conclude(uploads);
 }

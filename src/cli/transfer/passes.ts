@@ -29,7 +29,9 @@ export interface Checked {
   lineByName: NameIndex<number>;
   leftOutCount: number;
   /** Their ids and names. */
-  leftOut: UserRecord[];
+  leftOut: Numbered[];
+  /** Only in an update. */
+  disabledLines: Set<number>;
   highestId: number;
 }
 
@@ -54,7 +56,8 @@ export async function checkFile({ file, send, findings, update, sha256Suffix }: 
   const census = new Census();
   const assumptions = new Assumptions(file, sha256Suffix);
   const standings = file.standings();
-  const skipped: UserRecord[] = [];
+  const skipped: Numbered[] = [];
+  const disabledLines = new Set<number>();
   let highestId = 0;
 
   /** Users who are stored already may have two spellings of one name. */
@@ -71,9 +74,10 @@ export async function checkFile({ file, send, findings, update, sha256Suffix }: 
       // A system may have put anything into the fields of a user whom it deleted, so their faults do not count.
       if (outcome === 'skipped') {
         const { id, username, email, phone } = record;
-        skipped.push(UserRecord.create({ id, username, email, phone }));
+        skipped.push({ line, record: UserRecord.create({ id, username, email, phone }) });
         continue;
       }
+      if (update && record.disabled) disabledLines.add(line);
       assumptions.addUser(row, record);
       for (const { field, theirs, owner, respelled } of lineByName.clashes(record)) {
         if (respelled && (await isThere(record))) continue;
@@ -94,13 +98,13 @@ export async function checkFile({ file, send, findings, update, sha256Suffix }: 
   });
   // Someone who was deleted may have come back under the same name. That row is the one that counts.
   const leftOut = skipped.filter(
-    (names) => !lineByName.clashes(names).some(({ field }) => !names.id || field === 'id'),
+    ({ record }) => !lineByName.clashes(record).some(({ field }) => !record.id || field === 'id'),
   );
   if (update) await uploads.sendLeftOut(leftOut);
 
   assumptions.report(findings);
   review(standings, findings);
-  return { uploads, census, lineByName, leftOutCount: skipped.length, leftOut, highestId };
+  return { uploads, census, lineByName, leftOutCount: skipped.length, leftOut, disabledLines, highestId };
 }
 
 /** Stops at the first batch with a problem, which only a change on the server since the check can cause. */

@@ -1,7 +1,8 @@
-import type { HufuClient } from '../../client/index.js';
+import type { HufuClient, User } from '../../client/index.js';
 import { foldName } from '../../server/accounts/identifiers.js';
 import type { Findings } from './findings.js';
 import type { Checked } from './passes.js';
+import type { Update } from './uploads.js';
 import { count } from './words.js';
 
 // What the file looks like beside everything else that the server holds.
@@ -30,29 +31,56 @@ export async function warnOfTwinRoles(hufu: HufuClient, created: Set<string>, fi
 /** The old system may have erased a user since the trial. Or they were made in Hufu, so they are only named. */
 export async function warnOfAbsentUsers(
   hufu: HufuClient,
-  ids: Set<string>,
+  { ids }: Update,
   { lineByName, leftOut }: Checked,
   findings: Findings,
 ): Promise<void> {
   const leftOutNames = new Set(
-    leftOut.flatMap(({ id, username, email, phone }) => (id ? [] : foldName(username || email || phone))),
+    leftOut.flatMap(({ record: { id, username, email, phone } }) => (id ? [] : foldName(username || email || phone))),
   );
-  const absent: string[] = [];
+  const isLeftOut = (name: string) => name && leftOutNames.has(foldName(name));
+  const absent = await findUsers(hufu, true, (user) => {
+    const isNamed = [user.username, user.email, user.phone].some(isLeftOut) || lineByName.clashes(user).length > 0;
+    return !ids.has(user.id) && !isNamed;
+  });
+  if (absent.length === 0) return;
+  findings.warn(
+    `The server has ${count(absent.length, 'enabled user')} whom the file lacks, and who stay as they are: ${some(absent)}.`,
+  );
+}
+
+/** An administrator may have disabled them on purpose, or an earlier import by mistake. */
+export async function warnOfDisabledUsers(
+  hufu: HufuClient,
+  { fields }: Update,
+  { lineByName, disabledLines }: Checked,
+  findings: Findings,
+): Promise<void> {
+  const unmarked = await findUsers(hufu, false, (user) => {
+    const clashes = lineByName.clashes(user);
+    const row = clashes.find(({ field, theirs }) => field === 'id' && theirs === 'id') ?? clashes[0];
+    return row !== undefined && !disabledLines.has(row.owner);
+  });
+  if (unmarked.length === 0) return;
+  const users = `${count(unmarked.length, 'user')} whom the server has as disabled: ${some(unmarked)}.`;
+  findings.warn(
+    fields.includes('disabled')
+      ? `The file enables ${users}`
+      : `The file has no status, so it does not enable ${users} Use \`hufu users enable\`, or add a status column.`,
+  );
+}
+
+async function findUsers(hufu: HufuClient, enabled: boolean, matches: (user: User) => boolean): Promise<string[]> {
+  const ids: string[] = [];
   let pageToken = '';
   do {
-    const page = await hufu.admin.listUsers({ pageSize: 1000, pageToken, enabled: true }, PATIENT);
-    for (const user of page.users) {
-      const isLeftOut = [user.username, user.email, user.phone].some(
-        (name) => name && leftOutNames.has(foldName(name)),
-      );
-      if (!ids.has(user.id) && !isLeftOut && lineByName.clashes(user).length === 0) absent.push(user.id);
-    }
+    const page = await hufu.admin.listUsers({ pageSize: 1000, pageToken, enabled }, PATIENT);
+    ids.push(...page.users.filter(matches).map(({ id }) => id));
     pageToken = page.nextPageToken;
   } while (pageToken);
+  return ids;
+}
 
-  if (absent.length === 0) return;
-  const named = absent.slice(0, MAX_NAMED).join(', ') + (absent.length > MAX_NAMED ? ', …' : '');
-  findings.warn(
-    `The server has ${count(absent.length, 'enabled user')} whom the file lacks, and who stay as they are: ${named}.`,
-  );
+function some(ids: string[]): string {
+  return ids.slice(0, MAX_NAMED).join(', ') + (ids.length > MAX_NAMED ? ', …' : '');
 }

@@ -4,7 +4,9 @@ import { DEFAULT_REGION } from '../../server/accounts/phones.js';
 import { acceptsPassword, hashKind } from '../../server/credentials/hashes/index.js';
 import { report } from '../admin/output.js';
 import { readPassword } from '../admin/password-input.js';
-import { type Hints, type UserFile, type UserRow, withUserFile } from './user-file.js';
+import { Findings } from './findings.js';
+import { review } from './standing/review.js';
+import { type Hints, type UserRow, withUserFile } from './user-file.js';
 import { quote } from './words.js';
 
 export interface TryOptions extends Hints {
@@ -12,11 +14,21 @@ export interface TryOptions extends Hints {
   json?: true;
 }
 
+const BUT = {
+  enabled: '',
+  disabled: ', but the user would be disabled',
+  skipped: ', but the user would be skipped',
+  unclear: ', but the file leaves unclear who may sign in; --dry-run says why',
+};
+
 /** Says whether a user's row accepts a password. It needs no server, and the password goes nowhere. */
 export async function tryPassword(path: string, account: string, options: TryOptions): Promise<void> {
   if (path === '-') throw new UsageError('--try reads the password from standard input, so name the file');
+  const doubts = new Findings();
   const { row, record, outcome, faults } = await withUserFile(path, options, async (file) => {
-    const found = await findRow(file, account);
+    const standings = file.standings();
+    const found = await findRow(file.users(standings), account);
+    review(standings, doubts);
     file.columns.requireNamedMet();
     if (!found) throw new UsageError(`no row has the user name, e-mail, phone or id ${quote(account)}`);
     return found;
@@ -30,10 +42,11 @@ export async function tryPassword(path: string, account: string, options: TryOpt
   const kind = hashKind(record.passwordHash);
   const password = await readPassword(process.stdin, { confirm: false });
   const accepted = await acceptsPassword(record.passwordHash, password, options.sha256Suffix ?? '');
-  const but = outcome === 'enabled' ? '' : `, but the user would be ${outcome}`;
+  const status = doubts.problemCount > 0 ? 'unclear' : outcome;
+  const but = BUT[status];
   report(
     options,
-    { accepted, line, id: record.id, status: outcome, password: kind },
+    { accepted, line, id: record.id, status, password: kind },
     accepted
       ? `Line ${line} (${kind}) accepts the password${but}. Nothing was imported.`
       : `Line ${line} (${kind}) does not accept the password. If it is the right one, say how the old system hashed it with --hash-formula.`,
@@ -42,11 +55,11 @@ export async function tryPassword(path: string, account: string, options: TryOpt
 }
 
 /** As at a login, a name comes before an id. A row that is skipped comes last. */
-async function findRow(file: UserFile, account: string): Promise<UserRow | undefined> {
+async function findRow(users: AsyncIterable<UserRow>, account: string): Promise<UserRow | undefined> {
   const typed = new NameIndex<true>(DEFAULT_REGION);
   typed.add({ id: account, username: account, email: '', phone: '' }, true);
   const matches: [rank: number, UserRow][] = [];
-  for await (const user of file.users()) {
+  for await (const user of users) {
     const clashes = user.record ? typed.clashes(user.record) : [];
     const ranks = clashes.map(({ field, respelled }) => (field === 'id' ? 2 : Number(respelled ?? false)));
     if (ranks.length > 0) matches.push([Math.min(...ranks) + (user.outcome === 'skipped' ? 3 : 0), user]);

@@ -1,5 +1,5 @@
 import { UsageError } from '../../protocol/errors.js';
-import type { ImportUsersRequest, ImportUsersResponse, UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
+import type { ImportUsersRequest, ImportUsersResponse } from '../../protocol/gen/hufu/auth/v1/admin.js';
 import type { Numbered } from './batches.js';
 import type { Findings } from './findings.js';
 
@@ -43,9 +43,13 @@ export class Uploads {
     if (response.problems.length === 0) this.#add(response);
   }
 
-  async sendLeftOut(records: UserRecord[]): Promise<void> {
-    for (let at = 0; at < records.length; at += MAX_LEFT_OUT) {
-      this.#add(await this.#send({ leftOut: records.slice(at, at + MAX_LEFT_OUT) }));
+  async sendLeftOut(rows: Numbered[]): Promise<void> {
+    for (let at = 0; at < rows.length; at += MAX_LEFT_OUT) {
+      const batch = rows.slice(at, at + MAX_LEFT_OUT);
+      const response = await this.#send({ leftOut: batch.map(({ record }) => record) });
+      for (const { index, message } of response.problems)
+        this.findings.addProblem(batch[index]?.line ?? 0, 'id', message);
+      if (response.problems.length === 0) this.#add(response);
     }
   }
 

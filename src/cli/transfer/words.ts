@@ -15,6 +15,12 @@ export function shellWord(text: string): string {
 }
 
 export function printable(text: string): string {
-  const short = text.length > MAX_CHARACTERS ? `${text.slice(0, MAX_CHARACTERS)}…` : text;
+  const safe = withoutHash(text);
+  const short = safe.length > MAX_CHARACTERS ? `${safe.slice(0, MAX_CHARACTERS)}…` : safe;
   return short.replace(/[\p{C}\p{Zl}\p{Zp}]/gu, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`);
+}
+
+/** A row whose cells have shifted can have its hash in any column. */
+export function withoutHash(text: string): string {
+  return text.replace(/\$\w[\w-]*\$\S{20,}/, '<hash>');
 }

@@ -51,7 +51,7 @@ export class ImportBatch {
       this.#malformed.push(...faults.map((fault) => ({ index, ...fault })));
       return faults.length === 0 ? { ...record, index } : [];
     });
-    const leftOut = request.leftOut.map((given) => parseRecord(given, []));
+    const leftOut = request.leftOut.map((given, index) => ({ ...parseRecord(given, []), index }));
     this.#wanted = {
       entries,
       leftOut,

@@ -9,18 +9,23 @@ export type Entry = UserRecord & { index: number };
 
 export interface Wanted {
   entries: Entry[];
-  leftOut: UserRecord[];
+  leftOut: Entry[];
   /** Empty unless existing users are to change. */
   updateFields: string[];
   yieldingIds: Set<string>;
   allowOtherSpellings: boolean;
 }
 
+interface Match {
+  entry: Entry;
+  userId: string;
+}
+
 export interface Plan {
   fresh: Entry[];
-  existing: { entry: Entry; userId: string }[];
+  existing: Match[];
   /** Only in an update: the users who are left out, and the names that users give up to a record. */
-  leftOutIds: string[];
+  gone: Match[];
   handovers: { userId: string; field: keyof Names }[];
   problems: ImportProblem[];
 }
@@ -34,8 +39,11 @@ export async function planImport(transaction: Sql, wanted: Wanted, region: Phone
   for (const holder of await findHolders(transaction, [...entries, ...leftOut], region)) stored.add(holder, holder);
   const earlier = new NameIndex<number>(region);
 
-  const leftOutIds = leftOut.flatMap((names) => ownerOf(names, stored.clashes(names), region)?.id ?? []);
-  const plan: Plan = { fresh: [], existing: [], leftOutIds, handovers: [], problems: [] };
+  const gone = leftOut.flatMap((entry) => {
+    const owner = ownerOf(entry, stored.clashes(entry), region);
+    return owner ? { entry, userId: owner.id } : [];
+  });
+  const plan: Plan = { fresh: [], existing: [], gone, handovers: [], problems: [] };
   for (const entry of entries) {
     const { index } = entry;
     const clashes = stored.clashes(entry);

@@ -19,6 +19,8 @@ export const UPDATE_FIELDS = [
   ...(['password_hash', 'disabled', 'roles', 'created_at'] as const),
 ];
 
+const NAMES = ['username', 'email', 'phone'] as const;
+
 /** The two slow steps, for a fast digest. */
 export interface Wrapping {
   wrap(digest: string): Promise<string>;
@@ -50,12 +52,11 @@ export class Updates {
   ) {}
 
   /** Works out every change, and refuses what UpdateUser would. It changes nothing. */
-  async prepare(db: Sql, { existing, leftOutIds, handovers }: Plan, roles: RoleSet): Promise<void> {
-    const users = await readUsers(db, [...leftOutIds, ...[...existing, ...handovers].map(({ userId }) => userId)]);
-    for (const user of new Set(leftOutIds.map(users))) {
-      if (this.#add(this.#first, { user, apply: (current) => ({ ...current, state: 'disabled' }) })) {
-        this.summary.leftOutDisabledCount++;
-      }
+  async prepare(db: Sql, { existing, gone, handovers }: Plan, roles: RoleSet): Promise<void> {
+    const ids = [...gone, ...existing, ...handovers].map(({ userId }) => userId);
+    const users = await readUsers(db, ids);
+    for (const [userId, entry] of new Map(gone.map(({ userId, entry }) => [userId, entry]))) {
+      this.#disable(entry, users(userId));
     }
     for (const { userId, field } of handovers) {
       const user = users(userId);
@@ -100,16 +101,28 @@ export class Updates {
     return changes.length > 0;
   }
 
+  #disable(entry: Entry, user: User): void {
+    if (user.state !== 'enabled') return;
+    // Systems rename the users whom they delete, so an imported password has to do as evidence.
+    if (NAMES.some((name) => entry[name]) && this.#hasOtherNames(user, entry) && !importedTrace(user)) {
+      const message =
+        'is that of an existing user with other names; disable the user first if they are one person, or else remove the row';
+      this.problems.push({ index: entry.index, field: 'left_out', message });
+      return;
+    }
+    this.#add(this.#first, { user, apply: (current) => ({ ...current, state: 'disabled' }) });
+    this.summary.leftOutDisabledCount++;
+  }
+
   async #stepFor(entry: Entry, user: User): Promise<Step | undefined> {
     const has = (field: (typeof UPDATE_FIELDS)[number]) => this.fields.includes(field);
-    const different = differences(entry, user, this.region);
-    const sharesAName = (['username', 'email', 'phone'] as const).some(
-      (name) => entry[name] && !different.includes(name),
-    );
-    const samePassword = (has('password_hash') || !sharesAName) && (await this.#hasPasswordOf(user, entry));
+    const isRenamed = this.#hasOtherNames(user, entry);
+    const samePassword = (has('password_hash') || isRenamed) && (await this.#hasPasswordOf(user, entry));
+    // Having no password proves little. It has to do for a user whom an interrupted update left without a name.
+    const isProven = samePassword && (entry.passwordHash !== '' || NAMES.every((name) => !user[name]));
     // Two tables number their users alike. This one would hand a stranger's account and roles to whoever has the id here.
-    if (!sharesAName && !samePassword && different.length > 0) {
-      const message = `is that of an existing user with other names and another password; if they are one person, rename the user first`;
+    if (isRenamed && !isProven) {
+      const message = `is that of an existing user with other names, and no password in common; if they are one person, rename the user first`;
       this.problems.push({ index: entry.index, field: 'id', message });
       return undefined;
     }
@@ -130,6 +143,11 @@ export class Updates {
       ...(has('created_at') && entry.createdAt && { createdAt: entry.createdAt }),
     });
     return { user, apply };
+  }
+
+  #hasOtherNames(user: User, entry: Entry): boolean {
+    const different = differences(entry, user, this.region);
+    return different.length > 0 && !NAMES.some((name) => entry[name] && !different.includes(name));
   }
 
   async #hasPasswordOf(user: User, { passwordHash }: Entry): Promise<boolean> {

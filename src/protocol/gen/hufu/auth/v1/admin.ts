@@ -173,7 +173,7 @@ export interface ImportUpdates_ChangesEntry {
 export interface ImportProblem {
   /** The record's place in the request, from 0. */
   index: number;
-  /** A field of UserRecord. */
+  /** A field of UserRecord, or "left_out" for a record of that list whose id may be another person's. */
   field: string;
   /** What is wrong with it, in words that follow the field's name: "is not a phone number". */
   message: string;
