@@ -9,6 +9,9 @@ import { release, today } from './support/versions.js';
 const usersFor = (n) => [
   { id: `1${n}`, username: `lin${n}`, email: `lin${n}@example.com`, phone: `+861380000000${n}`, nickname: '小林' },
   { id: `2${n}`, nickname: 'a, "b"; c\\d', avatar: '/a.png?b=1,2', roles: ['editor', 'super_admin'] },
+  // Two spellings of one phone, which the release took for two.
+  { id: `3${n}`, phone: `+44770090000${n}` },
+  { id: `4${n}`, phone: `0044770090000${n}` },
   { id: `00${n}`, nickname: '=1+1', enabled: false },
   { id: `9b2f6c1e-5d0a-4f3b-8c7d-2e1a0b9c8d7${n}`, password: '' },
 ];

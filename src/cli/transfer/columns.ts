@@ -134,6 +134,10 @@ export class Columns {
     return this.#flagged().some(([, key]) => key === foldHeading(name));
   }
 
+  get names(): string[] {
+    return [...this.#met.values()].map(({ name }) => name);
+  }
+
   has(field: Field): boolean {
     return [...this.#met.values()].some((column) => column.field === field);
   }

@@ -3,7 +3,7 @@ import { parse as parseAtOnce } from 'csv-parse/sync';
 import { UsageError } from '../../protocol/errors.js';
 import { type Cells, type Column, type Columns, type Field, faultyRow, type Row } from './columns.js';
 import { MAX_LINE } from './encoding.js';
-import { EXPORTED_FIELDS } from './formats.js';
+import { isOwnExport } from './formats.js';
 import { bareDigits, dropApostrophes, isNull, isRounded, isTotals, unguard } from './spreadsheet.js';
 
 const DELIMITERS = [',', '\t', ';', '|'];
@@ -20,7 +20,7 @@ export async function* readDelimited(head: string, text: AsyncIterable<string>, 
   const assigned = columns.assign(names);
   const needed = assigned.findLastIndex(({ field, marker, ruled }) => field || marker?.certain || ruled) + 1;
   // In Hufu's own export every row is a user, and every apostrophe is accounted for.
-  const foreign = names.join() !== EXPORTED_FIELDS.join();
+  const foreign = !isOwnExport(columns);
 
   for await (const { line, values } of splitRows(text, delimiter, headerLine)) {
     if (!values || values.some((value) => hasSwallowedRow(value, delimiter, names.length))) {

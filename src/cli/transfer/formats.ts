@@ -1,5 +1,5 @@
 import type { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
-import type { Field } from './columns.js';
+import type { Columns, Field } from './columns.js';
 import { guard } from './spreadsheet.js';
 
 export interface Format {
@@ -20,7 +20,11 @@ const EXPORTED = {
   created_at: (user) => user.createdAt?.toISOString() ?? '',
 } satisfies Partial<Record<Field, (user: UserRecord) => string | string[]>>;
 
-export const EXPORTED_FIELDS = Object.keys(EXPORTED);
+const EXPORTED_FIELDS = Object.keys(EXPORTED);
+
+export function isOwnExport({ names }: Columns): boolean {
+  return names.join() === EXPORTED_FIELDS.join();
+}
 
 function delimited(delimiter: string): Format {
   // A semicolon is quoted too, since many a spreadsheet splits on it.

@@ -3,6 +3,7 @@ import { UsageError } from '../../protocol/errors.js';
 import { withClient } from '../admin/client.js';
 import { toJson } from '../admin/output.js';
 import { Findings } from './findings.js';
+import { isOwnExport } from './formats.js';
 import { checkFile, type Job, sendFile, surveyFile } from './passes.js';
 import { printOutcome, printReading, type Report, toReport } from './report.js';
 import { warnOfAbsentUsers, warnOfDisabledUsers, warnOfTwinRoles } from './server-warnings.js';
@@ -40,7 +41,11 @@ export async function importCommand(path: string, options: ImportOptions): Promi
 
 async function importFile(file: UserFile, hufu: HufuClient, options: ImportOptions): Promise<Report> {
   const { dryRun = false, sha256Suffix } = options;
-  const send: Send = (request) => hufu.admin.importUsers({ ...request, sha256Suffix }, { timeout: BATCH_TIMEOUT });
+  const send: Send = (request) =>
+    hufu.admin.importUsers(
+      { ...request, sha256Suffix, allowOtherSpellings: isOwnExport(file.columns) },
+      { timeout: BATCH_TIMEOUT },
+    );
   const findings = new Findings();
   const update = options.update && (await surveyFile(file));
   const job: Job = { file, send, findings, update, sha256Suffix };

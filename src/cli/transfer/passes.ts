@@ -8,6 +8,7 @@ import { Assumptions } from './assumptions.js';
 import { inBatches, type Numbered } from './batches.js';
 import { Census } from './census.js';
 import type { Findings } from './findings.js';
+import { isOwnExport } from './formats.js';
 import { withProgress } from './progress.js';
 import { review } from './standing/review.js';
 import { type Send, type Update, Uploads } from './uploads.js';
@@ -80,7 +81,7 @@ export async function checkFile({ file, send, findings, update, sha256Suffix }: 
       if (update && record.disabled) disabledLines.add(line);
       assumptions.addUser(row, record);
       for (const { field, theirs, owner, respelled } of lineByName.clashes(record)) {
-        if (respelled && (await isThere(record))) continue;
+        if (respelled && (isOwnExport(file.columns) || (await isThere(record)))) continue;
         faults.push({ field, message: `is also the ${theirs} on line ${owner}` });
       }
       lineByName.add(record, line);
