@@ -1,4 +1,5 @@
 import type { CountryCode } from 'libphonenumber-js';
+import { LRUCache } from 'lru-cache';
 import { library, planAtStartOf, planOf } from './numbering-plans.js';
 
 // A phone is stored with the digits that it was given with, so no setting changes what a row holds. Which stored and
@@ -13,6 +14,9 @@ const MAINLAND_MOBILE = /^1(?:[3589]\d|4[5-9]|6[25-7]|7[0-8])\d{8}$/;
 
 /** A country code, and the digits that follow it. */
 type Reading = [code: string, national: string];
+
+/** A batch of an import asks about each of its phones several times. */
+const parsed = new LRUCache<string, { reading: Reading | undefined }>({ max: 2000 });
 
 export function isPhoneRegion(code: string): code is PhoneRegion {
   return code === DEFAULT_REGION || library().isSupportedCountry(code);
@@ -73,7 +77,11 @@ function withCode(exits: string[], code: string, national: string[]): string[] {
 function read(phone: string, region: PhoneRegion): Reading | undefined {
   // China's plan would take most foreign numbers for landlines, which nobody writes without their 0.
   const mayBeNational = !phone.startsWith('+') && (region !== 'CN' || phone.startsWith('0'));
-  return readPlain(phone, region, mayBeNational) ?? parse(phone, region, mayBeNational);
+  const plain = readPlain(phone, region, mayBeNational);
+  if (plain) return plain;
+  const known = parsed.get(region + phone) ?? { reading: parse(phone, region, mayBeNational) };
+  parsed.set(region + phone, known);
+  return known.reading;
 }
 
 /** Most phones fit their plan as they stand. The library's parser would take longer than all the rest of an import. */
