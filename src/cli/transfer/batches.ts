@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises';
 import type { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
 import { isBareDigest } from '../../server/credentials/hashes/index.js';
 
@@ -13,7 +14,27 @@ const MAX_DIGESTS = 25;
 const MAX_CHARACTERS = 1_000_000;
 
 /** With `wrapping`, a batch holds only a second's worth of bare digests, so an interruption loses little. */
-export async function* inBatches(users: AsyncIterable<Numbered>, wrapping: boolean): AsyncGenerator<Numbered[]> {
+export function inBatches(users: AsyncIterable<Numbered>, wrapping: boolean): AsyncIterable<Numbered[]> {
+  return readAhead(cut(users, wrapping));
+}
+
+/** The next batch is read while the server works on this one. */
+async function* readAhead<T>(items: AsyncGenerator<T>): AsyncGenerator<T> {
+  let next = items.next();
+  try {
+    for (let item = await next; !item.done; item = await next) {
+      // Reading holds the thread, so the request gets a moment to leave first.
+      next = setTimeout(1).then(() => items.next());
+      next.catch(() => {});
+      yield item.value;
+    }
+  } finally {
+    await next.catch(() => {});
+    await items.return(undefined);
+  }
+}
+
+async function* cut(users: AsyncIterable<Numbered>, wrapping: boolean): AsyncGenerator<Numbered[]> {
   let batch: Numbered[] = [];
   let digests = 0;
   let characters = 0;
