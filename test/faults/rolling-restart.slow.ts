@@ -84,6 +84,7 @@ describe.skipIf(lacks('postgres', 'redis'))('a rolling restart', () => {
 
     await grpc.finish('a rolling restart, over gRPC');
     await rest.finish('a rolling restart, over REST');
-    for (const { checker } of [grpc, rest]) expect(checker.count({ reason: 'UNAVAILABLE' })).toBe(0);
+    const answers = [grpc, rest].flatMap(({ checker }) => checker.answers);
+    expect(answers.filter(({ reason }) => reason === 'UNAVAILABLE')).toEqual([]);
   });
 });

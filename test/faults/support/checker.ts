@@ -25,7 +25,7 @@ export class Checker {
     try {
       answer.response = await call();
     } catch (error) {
-      answer.reason = error.reason ?? String(error);
+      Object.assign(answer, { reason: error.reason ?? String(error), message: (error.cause ?? error).message });
     }
     const ms = performance.now() - answer.started;
     const finding = this.#judge(answer, subject);
