@@ -1,13 +1,15 @@
 import { sql } from 'kysely';
+import pg from 'pg';
 import { describe, expect, inject, it, onTestFinished } from 'vitest';
 import { migratePostgres } from '../../src/cli/migrate.js';
-import { requireSchema } from '../../src/server/database/migrate.js';
+import { migrate, requireSchema } from '../../src/server/database/migrate.js';
 import { MIGRATIONS } from '../../src/server/database/migrations/index.js';
 import { connectPostgres } from '../../src/server/database/postgres.js';
 import { outcome, startHufu } from '../support/hufu.js';
 import { startPgBouncer } from '../support/pgbouncer.js';
 import { createDatabase, query } from '../support/postgres.js';
 import { lacks } from '../support/programs.js';
+import { eventually } from '../support/waiting.js';
 
 const ALL = Object.keys(MIGRATIONS);
 const LEFT_BY_0_1 = `
@@ -65,6 +67,42 @@ describe.skipIf(lacks('postgres'))("migrating beside another application's table
     MIGRATIONS['9999-later'] = { up: (db) => sql`create table taken (id int)`.execute(db) };
     onTestFinished(() => void delete MIGRATIONS['9999-later']);
     expect(await refusal(url)).toMatch(/"taken" already exists.*rename it/);
+  });
+});
+
+describe.skipIf(lacks('postgres'))('migrating while a transaction reads the users', () => {
+  /** Leaves one migration to apply, which locks the journal and then the users. */
+  async function busyDatabase() {
+    const url = await databaseWith();
+    await migratePostgres(url);
+    const statements = 'alter table journal add column later int; alter table users add column later int';
+    MIGRATIONS['9999-later'] = { up: (db) => sql.raw(statements).execute(db) };
+    onTestFinished(() => void delete MIGRATIONS['9999-later']);
+    const reader = new pg.Client(url);
+    await reader.connect();
+    onTestFinished(() => reader.end());
+    await reader.query('begin; select from users');
+    return { url, reader };
+  }
+
+  it.each([
+    ['that transaction, when it goes on to the journal', ({ reader }) => reader.query('select from journal')],
+    ['other readers of the users', ({ url }) => query(url, 'select from users')],
+  ])('gives way to %s, and then succeeds', async (_, read) => {
+    const busy = await busyDatabase();
+    const migrating = migratePostgres(busy.url).catch((error) => error);
+    const waiting = "select from pg_locks where not granted and relation = 'users'::regclass";
+    await eventually(async () => (await query(busy.url, waiting)).length, 'the migration to wait');
+    await read(busy);
+    await busy.reader.query('commit');
+    expect(await migrating).toEqual(['9999-later']);
+  });
+
+  it('names the cause when the transaction outlasts its attempts', async () => {
+    const database = connectPostgres((await busyDatabase()).url, 1);
+    onTestFinished(database.close);
+    await expect(migrate(database.bulk, 2)).rejects.toThrow(/stayed in use.*run `hufu migrate` again/);
+    await expect(requireSchema(database.bulk)).rejects.toThrow('lacks 9999-later');
   });
 });
 

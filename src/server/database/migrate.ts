@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { sql } from 'kysely';
 import { UsageError } from '../../protocol/errors.js';
 import { inTransaction } from './database.js';
@@ -8,19 +9,41 @@ import type { Sql } from './schema.js';
 const LOCK = 3853314791062309107n;
 /** SQLSTATEs for a table, index, type or function whose name is taken. */
 const NAME_TAKEN = /^42(P07|710|723)$/;
+/** SQLSTATEs for a lock that was not got: in time, or in a deadlock. */
+const IN_USE = /^(55P03|40P01)$/;
+/** Requests queue behind a migration that waits for a table, and may hold that table themselves. So it gives way. */
+const LOCK_TIMEOUT = '100ms';
+const PAUSE = 500;
+/** About five minutes' worth. */
+const ATTEMPTS = 500;
 
 /**
  * Applies what is missing and returns its names. It is one transaction under a lock, so it leaves nothing behind when
  * it fails, is safe to run twice at once, and works through PgBouncer. Kysely's migrator creates its tables outside
  * the transaction, and mistakes those in another schema for its own.
  */
-export function migrate(db: Sql): Promise<string[]> {
+export async function migrate(db: Sql, attempts = ATTEMPTS): Promise<string[]> {
+  for (let attempt = 0; attempt < attempts; attempt++) {
+    const applied = await applyMissing(db).catch((error) => {
+      if (!IN_USE.test(error.cause?.code)) throw error;
+    });
+    if (applied) return applied;
+    await sleep(PAUSE);
+  }
+  throw new UsageError(
+    'a table stayed in use by a long transaction, such as a backup or a vacuum',
+    'find it in pg_stat_activity, and run `hufu migrate` again when it has ended',
+  );
+}
+
+function applyMissing(db: Sql): Promise<string[]> {
   return inTransaction(db, async (transaction) => {
     await sql`select pg_advisory_xact_lock(${sql.lit(LOCK)})`.execute(transaction);
     const applied = await appliedMigrations(transaction);
     const pending = missingFrom(applied);
     if (pending.length === 0) return [];
 
+    await sql`set local lock_timeout = ${sql.lit(LOCK_TIMEOUT)}`.execute(transaction);
     await prepareSchema(transaction);
     if (applied.length === 0) {
       await sql`
