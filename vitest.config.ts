@@ -8,5 +8,7 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 120_000,
     maxWorkers: 2,
+    // A worker loads the source once for all its files, so a test must put back any global that it replaces.
+    isolate: false,
   },
 });
