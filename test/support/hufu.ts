@@ -1,6 +1,7 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { PGlite } from '@electric-sql/pglite';
 import { afterAll, beforeAll } from 'vitest';
 import { readGatewaySettings } from '../../gateway/settings.js';
 import { startGateway } from '../../gateway/start.js';
@@ -102,10 +103,19 @@ export function useHufu(options) {
   return hufu;
 }
 
+let emptyDatabase: Promise<Blob> | undefined;
+
+/** Making an embedded database takes seconds, so a worker makes one and unpacks copies of it. */
+async function unpackEmptyDatabase(folder) {
+  emptyDatabase ??= PGlite.create().then((empty) => empty.dumpDataDir('none').finally(() => empty.close()));
+  await (await PGlite.create(folder, { loadDataDir: await emptyDatabase })).close();
+  return folder;
+}
+
 export async function openScratchDatabase(resources) {
   const folder = mkdtempSync(join(tmpdir(), 'hufu-embedded-'));
   resources.defer(() => rmSync(folder, { recursive: true, force: true }));
-  const database = await openEmbedded(join(folder, 'postgres'));
+  const database = await openEmbedded(await unpackEmptyDatabase(join(folder, 'postgres')));
   resources.defer(database.close);
   await migrate(database.db);
   return database;
