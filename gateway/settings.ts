@@ -44,6 +44,11 @@ export const HTTP_SETTINGS = {
     parse: is.oneOf('standard', 'always-200'),
     default: 'standard',
   },
+  HUFU_VERIFY_CACHE: {
+    about: 'Check tokens from memory. Revocations stay immediate, and take 450 ms longer. Upgrade every server first.',
+    parse: is.flag,
+    default: 'false',
+  },
   HUFU_TEST_PAGE: { about: 'Serve `/dual-token-test`. `hufu dev` uses `true`.', parse: is.flag, default: 'false' },
   HUFU_JSON_API: {
     about: 'Serve the RPCs as JSON, at `POST /hufu.auth.v1.<Service>/<Method>`. `hufu dev` uses `true`.',

@@ -37,7 +37,7 @@ export function startGateway(options: GatewayOptions): Promise<RunningGateway> {
 
   return Resources.acquire(async (resources) => {
     const channel = openChannel(clientOptions(settings));
-    const hufu = clientOn(channel);
+    const hufu = clientOn(channel, { cache: settings.HUFU_VERIFY_CACHE });
     resources.defer(hufu.close);
     const isConnected = () => hufu.isReady(500);
     const gateway: Gateway = {

@@ -1,4 +1,5 @@
-import { ALL_AUTHORITY, SUPER_ADMIN } from '../server/accounts/authority.js';
+import { SUPER_ADMIN } from '../protocol/permissions.js';
+import { ALL_AUTHORITY } from '../server/accounts/authority.js';
 import type { Core } from '../server/grpc/core.js';
 
 export const DEMO_USERS = [

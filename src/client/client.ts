@@ -10,8 +10,8 @@ import {
   type ResponseOf,
   type ServiceDescription,
 } from '../protocol/wire.js';
-import { batchedVerify, type Verifications } from './batched-verify.js';
 import { type CallOptions, Channel, type TlsOptions } from './channel.js';
+import { type CacheOptions, createVerifications, type Verifications } from './verifications.js';
 
 export interface ClientOptions {
   /** A gRPC target such as `hufu:50051`. Calls are spread over every address that it resolves to. */
@@ -23,6 +23,11 @@ export interface ClientOptions {
   useProxy?: boolean;
   /** Milliseconds for a call. By default 1,900 for a verification and 10,000 for the rest. */
   timeout?: number;
+  /**
+   * Lets `verify` answer from memory, and still refuse a token as soon as its revocation has responded. While any
+   * client uses this, every revocation takes 450 ms longer. See docs/verify-cache.md.
+   */
+  cache?: boolean | CacheOptions;
 }
 
 /** A service's RPCs as functions. Each rejects with a `HufuError`. */
@@ -33,12 +38,15 @@ export type Methods<Service extends ServiceDescription> = {
   ) => Promise<Complete<ResponseOf<Service['methods'][Name]>>>;
 };
 
-export interface HufuClient extends Omit<Methods<typeof AuthServiceDefinition>, keyof Verifications>, Verifications {
+type SessionMethods = Omit<Methods<typeof AuthServiceDefinition>, keyof Verifications | 'pollRevocations'>;
+
+export interface HufuClient extends SessionMethods, Verifications {
   account: Methods<typeof AccountServiceDefinition>;
   admin: Methods<typeof AdminServiceDefinition>;
   keys: Methods<typeof KeyServiceDefinition>;
   /** Whether a server can be reached within `timeout` milliseconds. */
   isReady(timeout?: number): Promise<boolean>;
+  /** Also ends every watch. */
   close(): void;
 }
 
@@ -63,7 +71,7 @@ export function openChannel({ target, tls = false, useProxy = false }: ClientOpt
 /** Closing the client closes the channel. */
 export function clientOn(
   channel: Channel,
-  { apiKey, timeout }: Pick<ClientOptions, 'apiKey' | 'timeout'> = {},
+  { apiKey, timeout, cache }: Pick<ClientOptions, 'apiKey' | 'timeout' | 'cache'> = {},
 ): HufuClient {
   function bind<Service extends ServiceDescription>(service: Service): Methods<Service> {
     const entries = Object.entries(service.methods).map(([name, method]) => {
@@ -81,15 +89,19 @@ export function clientOn(
     return Object.fromEntries(entries);
   }
 
-  const auth = bind(AuthServiceDefinition);
+  const { pollRevocations, ...auth } = bind(AuthServiceDefinition);
+  const { stop, ...verifications } = createVerifications({ ...auth, pollRevocations }, cache);
   return {
     ...auth,
-    ...batchedVerify(auth),
+    ...verifications,
     account: bind(AccountServiceDefinition),
     admin: bind(AdminServiceDefinition),
     keys: bind(KeyServiceDefinition),
     isReady: (wait = 1000) => channel.isReady(wait),
-    close: () => channel.close(),
+    close() {
+      stop();
+      channel.close();
+    },
   };
 }
 

@@ -11,8 +11,10 @@ export {
   type User,
 } from '../protocol/gen/hufu/auth/v1/types.js';
 export type { VerifyResult } from './batched-verify.js';
+export type { Watch } from './cache/watches.js';
 export type { CallOptions, TlsOptions } from './channel.js';
 export { type ClientOptions, createClient, type HufuClient } from './client.js';
 export { principalOf } from './guard.js';
 export { type AuthInterceptorOptions, authInterceptor, type MethodAccess } from './interceptor.js';
 export { type RequireAuthOptions, requireAuth } from './middleware.js';
+export type { CacheOptions } from './verifications.js';

@@ -8,12 +8,17 @@ import { RoleChanges } from './accounts/role-changes.js';
 import { UserChanges } from './accounts/user-changes.js';
 import { Users } from './accounts/users.js';
 import { AuditQueue } from './audit/queue.js';
+import { RevocationFeed } from './caching/feed.js';
+import { createListenerStore } from './caching/listener-store.js';
+import { Listeners } from './caching/listeners.js';
 import { Passwords } from './credentials/passwords.js';
 import { Throttle } from './credentials/throttle.js';
 import type { Database } from './database/database.js';
 import { createApiKeyFinder } from './grpc/access.js';
 import type { Core } from './grpc/core.js';
 import { ServerMetrics } from './grpc/metrics.js';
+import { entriesAfter } from './journal/entries.js';
+import { readHead } from './journal/head.js';
 import { usesRedis } from './redis/settings.js';
 import { LegacyKeys } from './sessions/legacy-keys.js';
 import { termsFrom } from './sessions/policies.js';
@@ -53,17 +58,29 @@ export async function assemble(parts: Parts): Promise<{ core: Core; stores: Live
   const legacy = legacyKeys ? new LegacyKeys((user, session) => signer.access(user, session), clock) : undefined;
   const naming = { phoneRegion: settings.HUFU_PHONE_REGION, newIds: settings.HUFU_NEW_USER_IDS };
   const users = new Users(database);
+  const listeners = new Listeners(createListenerStore(database));
   const stores = usesRedis(settings)
-    ? openRedisStores({ settings, database, users, legacy, clock, logger, metrics, resources })
-    : openSqlStores(database, clock);
+    ? openRedisStores({ settings, database, listeners, users, legacy, clock, logger, metrics, resources })
+    : openSqlStores(database, listeners, clock);
   const { store, journal, lostChanges, guardIds } = stores;
   const sessions = new Sessions({ store, journal, terms, uuids: keyring.uuids, clock, legacyKeys });
 
   const roles = new RoleCatalog(db, logger);
+  const feed = new RevocationFeed({
+    listeners,
+    head: () => readHead(db),
+    drain: stores.drain,
+    entriesAfter: (number, limit) => entriesAfter(db, number, limit),
+    rolesVersion: async () => (await roles.refresh()).version,
+    key: keyring.tagKey,
+    rules: [settings.JWT_SECRET_PREVIOUS, keyring.jwks.keys.map(({ kid }) => kid).sort(), audience, terms, legacyKeys],
+  });
   const passwords = new Passwords();
   const audit = new AuditQueue(database.bulk);
   metrics.watch('postgres_up', database.isWritable);
   metrics.watch('roles_stale', () => roles.isStale);
+  metrics.watch('leases_in_use', () => listeners.has('leasing'));
+  metrics.watch('polls_waiting', () => feed.waiting);
   metrics.watch('password_checks_queued', () => passwords.waiting);
   metrics.watch('audit_queued', () => audit.length);
   metrics.watchDroppedAudit(() => audit.dropped);
@@ -80,6 +97,8 @@ export async function assemble(parts: Parts): Promise<{ core: Core; stores: Live
     metrics,
     database,
     sessions,
+    listeners,
+    feed,
     keyring,
     signer,
     verifier: new TokenVerifier(keyring, audience, clock),

@@ -7,6 +7,8 @@ import type { TimeSources } from '../runtime/store-clock.js';
 import { LostChanges } from './accounts/lost-changes.js';
 import type { IdGuard } from './accounts/names.js';
 import type { Users } from './accounts/users.js';
+import type { FeedSources } from './caching/feed.js';
+import type { Listeners } from './caching/listeners.js';
 import { type Counters, createRedisCounters, createSqlCounters } from './credentials/counters.js';
 import type { Database } from './database/database.js';
 import { postgresTime } from './database/time.js';
@@ -43,6 +45,7 @@ export interface LiveStores {
   probe(): Promise<void>;
   /** Throws while requests could not be served yet. It is the first to write, and needs the right time. */
   catchUp(): Promise<void>;
+  drain: FeedSources['drain'];
   /** Begins the background work. */
   start(): void;
   isUp(): boolean;
@@ -51,9 +54,10 @@ export interface LiveStores {
 /** The longest that a change can be missing from a primary that this server trusts. */
 const FOLLOW_INTERVAL = 200;
 
-export function openSqlStores(database: Database, clock: Clock): LiveStores {
+export function openSqlStores(database: Database, listeners: Listeners, clock: Clock): LiveStores {
   const { db } = database;
-  const [store, journal] = [createSqlStore(db), createSqlJournal(db, clock)];
+  const store = createSqlStore(db);
+  const journal = createSqlJournal({ db, clock, isPolled: () => listeners.has('polling') });
   return {
     store,
     journal,
@@ -63,6 +67,7 @@ export function openSqlStores(database: Database, clock: Clock): LiveStores {
     clocks: { Postgres: () => postgresTime(db) },
     probe: () => Promise.resolve(),
     catchUp: () => Promise.resolve(),
+    drain: async () => ({ applied: Number.POSITIVE_INFINITY, lossFoundAt: 0 }),
     start() {},
     isUp: database.isReachable,
   };
@@ -71,6 +76,7 @@ export function openSqlStores(database: Database, clock: Clock): LiveStores {
 export interface RedisStoresOptions {
   settings: ServerSettings;
   database: Database;
+  listeners: Listeners;
   users: Users;
   legacy: LegacyKeys | undefined;
   clock: Clock;
@@ -80,7 +86,7 @@ export interface RedisStoresOptions {
 }
 
 export function openRedisStores(options: RedisStoresOptions): LiveStores {
-  const { settings, database, legacy, clock, logger, metrics, resources } = options;
+  const { settings, database, listeners, legacy, clock, logger, metrics, resources } = options;
   const { db } = database;
   for (const warning of ignoredUrlParts(settings)) logger.warn(warning);
   let started = false;
@@ -89,7 +95,7 @@ export function openRedisStores(options: RedisStoresOptions): LiveStores {
   resources.defer(() => topology.close());
   const redis = trustedAccess(topology);
   const store = createRedisStore(redis, legacy);
-  const journal = createRedisJournal(db, topology, clock, logger);
+  const journal = createRedisJournal({ db, clock, isPolled: () => listeners.has('polling') }, topology, logger);
   const lostChanges = new LostChanges(db, store, journal, clock);
   const succession = new Succession(database);
   const follower: JournalFollower = new JournalFollower({ ...options, topology, lostChanges, succession });
@@ -134,6 +140,13 @@ export function openRedisStores(options: RedisStoresOptions): LiveStores {
       if (failure instanceof ForeignRedis && failure.kind === 'rival') throw new Error(failure.message);
       await renewLeases();
       requireCaughtUp();
+    },
+    async drain(postgres) {
+      const positions = await follower.drain(postgres);
+      return {
+        applied: Math.min(...positions.map(({ applied }) => applied)),
+        lossFoundAt: Math.max(...positions.map(({ lossFoundAt = 0 }) => lossFoundAt)),
+      };
     },
     start() {
       started = true;

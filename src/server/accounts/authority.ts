@@ -1,7 +1,5 @@
 import { HufuError } from '../../protocol/errors.js';
 
-export const SUPER_ADMIN = 'super_admin';
-
 /** The permissions that Hufu itself asks for. Any others are the application's. */
 export const ADMIN_PERMISSIONS = [
   'users:list',

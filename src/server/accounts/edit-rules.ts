@@ -1,7 +1,8 @@
 import { sql } from 'kysely';
 import { HufuError } from '../../protocol/errors.js';
+import { SUPER_ADMIN } from '../../protocol/permissions.js';
 import type { Sql } from '../database/schema.js';
-import { type Authority, holds, requireCovers, SUPER_ADMIN } from './authority.js';
+import { type Authority, holds, requireCovers } from './authority.js';
 import type { RoleSet } from './roles.js';
 import type { User } from './users.js';
 

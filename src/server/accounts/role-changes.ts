@@ -1,10 +1,11 @@
 import { sql } from 'kysely';
 import { HufuError, invalid } from '../../protocol/errors.js';
+import { SUPER_ADMIN } from '../../protocol/permissions.js';
 import type { Clock } from '../../runtime/clock.js';
 import { type AuditEntry, insertAuditEntries } from '../audit/entries.js';
 import { inTransaction } from '../database/database.js';
 import type { Sql } from '../database/schema.js';
-import { NO_AUTHORITY, requireCovers, SUPER_ADMIN } from './authority.js';
+import { NO_AUTHORITY, requireCovers } from './authority.js';
 import type { RoleCatalog } from './role-catalog.js';
 import { MAX_PERMISSIONS, MAX_ROLES, type Permission, type Role } from './roles.js';
 import type { Actor } from './user-changes.js';

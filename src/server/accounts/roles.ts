@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import { ADMIN_PERMISSIONS, type Authority, administrativePart, covers, SUPER_ADMIN } from './authority.js';
+import { SUPER_ADMIN } from '../../protocol/permissions.js';
+import { ADMIN_PERMISSIONS, type Authority, administrativePart, covers } from './authority.js';
 
 /** Every replica holds all of them in memory. */
 export const MAX_ROLES = 10_000;

@@ -1,11 +1,12 @@
 import { HufuError, invalid } from '../../protocol/errors.js';
+import { SUPER_ADMIN } from '../../protocol/permissions.js';
 import type { Clock } from '../../runtime/clock.js';
 import { type AuditEntry, insertAuditEntries, type Origin } from '../audit/entries.js';
 import { inTransaction } from '../database/database.js';
 import type { Sql } from '../database/schema.js';
 import type { Change } from '../sessions/rules/end.js';
 import type { Requester, Sessions } from '../sessions/sessions.js';
-import { type Authority, requireCovers, SUPER_ADMIN } from './authority.js';
+import { type Authority, requireCovers } from './authority.js';
 import { changesBetween, hasSuperAdminBesides, removesSuperAdmin, requireMayEdit } from './edit-rules.js';
 import { freeId, requireFreeNames } from './free-names.js';
 import { type Details, foldName } from './identifiers.js';

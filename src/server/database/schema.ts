@@ -39,6 +39,8 @@ export interface Tables {
   reserved_ids: { highest: BigInteger; checked_on: string };
   session_records: { user_id: string; fields: Json<Record<string, string>>; expires_at: Date };
   journal: { number: BigInteger; at: Date; entry: string; key: string | null; cutoff: BigInteger };
+  /** A row for each kind of caller that polls for revocations now. */
+  listeners: { kind: 'polling' | 'leasing'; spell: string; expires_at: Date };
   throttles: { key: string; count: number; expires_at: Date };
   audit_log: {
     id: Generated<string | number>;

@@ -13,39 +13,42 @@ export interface Access {
   needs: 'anyone' | 'key-optional' | 'user' | 'everything' | AdminPermission;
   /** The kind of its audit entries, if it has any. */
   audit?: AuditEntry['kind'];
+  /** It responds only once the leases have run out, even if it changed nothing: it may repeat a call that is waiting. */
+  revokes?: true;
 }
 
 /** Who may call what. An RPC that is missing here is refused. */
 export const ACCESS: Record<string, Access | undefined> = {
   'AuthService/Login': { needs: 'key-optional', audit: 'login' },
   'AuthService/Refresh': { needs: 'anyone', audit: 'refresh' },
-  'AuthService/Logout': { needs: 'anyone', audit: 'logout' },
-  'AuthService/ForceLogout': { needs: 'sessions:revoke', audit: 'force_logout' },
+  'AuthService/Logout': { needs: 'anyone', audit: 'logout', revokes: true },
+  'AuthService/ForceLogout': { needs: 'sessions:revoke', audit: 'force_logout', revokes: true },
   'AuthService/Verify': { needs: 'anyone' },
   'AuthService/BatchVerify': { needs: 'anyone' },
+  'AuthService/PollRevocations': { needs: 'anyone' },
 
   'KeyService/GetJwks': { needs: 'anyone' },
 
   'AccountService/Register': { needs: 'key-optional', audit: 'register' },
   'AccountService/GetProfile': { needs: 'user' },
-  'AccountService/ChangePassword': { needs: 'user', audit: 'password_change' },
+  'AccountService/ChangePassword': { needs: 'user', audit: 'password_change', revokes: true },
   'AccountService/ListOwnSessions': { needs: 'user' },
-  'AccountService/EndOwnSession': { needs: 'user', audit: 'logout' },
+  'AccountService/EndOwnSession': { needs: 'user', audit: 'logout', revokes: true },
 
   'AdminService/CreateUser': { needs: 'users:write', audit: 'user_create' },
   'AdminService/GetUser': { needs: 'users:list' },
   'AdminService/ListUsers': { needs: 'users:list' },
-  'AdminService/UpdateUser': { needs: 'users:write', audit: 'user_update' },
-  'AdminService/DeleteUser': { needs: 'users:write', audit: 'user_delete' },
+  'AdminService/UpdateUser': { needs: 'users:write', audit: 'user_update', revokes: true },
+  'AdminService/DeleteUser': { needs: 'users:write', audit: 'user_delete', revokes: true },
   'AdminService/ImportUsers': { needs: 'users:write', audit: 'user_import' },
   'AdminService/ExportUsers': { needs: 'everything', audit: 'user_export' },
   'AdminService/CreateRole': { needs: 'roles:write', audit: 'role_create' },
   'AdminService/ListRoles': { needs: 'roles:list' },
-  'AdminService/UpdateRole': { needs: 'roles:write', audit: 'role_update' },
+  'AdminService/UpdateRole': { needs: 'roles:write', audit: 'role_update', revokes: true },
   'AdminService/DeleteRole': { needs: 'roles:write', audit: 'role_delete' },
   'AdminService/ListSessions': { needs: 'sessions:list' },
   'AdminService/CountSessions': { needs: 'sessions:list' },
-  'AdminService/EndSessions': { needs: 'sessions:revoke', audit: 'force_logout' },
+  'AdminService/EndSessions': { needs: 'sessions:revoke', audit: 'force_logout', revokes: true },
   'AdminService/ListAuditEntries': { needs: 'audit:list' },
 };
 

@@ -39,6 +39,8 @@ export class Call implements Requester {
   caller: Caller | undefined;
   /** What the audit log is to say of this call. Handlers fill it in as they learn; `skip` it if it is written elsewhere. */
   readonly audit: Partial<AuditEntry> & { skip?: boolean; guessed?: true } = {};
+  /** Whether the response must outwait the leases. It starts as the access table has it, and a handler may know better. */
+  revokes = false;
   #trace: Trace | undefined;
   #device: Device | undefined;
 

@@ -7,6 +7,8 @@ import type { RoleChanges } from '../accounts/role-changes.js';
 import type { UserChanges } from '../accounts/user-changes.js';
 import type { Users } from '../accounts/users.js';
 import type { AuditQueue } from '../audit/queue.js';
+import type { RevocationFeed } from '../caching/feed.js';
+import type { Listeners } from '../caching/listeners.js';
 import type { Passwords } from '../credentials/passwords.js';
 import type { Throttle } from '../credentials/throttle.js';
 import type { Database } from '../database/database.js';
@@ -23,6 +25,8 @@ export interface Core {
   metrics: ServerMetrics;
   database: Database;
   sessions: Sessions;
+  listeners: Listeners;
+  feed: RevocationFeed;
   keyring: Keyring;
   signer: TokenSigner;
   verifier: TokenVerifier;

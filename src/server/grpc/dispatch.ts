@@ -1,5 +1,5 @@
 import type { Server, ServerUnaryCall, sendUnaryData } from '@grpc/grpc-js';
-import { asHufuError, HufuError } from '../../protocol/errors.js';
+import { asHufuError, HufuError, hasReason, type ReasonName } from '../../protocol/errors.js';
 import {
   defineMethod,
   type RequestOf,
@@ -22,7 +22,17 @@ type Handler = (request: unknown, call: Call) => Promise<unknown>;
 
 const UNREADABLE = Symbol('unreadable');
 
-/** Takes every call through the same steps: admit, authorise, handle, translate the failure, then record. */
+/** The failures by which a revocation says that what it was to end is gone. Its caller will take that as done. */
+const GONE: ReasonName[] = [
+  'SESSION_ENDED',
+  'SESSION_REPLACED',
+  'SESSION_FORCED_OUT',
+  'TOKEN_REUSED',
+  'USER_NOT_FOUND',
+  'NOT_FOUND',
+];
+
+/** Takes every call through the same steps: admit, authorise, handle, audit, outwait the leases, respond, then record. */
 export class Dispatcher {
   #inFlight = 0;
 
@@ -50,28 +60,38 @@ export class Dispatcher {
   }
 
   #wrap(method: string, access: Access | undefined, handler: Handler) {
-    const { logger, metrics } = this.core;
+    const { logger, metrics, listeners } = this.core;
     const observe = metrics.rpcObserver(method);
-    const usualLevel = method.endsWith('Verify') ? 'debug' : 'info';
+    const isPoll = method === 'PollRevocations';
+    const usualLevel = isPoll || method.endsWith('Verify') ? 'debug' : 'info';
+    // Polls spend their time waiting, and have a limit of their own.
+    const weight = isPoll ? 0 : 1;
 
     return async (raw: ServerUnaryCall<unknown, unknown>, respond: sendUnaryData<unknown>): Promise<void> => {
       const started = performance.now();
       const call = new Call(this.core, raw);
+      let response: unknown;
       let failure: HufuError | undefined;
+      this.#inFlight += weight;
       try {
-        if (++this.#inFlight > this.maxInFlight) throw new HufuError('UNAVAILABLE', 'the server is overloaded');
+        if (!isPoll && this.#inFlight > this.maxInFlight)
+          throw new HufuError('UNAVAILABLE', 'the server is overloaded');
         if (raw.request === UNREADABLE) throw new HufuError('INVALID_ARGUMENT', 'the message is not valid protobuf');
+        if (access?.revokes) {
+          call.revokes = true;
+          listeners.prefetch();
+        }
         if (access?.needs !== 'anyone') await authorize(call, access);
         if (access?.audit) call.requireWaiting();
-        const response = await handler(raw.request, call);
-        if (access?.audit) this.#audit(call, access.audit);
-        respond(null, response);
+        response = await handler(raw.request, call);
       } catch (error) {
         failure = asHufuError(error);
-        if (access?.audit) this.#audit(call, access.audit, failure);
-        respond(toStatus(failure));
       }
-      this.#inFlight--;
+      this.#inFlight -= weight;
+      if (access?.audit) this.#audit(call, access.audit, failure);
+      if (call.revokes && (!failure || hasReason(failure, ...GONE))) await listeners.outwaitLeases();
+      if (failure) respond(toStatus(failure));
+      else respond(null, response);
 
       const elapsed = performance.now() - started;
       const reason = failure?.reason ?? 'OK';

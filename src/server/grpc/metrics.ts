@@ -18,6 +18,8 @@ const GAUGES = {
   clock_skew_seconds: "How far this machine's clock is ahead of the stores' clocks, which Hufu goes by.",
   journal_queued: 'Revocations that wait in Redis for Postgres to come back.',
   roles_stale: 'Whether this server refuses requests because it cannot load a change to the roles.',
+  leases_in_use: 'Whether revocations wait, because a caller may be verifying from its cache.',
+  polls_waiting: 'Calls of PollRevocations that wait for the next reading of the stores.',
   audit_queued: 'Audit entries that are not yet written.',
   password_checks_queued: 'Passwords that wait for a hashing thread.',
 };

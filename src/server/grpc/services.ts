@@ -20,7 +20,15 @@ import type { Dispatcher } from './dispatch.js';
 export const SERVICES = [AuthServiceDefinition, AccountServiceDefinition, AdminServiceDefinition, KeyServiceDefinition];
 
 export function addServices(server: Server, dispatcher: Dispatcher): void {
-  dispatcher.serve(server, AuthServiceDefinition, { login, refresh, logout, forceLogout, verify, batchVerify });
+  dispatcher.serve(server, AuthServiceDefinition, {
+    login,
+    refresh,
+    logout,
+    forceLogout,
+    verify,
+    batchVerify,
+    pollRevocations: (request, call) => call.core.feed.poll(request),
+  });
   dispatcher.serve(server, AccountServiceDefinition, { register, ...profile, ...ownSessions });
   dispatcher.serve(server, AdminServiceDefinition, { ...users, ...transfer, ...roles, ...sessions, ...audit });
   dispatcher.serve(server, KeyServiceDefinition, {

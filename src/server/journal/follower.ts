@@ -1,10 +1,11 @@
-import { hasReason } from '../../protocol/errors.js';
+import { hasReason, unavailable } from '../../protocol/errors.js';
 import { HOUR, SECOND } from '../../runtime/clock.js';
 import { withDeadline } from '../../runtime/deadline.js';
 import type { Primary } from '../redis/primary.js';
 import { bind } from './binding.js';
 import { entriesAfter, insertEntries } from './entries.js';
 import { ForeignRedis } from './foreign-redis.js';
+import { type Identity, isSame } from './head.js';
 import { type ReconcileOptions, reconcile } from './reconcile.js';
 import { dequeue, movePosition, type Position } from './redis-state.js';
 import { type ReplayOptions, replay } from './replay.js';
@@ -42,6 +43,21 @@ export class JournalFollower {
   /** Starts a pass on every primary that has none under way, and resolves when all have ended. It never rejects. */
   async follow(): Promise<void> {
     await Promise.all(this.options.topology.primaries().map((primary) => this.#start(primary)));
+  }
+
+  /**
+   * Moves into the journal all that was queued before this call, and gives each primary's position. It throws unless
+   * every primary is there, and follows this very Postgres.
+   */
+  async drain(postgres: Identity): Promise<Position[]> {
+    const { topology } = this.options;
+    const primaries = topology.primaries();
+    const positions = primaries
+      .flatMap((primary) => (primary.usable && this.#progress.get(primary)?.position) || [])
+      .filter((position) => isSame(position, postgres));
+    if (positions.length === 0 || positions.length < topology.tags().length) throw unavailable('Redis', this.failure);
+    await Promise.all(primaries.map((primary) => this.#dequeue(primary)));
+    return positions;
   }
 
   /** Why the last pass over some primary failed, if one did. */
@@ -90,7 +106,7 @@ export class JournalFollower {
     this.#refusals.delete(primary.tag);
     this.#noteLoss(position);
     // The queue goes first: a replica may have been promoted with a revocation's entry, but without its swap.
-    await dequeue(primary, PAGE, (entries) => insertEntries(database.db, entries, clock()));
+    await this.#dequeue(primary);
     if (!known) await succession.admit(lineage);
     if (position.doubtfulSince !== undefined) await this.#reconcile(primary, progress, position);
     progress.position = await this.#catchUp(primary, position);
@@ -100,6 +116,11 @@ export class JournalFollower {
     }
     if (history) this.#histories.set(primary.tag, history);
     primary.trust();
+  }
+
+  #dequeue(primary: Primary): Promise<void> {
+    const { database, clock } = this.options;
+    return dequeue(primary, PAGE, (entries) => insertEntries(database.db, entries, clock()));
   }
 
   /** A long replay runs on to the end of the journal, which may have grown meanwhile. */

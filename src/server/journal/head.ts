@@ -50,4 +50,6 @@ export async function reserveIds(db: Sql, upTo: number, checkedOn: Identity): Pr
   );
 }
 
+export const isSame = (a: Identity, b: Identity) => a.installation === b.installation && nameOf(a) === nameOf(b);
+
 const nameOf = ({ database, process }: Identity) => `${database} ${process}`;

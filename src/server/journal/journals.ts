@@ -4,9 +4,11 @@ import { createBatcher } from '../../runtime/batcher.js';
 import type { Clock } from '../../runtime/clock.js';
 import { withDeadline } from '../../runtime/deadline.js';
 import type { Logger } from '../../runtime/logger.js';
+import { inTransaction } from '../database/database.js';
 import type { Sql } from '../database/schema.js';
 import type { Topology } from '../redis/primary.js';
 import { recordKey } from '../sessions/redis-store.js';
+import type { Change } from '../sessions/rules/end.js';
 import type { Journal } from '../sessions/sessions.js';
 import { createSqlStore } from '../sessions/sql-store.js';
 import { changing, update } from '../sessions/store.js';
@@ -16,42 +18,77 @@ import { enqueue } from './redis-state.js';
 /** How long a logout waits for Postgres before it queues its entry in Redis instead. */
 const APPEND_TIMEOUT = 600;
 
+interface JournalOptions {
+  db: Sql;
+  clock: Clock;
+  /** False only if no caller needs to hear of what has been committed by now. */
+  isPolled(): Promise<boolean>;
+}
+
 /** For sessions in Redis, which can lose writes that it has acknowledged. */
-export function createRedisJournal(db: Sql, topology: Topology, clock: Clock, logger: Logger): Journal {
+export function createRedisJournal(
+  { db, clock, isPolled }: JournalOptions,
+  topology: Topology,
+  logger: Logger,
+): Journal {
   const insert = createBatcher(500, async (entries: string[]) => {
     await insertEntries(db, entries, clock());
     return entries;
   });
 
+  async function insertOrQueue(change: Change): Promise<void> {
+    const entry = encodeEntry(change);
+    try {
+      await withDeadline(insert(entry), APPEND_TIMEOUT, 'Postgres');
+    } catch (error) {
+      if (!hasReason(error, 'UNAVAILABLE')) throw error;
+      const primary = topology.primaryFor(recordKey(change.userId));
+      if (!primary?.trusted) throw unavailable('Redis', topology.lastError());
+      // Better to end the session without a journal than to leave the user signed in.
+      if (!(await enqueue(primary, entry)))
+        logger.error('the journal queue is full: a failover could undo this revocation');
+    }
+  }
+
   return {
-    async append(change) {
-      const entry = encodeEntry(change);
-      try {
-        await withDeadline(insert(entry), APPEND_TIMEOUT, 'Postgres');
-      } catch (error) {
-        if (!hasReason(error, 'UNAVAILABLE')) throw error;
-        const primary = topology.primaryFor(recordKey(change.userId));
-        if (!primary?.trusted) throw unavailable('Redis', topology.lastError());
-        // Better to end the session without a journal than to leave the user signed in.
-        if (!(await enqueue(primary, entry)))
-          logger.error('the journal queue is full: a failover could undo this revocation');
-      }
+    // Journal first: then whoever sees a session gone knows that it stays gone.
+    async append(change, apply) {
+      await insertOrQueue(change);
+      await apply?.();
+    },
+    async publish(change) {
+      if (await isPolled()) await insertOrQueue(change);
     },
     appendWithin: (transaction, change) => insertEntries(transaction, [encodeEntry(change)], clock()),
   };
 }
 
-/** For sessions in SQL, which need no second copy: a user and their sessions simply change in one transaction. */
-export function createSqlJournal(db: Sql, clock: Clock): Journal {
+/**
+ * For sessions in SQL, which need no second copy. An entry is only for the callers that poll, and is never committed
+ * before its change, so nothing has to be replayed.
+ */
+export function createSqlJournal({ db, clock, isPolled }: JournalOptions): Journal {
+  async function appendWithin(transaction: Sql, change: Change): Promise<void> {
+    await update(createSqlStore(transaction), clock, change.userId, changing(change));
+    await insertEntries(transaction, [encodeEntry(change)], clock());
+  }
+
+  async function publish(change: Change): Promise<void> {
+    if (await isPolled()) await insertEntries(db, [encodeEntry(change)], clock());
+  }
+
   return {
-    // A revocation that finds nothing may be the retry of one that a synchronous standby has not confirmed. Only a
-    // write of its own makes it wait for that.
-    async append(change) {
-      if (change.kind !== 'ended' || change.sessionIds.length > 0) return;
-      await sql`update counters set value = value where name = 'journal'`.execute(db);
+    async append(change, apply) {
+      // A revocation that finds nothing may be the retry of one that a synchronous standby has not confirmed. Only a
+      // write of its own makes it wait for that.
+      if (change.kind === 'ended' && change.sessionIds.length === 0)
+        await sql`update counters set value = value where name = 'journal'`.execute(db);
+      if (await isPolled()) return inTransaction(db, (transaction) => appendWithin(transaction, change));
+      await apply?.();
+      // The first poll may have come meanwhile.
+      await publish(change);
     },
-    async appendWithin(transaction, change) {
-      await update(createSqlStore(transaction), clock, change.userId, changing(change));
-    },
+    publish,
+    appendWithin,
   };
 }

@@ -14,7 +14,7 @@ import {
   type SessionRecord,
   withSession,
 } from './record.js';
-import { check, type Standing } from './rules/check.js';
+import { check, keepFor, type Standing } from './rules/check.js';
 import type { Change } from './rules/end.js';
 import { match, type SignedToken, type Token } from './rules/find.js';
 import { acknowledge } from './rules/generations.js';
@@ -23,10 +23,12 @@ import { type Refreshed, type Renewal, refresh } from './rules/refresh.js';
 import { type Selection, select } from './rules/select.js';
 import { changing, type Rule, type SessionStore, UPDATE_TIMEOUT, update } from './store.js';
 
-/** Makes changes outlast whatever the session store may lose. */
+/** Makes changes outlast whatever the session store may lose, and brings them to the callers that poll. */
 export interface Journal {
-  /** Before a revocation is answered. It holds while Postgres is down. */
-  append(change: Change): Promise<void>;
+  /** Before a revocation is answered. `apply` makes the change, unless it has been made. It holds while Postgres is down. */
+  append(change: Change, apply?: () => Promise<void>): Promise<void>;
+  /** For a change that has been made, and that only the callers who poll need to hear of. */
+  publish(change: Change): Promise<void>;
   /** Within the transaction that changes a user, as its last step. */
   appendWithin(transaction: Sql, change: Change): Promise<void>;
 }
@@ -86,12 +88,14 @@ export class Sessions {
 
   async refresh(renewal: Renewal, requester: Requester): Promise<Standing & Omit<Refreshed, 'record'>> {
     const { userId } = renewal.token;
-    const { record, session, replayed, repeated } = await this.#update(userId, (stored, now) => {
+    const { record, ...refreshed } = await this.#update(userId, (stored, now) => {
       requester.requireWaiting();
       return refresh(stored, renewal, this.terms, now);
     });
-    if (replayed) await this.end(userId, 'ended', [session]);
-    return { user: record.user, session, replayed, repeated };
+    if (refreshed.replayed) await this.end(userId, 'ended', [refreshed.session]);
+    // An entry that ends no session still makes callers drop what they have kept of the user.
+    if (refreshed.cutShort) await this.journal.publish({ kind: 'ended', userId, sessionIds: [], cause: 'ended' });
+    return { user: record.user, ...refreshed };
   }
 
   async check(token: Token, device: Device): Promise<Standing> {
@@ -101,8 +105,13 @@ export class Sessions {
     const record = await this.store.readOne(token.userId, token.sessionId);
     const now = this.#clock();
     const standing = check(record, token, device, this.terms, now);
-    if (acknowledge(standing.session, token, this.terms, now) !== standing.session) await this.#acknowledge(token);
-    return standing;
+    const session = acknowledge(standing.session, token, this.terms, now);
+    return session !== standing.session && (await this.#acknowledge(token)) ? { ...standing, session } : standing;
+  }
+
+  /** For how long a caller may go by a check that has just passed. A legacy key can be deleted at any moment. */
+  keepFor(session: Session, token: SignedToken): number {
+    return this.#legacyKeys ? 0 : keepFor(session, token, this.terms, this.#clock());
   }
 
   async list(userId: string, selection: Selection = {}): Promise<{ user: Profile | undefined; live: Session[] }> {
@@ -111,30 +120,28 @@ export class Sessions {
     return { user: record?.user, live };
   }
 
-  /**
-   * Ends these sessions, and any others of the selection: the store may have lost some, and get them back.
-   * Journal first: then whoever sees a session gone knows that it stays gone.
-   */
+  /** Ends these sessions, and any others of the selection: the store may have lost some, and get them back. */
   async end(userId: string, cause: EndCause, sessions: Session[], selection?: Selection): Promise<void> {
     const change: Change = { kind: 'ended', userId, sessionIds: sessions.map(({ id }) => id), cause, selection };
-    await this.journal.append(change);
-    await this.apply(change);
+    await this.journal.append(change, () => this.apply(change));
   }
 
   async apply(change: Change): Promise<void> {
     await this.#update(change.userId, changing(change));
   }
 
-  /** The one write that Verify makes, once a generation. The token is good whether or not it succeeds. */
-  async #acknowledge(token: SignedToken): Promise<void> {
+  /** The one write that Verify makes, once a generation. The token is good even if this gives false. */
+  async #acknowledge(token: SignedToken): Promise<boolean> {
     try {
       await this.#update(token.userId, (record, now) => {
         const session = match(record?.sessions, token);
         const seen = session && acknowledge(session, token, this.terms, now);
         return { record: record && seen && seen !== session ? withSession(record, seen) : record };
       });
+      return true;
     } catch (error) {
       if (!hasReason(error, 'UNAVAILABLE')) throw error;
+      return false;
     }
   }
 

@@ -11,6 +11,8 @@ export interface Keyring {
   verifiers: Key[];
   jwks: { keys: JWK[] };
   fingerprintKey: Buffer;
+  /** For what callers are told of users and of the server's state, without being told what that is. */
+  tagKey: Buffer;
   uuids: Uuids;
 }
 
@@ -38,6 +40,7 @@ export async function createKeyring(options: KeyringOptions): Promise<Keyring> {
     ],
     jwks: { keys: published },
     fingerprintKey: derive(secret, 'fingerprint'),
+    tagKey: derive(secret, 'tag'),
     uuids: new Uuids(derive(secret, 'uuid'), previousSecret ? derive(previousSecret, 'uuid') : undefined),
   };
 }

@@ -1,9 +1,9 @@
 import { sql } from 'kysely';
 import { HufuError, hasReason } from '../../../protocol/errors.js';
 import type { ImportProblem, ImportUpdates } from '../../../protocol/gen/hufu/auth/v1/admin.js';
+import { SUPER_ADMIN } from '../../../protocol/permissions.js';
 import { isBareDigest } from '../../credentials/hashes/index.js';
 import type { Sql } from '../../database/schema.js';
-import { SUPER_ADMIN } from '../authority.js';
 import { changesBetween, hasSuperAdminBesides, removesSuperAdmin, requireMayEdit } from '../edit-rules.js';
 import { asImported, importedTrace, traceOf } from '../password-origin.js';
 import type { PhoneRegion } from '../phones.js';

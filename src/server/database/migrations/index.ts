@@ -4,6 +4,7 @@ import { history } from './0002-history.js';
 import { roles } from './0003-roles.js';
 import { passwordOrigin } from './0004-password-origin.js';
 import { numericNames } from './0005-numeric-names.js';
+import { listeners } from './0006-listeners.js';
 
 /** The schema's versions. Each must leave the release before it working, because that runs during an upgrade. */
 export const MIGRATIONS: Record<string, Migration> = {
@@ -12,4 +13,5 @@ export const MIGRATIONS: Record<string, Migration> = {
   '0003-roles': roles,
   '0004-password-origin': passwordOrigin,
   '0005-numeric-names': numericNames,
+  '0006-listeners': listeners,
 };

@@ -134,6 +134,8 @@ async function endAcrossUsers(filter: Filter, request: wire.EndSessionsRequest, 
     await limit.map(found, endFor).finally(limit.clearQueue);
     if (next && size && (response.endedCount >= size || ++steps === MAX_STEPS)) {
       call.audit.skip = true;
+      // The last page waits for all of them.
+      call.revokes = false;
       return { ...response, nextPageToken: writePageToken(`${began} ${next}`) };
     }
   }

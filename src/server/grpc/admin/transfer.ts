@@ -29,6 +29,7 @@ export async function importUsers(request: wire.ImportUsersRequest, call: Call):
   if ((!dryRun || updateFields.includes('password_hash')) && batch.digestCount > MAX_DIGESTS) {
     throw invalid('users', 'too_long', `hold over ${MAX_DIGESTS} SHA-256 digests or other fast digests`);
   }
+  call.revokes = !dryRun && updateFields.length > 0;
   const answer = await (dryRun ? batch.check() : call.core.guardIds(() => batch.commit()));
   call.audit.skip = true;
   return answer;

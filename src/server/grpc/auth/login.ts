@@ -107,7 +107,8 @@ export async function openSession(user: User, wanted: SessionRequest, call: Call
   const { session, uuid, replaced, repeated } = opened;
   call.audit.sessionId = session.id;
   call.audit.platform = session.platform;
-  if (replaced.length > 0) call.audit.detail = `replaced ${replaced.join(' ')}`;
+  call.revokes = replaced.length > 0;
+  if (call.revokes) call.audit.detail = `replaced ${replaced.join(' ')}`;
 
   // A change that committed before this read may have missed the new session; one that commits after it cannot.
   const latest = await core.users.byId(user.id);

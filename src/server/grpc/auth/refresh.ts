@@ -17,7 +17,7 @@ export async function refresh(request: RefreshRequest, call: Call): Promise<Refr
   if (token.kind !== 'uuid') checkRefreshable(token, policy, core.sessions.terms, core.clock());
 
   const stored = await core.users.byIdIfReachable(token.userId);
-  const { user, session, replayed, repeated } = await core.sessions
+  const { user, session, replayed, repeated, cutShort } = await core.sessions
     .refresh({ token, policy, device, latest: stored && profileOf(stored) }, call)
     .catch((error) => {
       // A UUID that is refused for any other reason has matched a session, and so concerns its user.
@@ -28,6 +28,7 @@ export async function refresh(request: RefreshRequest, call: Call): Promise<Refr
   call.audit.userId = user.id;
   call.audit.sessionId = session.id;
   call.audit.platform = session.platform;
+  call.revokes = replayed || cutShort === true;
   if (replayed) {
     call.audit.kind = 'replay';
     throw new HufuError('TOKEN_REUSED');

@@ -7,31 +7,31 @@ import type {
   VerifyResult,
 } from '../../../protocol/gen/hufu/auth/v1/auth.js';
 import { LIMITS } from '../../../protocol/limits.js';
+import { permits } from '../../../protocol/permissions.js';
 import { formatViolation } from '../../../protocol/wire.js';
-import { holds } from '../../accounts/authority.js';
 import { accountOf } from '../../sessions/record.js';
 import type { Call } from '../call.js';
 
 export async function verify(request: VerifyRequest, call: Call): Promise<VerifyResponse> {
-  const { verifier, sessions, roles } = call.core;
+  const { verifier, sessions, roles, feed, clock } = call.core;
+  // Taken before anything is read, so that what is read is at least as new.
+  const applied = request.wantCacheTerms ? feed.applied : undefined;
   const token = await verifier.access(request.token.trim());
   const { user, session } = await sessions.check(token, call.parseDevice(request.device, sessions.terms.bindIp));
 
-  const authority = await roles.authorityOf(user.roles);
-  if (request.requiredPermission && !holds(authority, request.requiredPermission.trim())) {
-    throw new HufuError('PERMISSION_DENIED');
-  }
+  const principal = {
+    userId: user.id,
+    account: accountOf(user),
+    sessionId: session.id,
+    platform: session.platform,
+    roles: user.roles,
+    permissions: (await roles.authorityOf(user.roles)).permissions as string[],
+  };
+  if (!permits(principal, request.requiredPermission)) throw new HufuError('PERMISSION_DENIED');
   const { iat, nbf, exp, iss, aud, sub, sid, jti, gen, data } = token.claims;
   const { loginTime, account, platform, fingerprint } = data;
   return {
-    principal: {
-      userId: user.id,
-      account: accountOf(user),
-      sessionId: session.id,
-      platform: session.platform,
-      roles: user.roles,
-      permissions: authority.permissions as string[],
-    },
+    principal,
     claims: {
       iat,
       nbf,
@@ -43,6 +43,13 @@ export async function verify(request: VerifyRequest, call: Call): Promise<Verify
       jti,
       gen,
       data: { id: sub, loginTime, account, platform, fingerprint },
+    },
+    cacheTerms: applied && {
+      userTag: feed.tagOf(user.id),
+      applied,
+      maxAgeMs: sessions.keepFor(session, token),
+      boundToAddress: sessions.terms.bindIp,
+      expiresInMs: Math.ceil(token.expiresAt - clock()),
     },
   };
 }

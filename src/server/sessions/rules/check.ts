@@ -1,8 +1,12 @@
 import { HufuError } from '../../../protocol/errors.js';
+import { SECOND } from '../../../runtime/clock.js';
 import type { Terms } from '../policies.js';
-import type { Device, Profile, Session, SessionRecord } from '../record.js';
-import { checkDevice, checkUuid, findLive, type Token } from './find.js';
+import { type Device, type Profile, type Session, type SessionRecord, sessionExpiry } from '../record.js';
+import { checkDevice, checkUuid, findLive, type SignedToken, type Token } from './find.js';
 import { inGrace, retirementOf } from './generations.js';
+
+/** How soon callers see a change that was never journalled, such as a record that was deleted by hand. */
+const MAX_KEEP = 30 * SECOND;
 
 export interface Standing {
   user: Profile;
@@ -26,4 +30,18 @@ export function check(
     if (!inGrace(retirement, terms, now) || retirement.strict) throw new HufuError('TOKEN_SUPERSEDED');
   }
   return { user, session };
+}
+
+/**
+ * For how long a token that has passed `check` is sure to pass, short of a change that is journalled. A refresh is
+ * not one: it may come at once, and then leaves the token its grace period.
+ */
+export function keepFor(session: Session, token: SignedToken, terms: Terms, now: number): number {
+  // Until the delivery is noted, the token before this one can still be refreshed. Only another Verify will note it.
+  const isNoted =
+    token.generation < session.generation || (token.generation === session.generation && session.delivered);
+  if (terms.policies[session.policy].strict || !isNoted) return 0;
+  const retiredAt = token.generation < session.generation ? (retirementOf(session, token.generation)?.at ?? 0) : now;
+  const until = Math.min(token.expiresAt, sessionExpiry(session), retiredAt + terms.grace, now + MAX_KEEP);
+  return Math.max(0, Math.floor(until - now));
 }

@@ -21,6 +21,8 @@ export interface Refreshed {
   replayed: boolean;
   /** The session is unchanged, and its tokens have been handed out before. */
   repeated?: true;
+  /** A strict refresh has killed a token that its session's own policy would have left a grace period. */
+  cutShort?: boolean;
 }
 
 /** What can be told of a JWT before any store is asked. */
@@ -52,7 +54,8 @@ export function refresh(stored: SessionRecord | undefined, renewal: Renewal, ter
   if (next === session) return { record, session, replayed: false, repeated: true };
   if (next.accessExpiresAt <= now) throw new HufuError('TOKEN_EXPIRED', 'the session has reached its maximum age');
   const renewed = { ...next, ip: device.ip, userAgent: device.userAgent || session.userAgent, refreshedAt: now };
-  return { record: withSession(record, renewed), session: renewed, replayed: false };
+  const cutShort = policy.strict && !terms.policies[session.policy].strict;
+  return { record: withSession(record, renewed), session: renewed, replayed: false, cutShort };
 }
 
 /** The record can be ahead of what was read from Postgres a moment before, but never of a deletion, which is final. */

@@ -101,11 +101,17 @@ export interface VerifyRequest {
     | undefined;
   /** When set, the user must hold it. */
   requiredPermission: string;
+  /** Asks for VerifyResponse.cache_terms. */
+  wantCacheTerms: boolean;
 }
 
 export interface VerifyResponse {
   principal: Principal | undefined;
-  claims: Claims | undefined;
+  claims:
+    | Claims
+    | undefined;
+  /** Only when asked for, and only from a server that has been polled. Without it the response must not be kept. */
+  cacheTerms: CacheTerms | undefined;
 }
 
 /** Whom a token stands for, as of now rather than as of its issue. */
@@ -163,6 +169,57 @@ export interface VerifyResult {
   /** With a reason: what Verify would have given as its status message and its hufu-violation trailer. */
   message: string;
   violation: string;
+}
+
+/** A place in the journal of revocations and other changes to users. */
+export interface Cursor {
+  /** Opaque. Numbers can be compared only within one epoch. It changes with the roles, the keys, and the Postgres process. */
+  epoch: string;
+  number: number;
+}
+
+/** How a Verify response may be kept. It answers only requests with the same token, platform and fingerprint. */
+export interface CacheTerms {
+  /** Stands for the user in PollRevocationsResponse.changes. */
+  userTag: string;
+  /** The response reflects every change up to here. */
+  applied:
+    | Cursor
+    | undefined;
+  /** For how long, counted from when the request was sent. At most 30,000; 0 means that it must not be kept. */
+  maxAgeMs: number;
+  /** Whether the request's device.ip must be the same too. */
+  boundToAddress: boolean;
+  /** The time that the token has left, by the server's clock. */
+  expiresInMs: number;
+}
+
+export interface PollRevocationsRequest {
+  /** That of the last response. Unset in the first request. */
+  cursor:
+    | Cursor
+    | undefined;
+  /** For a caller that only watches tokens. It gets no lease, and so delays no revocation. */
+  withoutLease: boolean;
+}
+
+export interface PollRevocationsResponse {
+  cursor:
+    | Cursor
+    | undefined;
+  /** The changes since the request's cursor cannot be listed, or concern everyone. */
+  forgetEverything: boolean;
+  /** Otherwise all of them, by rising number. */
+  changes: UserChange[];
+  /** Counted from when the request was sent. */
+  leaseMs: number;
+}
+
+/** A session of this user has ended, or the user has changed. */
+export interface UserChange {
+  /** A keyed digest of the user's id. Two users may share one. */
+  userTag: string;
+  number: number;
 }
 
 function createBaseLoginRequest(): LoginRequest {
@@ -830,7 +887,7 @@ export const ForceLogoutResponse: MessageFns<ForceLogoutResponse> = {
 };
 
 function createBaseVerifyRequest(): VerifyRequest {
-  return { token: "", device: undefined, requiredPermission: "" };
+  return { token: "", device: undefined, requiredPermission: "", wantCacheTerms: false };
 }
 
 export const VerifyRequest: MessageFns<VerifyRequest> = {
@@ -843,6 +900,9 @@ export const VerifyRequest: MessageFns<VerifyRequest> = {
     }
     if (message.requiredPermission !== "") {
       writer.uint32(26).string(message.requiredPermission);
+    }
+    if (message.wantCacheTerms !== false) {
+      writer.uint32(32).bool(message.wantCacheTerms);
     }
     return writer;
   },
@@ -884,6 +944,14 @@ export const VerifyRequest: MessageFns<VerifyRequest> = {
             message.requiredPermission = reader.string();
             continue;
           }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.wantCacheTerms = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -906,12 +974,13 @@ export const VerifyRequest: MessageFns<VerifyRequest> = {
       ? Device.fromPartial(object.device)
       : undefined;
     message.requiredPermission = object.requiredPermission ?? "";
+    message.wantCacheTerms = object.wantCacheTerms ?? false;
     return message;
   },
 };
 
 function createBaseVerifyResponse(): VerifyResponse {
-  return { principal: undefined, claims: undefined };
+  return { principal: undefined, claims: undefined, cacheTerms: undefined };
 }
 
 export const VerifyResponse: MessageFns<VerifyResponse> = {
@@ -921,6 +990,9 @@ export const VerifyResponse: MessageFns<VerifyResponse> = {
     }
     if (message.claims !== undefined) {
       Claims.encode(message.claims, writer.uint32(18).fork()).join();
+    }
+    if (message.cacheTerms !== undefined) {
+      CacheTerms.encode(message.cacheTerms, writer.uint32(26).fork()).join();
     }
     return writer;
   },
@@ -954,6 +1026,14 @@ export const VerifyResponse: MessageFns<VerifyResponse> = {
             message.claims = Claims.decode(reader, reader.uint32());
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.cacheTerms = CacheTerms.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -976,6 +1056,9 @@ export const VerifyResponse: MessageFns<VerifyResponse> = {
       : undefined;
     message.claims = (object.claims !== undefined && object.claims !== null)
       ? Claims.fromPartial(object.claims)
+      : undefined;
+    message.cacheTerms = (object.cacheTerms !== undefined && object.cacheTerms !== null)
+      ? CacheTerms.fromPartial(object.cacheTerms)
       : undefined;
     return message;
   },
@@ -1567,6 +1650,407 @@ export const VerifyResult: MessageFns<VerifyResult> = {
   },
 };
 
+function createBaseCursor(): Cursor {
+  return { epoch: "", number: 0 };
+}
+
+export const Cursor: MessageFns<Cursor> = {
+  encode(message: Cursor, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.epoch !== "") {
+      writer.uint32(10).string(message.epoch);
+    }
+    if (message.number !== 0) {
+      writer.uint32(16).int64(message.number);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Cursor {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCursor();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.epoch = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.number = longToNumber(reader.int64());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Cursor>): Cursor {
+    return Cursor.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Cursor>): Cursor {
+    const message = createBaseCursor();
+    message.epoch = object.epoch ?? "";
+    message.number = object.number ?? 0;
+    return message;
+  },
+};
+
+function createBaseCacheTerms(): CacheTerms {
+  return { userTag: "", applied: undefined, maxAgeMs: 0, boundToAddress: false, expiresInMs: 0 };
+}
+
+export const CacheTerms: MessageFns<CacheTerms> = {
+  encode(message: CacheTerms, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.userTag !== "") {
+      writer.uint32(10).string(message.userTag);
+    }
+    if (message.applied !== undefined) {
+      Cursor.encode(message.applied, writer.uint32(18).fork()).join();
+    }
+    if (message.maxAgeMs !== 0) {
+      writer.uint32(24).int32(message.maxAgeMs);
+    }
+    if (message.boundToAddress !== false) {
+      writer.uint32(32).bool(message.boundToAddress);
+    }
+    if (message.expiresInMs !== 0) {
+      writer.uint32(40).int64(message.expiresInMs);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CacheTerms {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCacheTerms();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.userTag = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.applied = Cursor.decode(reader, reader.uint32());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.maxAgeMs = reader.int32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.boundToAddress = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.expiresInMs = longToNumber(reader.int64());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CacheTerms>): CacheTerms {
+    return CacheTerms.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CacheTerms>): CacheTerms {
+    const message = createBaseCacheTerms();
+    message.userTag = object.userTag ?? "";
+    message.applied = (object.applied !== undefined && object.applied !== null)
+      ? Cursor.fromPartial(object.applied)
+      : undefined;
+    message.maxAgeMs = object.maxAgeMs ?? 0;
+    message.boundToAddress = object.boundToAddress ?? false;
+    message.expiresInMs = object.expiresInMs ?? 0;
+    return message;
+  },
+};
+
+function createBasePollRevocationsRequest(): PollRevocationsRequest {
+  return { cursor: undefined, withoutLease: false };
+}
+
+export const PollRevocationsRequest: MessageFns<PollRevocationsRequest> = {
+  encode(message: PollRevocationsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cursor !== undefined) {
+      Cursor.encode(message.cursor, writer.uint32(10).fork()).join();
+    }
+    if (message.withoutLease !== false) {
+      writer.uint32(16).bool(message.withoutLease);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): PollRevocationsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePollRevocationsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cursor = Cursor.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.withoutLease = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<PollRevocationsRequest>): PollRevocationsRequest {
+    return PollRevocationsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<PollRevocationsRequest>): PollRevocationsRequest {
+    const message = createBasePollRevocationsRequest();
+    message.cursor = (object.cursor !== undefined && object.cursor !== null)
+      ? Cursor.fromPartial(object.cursor)
+      : undefined;
+    message.withoutLease = object.withoutLease ?? false;
+    return message;
+  },
+};
+
+function createBasePollRevocationsResponse(): PollRevocationsResponse {
+  return { cursor: undefined, forgetEverything: false, changes: [], leaseMs: 0 };
+}
+
+export const PollRevocationsResponse: MessageFns<PollRevocationsResponse> = {
+  encode(message: PollRevocationsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.cursor !== undefined) {
+      Cursor.encode(message.cursor, writer.uint32(10).fork()).join();
+    }
+    if (message.forgetEverything !== false) {
+      writer.uint32(16).bool(message.forgetEverything);
+    }
+    for (const v of message.changes) {
+      UserChange.encode(v!, writer.uint32(26).fork()).join();
+    }
+    if (message.leaseMs !== 0) {
+      writer.uint32(32).int32(message.leaseMs);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): PollRevocationsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePollRevocationsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.cursor = Cursor.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.forgetEverything = reader.bool();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.changes.push(UserChange.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.leaseMs = reader.int32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<PollRevocationsResponse>): PollRevocationsResponse {
+    return PollRevocationsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<PollRevocationsResponse>): PollRevocationsResponse {
+    const message = createBasePollRevocationsResponse();
+    message.cursor = (object.cursor !== undefined && object.cursor !== null)
+      ? Cursor.fromPartial(object.cursor)
+      : undefined;
+    message.forgetEverything = object.forgetEverything ?? false;
+    message.changes = object.changes?.map((e) => UserChange.fromPartial(e)) || [];
+    message.leaseMs = object.leaseMs ?? 0;
+    return message;
+  },
+};
+
+function createBaseUserChange(): UserChange {
+  return { userTag: "", number: 0 };
+}
+
+export const UserChange: MessageFns<UserChange> = {
+  encode(message: UserChange, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.userTag !== "") {
+      writer.uint32(10).string(message.userTag);
+    }
+    if (message.number !== 0) {
+      writer.uint32(16).int64(message.number);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): UserChange {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUserChange();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.userTag = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.number = longToNumber(reader.int64());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<UserChange>): UserChange {
+    return UserChange.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<UserChange>): UserChange {
+    const message = createBaseUserChange();
+    message.userTag = object.userTag ?? "";
+    message.number = object.number ?? 0;
+    return message;
+  },
+};
+
 /**
  * Signs users in and out, and checks their tokens.
  *
@@ -1579,6 +2063,9 @@ export const VerifyResult: MessageFns<VerifyResult> = {
  *   x-request-id, traceparent  copied into the log
  *
  * Send a value that is not ASCII as UTF-8, under its key plus "-bin". Reason describes failures.
+ *
+ * While any caller holds a lease from PollRevocations, a call that revokes something, on any service, responds 450 ms
+ * later than it otherwise would.
  */
 export type AuthServiceDefinition = typeof AuthServiceDefinition;
 export const AuthServiceDefinition = {
@@ -1673,6 +2160,22 @@ export const AuthServiceDefinition = {
       requestType: BatchVerifyRequest as typeof BatchVerifyRequest,
       requestStream: false,
       responseType: BatchVerifyResponse as typeof BatchVerifyResponse,
+      responseStream: false,
+      options: { idempotencyLevel: "IDEMPOTENT" },
+    },
+    /**
+     * Tells a caller which users have changed since its cursor, and grants it a lease. While the lease lasts, the caller
+     * may answer from the Verify responses that it has kept, and still accepts no token whose revocation has responded.
+     * docs/verify-cache-protocol.md has the rules.
+     *
+     * Anyone may call. The response comes from a reading of the stores that began after the request arrived, usually
+     * within 100 ms. Fails with UNAVAILABLE unless Postgres and every Redis primary can be used. Safe to retry.
+     */
+    pollRevocations: {
+      name: "PollRevocations",
+      requestType: PollRevocationsRequest as typeof PollRevocationsRequest,
+      requestStream: false,
+      responseType: PollRevocationsResponse as typeof PollRevocationsResponse,
       responseStream: false,
       options: { idempotencyLevel: "IDEMPOTENT" },
     },

@@ -1,0 +1,112 @@
+import { asHufuError, HufuError, hasReason } from '../../protocol/errors.js';
+import type { Principal, VerifyRequest } from '../../protocol/gen/hufu/auth/v1/auth.js';
+import { SECOND } from '../../runtime/clock.js';
+import type { CallOptions } from '../channel.js';
+import type { AskServer } from '../verify-request.js';
+import type { Revocations, Stamp } from './revocations.js';
+
+export interface Watch {
+  /** As it was when the watch began. */
+  principal: Principal;
+  /** Fires once the request would be refused, with the `HufuError` as its reason. An outage is no refusal. */
+  ended: AbortSignal;
+  /** Stops watching, and fires nothing. Call it when the connection closes. */
+  close(): void;
+}
+
+/** What the last Verify of a watched token showed. */
+interface Standing {
+  askedAt: number;
+  expiresAt: number;
+  stamp: Stamp | undefined;
+}
+
+interface Watched extends Standing {
+  request: VerifyRequest;
+  ending: AbortController;
+}
+
+const TICK = 100;
+/** How long a token may go without word, from a poll or a Verify, that it has not been revoked. */
+const MAX_SILENCE = 600;
+/** For what no poll tells of, such as the end of a grace period. */
+const RECHECK_INTERVAL = 25 * SECOND;
+const CHECKS_AT_ONCE = 1024;
+
+/**
+ * Keeps tokens under watch. Polls only say which tokens to verify again, and the server gives every verdict. While
+ * polls fail, as they do while Postgres is down, all tokens are verified in turn.
+ */
+export class Watches {
+  readonly #watched = new Set<Watched>();
+  #isRunning = false;
+  #isClosed = false;
+
+  constructor(
+    private readonly askServer: AskServer,
+    private readonly revocations: Revocations,
+  ) {}
+
+  async add(asked: VerifyRequest, options?: CallOptions): Promise<Watch> {
+    const request = { ...asked, wantCacheTerms: true };
+    const { principal, standing } = await this.#verify(request, options);
+    if (this.#isClosed) throw closed();
+    const watched = { ...standing, request, ending: new AbortController() };
+    this.#watched.add(watched);
+    if (!this.#isRunning) void this.#run();
+    return { principal, ended: watched.ending.signal, close: () => void this.#watched.delete(watched) };
+  }
+
+  /** A connection that nobody watches any more must not stay open. */
+  endAll(): void {
+    this.#isClosed = true;
+    for (const watched of this.#watched) this.#end(watched, closed());
+  }
+
+  async #run(): Promise<void> {
+    const { now, sleep } = this.revocations.timing;
+    this.#isRunning = true;
+    while (this.#watched.size > 0) {
+      const due = this.#due(now());
+      while (due.length > 0) await Promise.all(due.splice(0, CHECKS_AT_ONCE).map((watched) => this.#recheck(watched)));
+      await sleep(TICK);
+    }
+    this.#isRunning = false;
+  }
+
+  #due(now: number): Watched[] {
+    const isHeard = now - this.revocations.heardAt(now) < MAX_SILENCE;
+    return [...this.#watched].filter(({ askedAt, expiresAt, stamp }) => {
+      if (now - askedAt < MAX_SILENCE) return false;
+      const isVouchedFor = isHeard && stamp && this.revocations.isCurrent(stamp);
+      return !isVouchedFor || now >= expiresAt || now - askedAt >= RECHECK_INTERVAL;
+    });
+  }
+
+  async #recheck(watched: Watched): Promise<void> {
+    const { now } = this.revocations.timing;
+    const askedAt = now();
+    try {
+      Object.assign(watched, (await this.#verify(watched.request)).standing);
+    } catch (thrown) {
+      const error = asHufuError(thrown);
+      if (!hasReason(error, 'UNAVAILABLE', 'INTERNAL', 'RATE_LIMITED')) this.#end(watched, error);
+      else if (now() >= watched.expiresAt) this.#end(watched, new HufuError('TOKEN_EXPIRED'));
+      else Object.assign(watched, { askedAt, stamp: undefined });
+    }
+  }
+
+  async #verify(request: VerifyRequest, options?: CallOptions): Promise<{ principal: Principal; standing: Standing }> {
+    const { now } = this.revocations.timing;
+    const askedAt = now();
+    const { principal, claims, cacheTerms } = await this.askServer(request, options);
+    const expiresAt = now() + (cacheTerms?.expiresInMs ?? claims.exp * SECOND - Date.now());
+    return { principal, standing: { askedAt, expiresAt, stamp: cacheTerms && this.revocations.stampOf(cacheTerms) } };
+  }
+
+  #end(watched: Watched, reason: HufuError): void {
+    if (this.#watched.delete(watched)) watched.ending.abort(reason);
+  }
+}
+
+const closed = () => new HufuError('UNAVAILABLE', 'the client was closed');

@@ -1,0 +1,61 @@
+import { invalid } from '../protocol/errors.js';
+import { batchedVerify, type VerifyResult } from './batched-verify.js';
+import { type Poll, Revocations } from './cache/revocations.js';
+import { VerifyCache } from './cache/verify-cache.js';
+import { type Watch, Watches } from './cache/watches.js';
+import type { CallOptions } from './channel.js';
+import { toRequest, type Verified, type VerifyInput } from './verify-request.js';
+
+export interface CacheOptions {
+  /** The most tokens to keep; the least recently used make room. By default 20,000. */
+  maxTokens?: number;
+}
+
+export interface Verifications {
+  /** Concurrent calls travel together. With `cache`, a token that was checked lately is answered from memory. */
+  verify(request?: VerifyInput, options?: CallOptions): Promise<Verified>;
+  /** Checks up to 256 tokens in one call, and answers in their order. It always asks the server. */
+  batchVerify(request: { requests: VerifyInput[] }, options?: CallOptions): Promise<{ results: VerifyResult[] }>;
+  /** Verifies a token and goes on watching it, for a connection that outlasts one request. It needs no `cache`. */
+  watch(request?: VerifyInput, options?: CallOptions): Promise<Watch>;
+}
+
+type Rpcs = Parameters<typeof batchedVerify>[0] & { pollRevocations: Poll };
+
+const DEFAULT_MAX_TOKENS = 20_000;
+/** A Map holds no more than 2^24 keys. */
+const MOST_TOKENS = 10_000_000;
+
+export function createVerifications(rpcs: Rpcs, wanted: boolean | CacheOptions = false) {
+  const server = batchedVerify(rpcs);
+  const revocations = new Revocations(rpcs.pollRevocations);
+  const cache = wanted === false ? undefined : new VerifyCache(server.verify, revocations, maxTokensOf(wanted));
+  const watches = new Watches(server.verify, revocations);
+
+  const verifications: Verifications = {
+    verify: async (input = {}, options) => (cache ?? server).verify(toRequest(input), options),
+    watch: async (input = {}, options) => watches.add(toRequest(input), options),
+    async batchVerify(batch, options) {
+      if (!Array.isArray(batch?.requests)) throw invalid('requests', 'required', 'must be a list');
+      return { results: await server.verifyAll(batch.requests.map(toRequest), options) };
+    },
+  };
+  return {
+    ...verifications,
+    stop() {
+      revocations.stop();
+      watches.endAll();
+    },
+  };
+}
+
+/** A setting that was read as text, such as 'false', must not turn the cache on. */
+function maxTokensOf(wanted: true | CacheOptions): number {
+  if (wanted === true) return DEFAULT_MAX_TOKENS;
+  if (typeof wanted !== 'object' || wanted === null || Object.keys(wanted).some((key) => key !== 'maxTokens')) {
+    throw new TypeError('cache must be true, false or { maxTokens }');
+  }
+  const { maxTokens = DEFAULT_MAX_TOKENS } = wanted;
+  if (Number.isInteger(maxTokens) && maxTokens >= 1 && maxTokens <= MOST_TOKENS) return maxTokens;
+  throw new TypeError(`cache.maxTokens must be a whole number from 1 to ${MOST_TOKENS}`);
+}

@@ -1,0 +1,54 @@
+import { invalid } from '../protocol/errors.js';
+import type { CacheTerms, Claims, Principal, VerifyRequest } from '../protocol/gen/hufu/auth/v1/auth.js';
+import type { Device } from '../protocol/gen/hufu/auth/v1/types.js';
+import type { CallOptions } from './channel.js';
+
+export interface VerifyInput {
+  token?: string | undefined;
+  device?: Partial<Device> | undefined;
+  requiredPermission?: string;
+}
+
+export interface Verified {
+  principal: Principal;
+  claims: Claims;
+}
+
+/** A Verify that goes to a server. */
+export type AskServer = (
+  request: VerifyRequest,
+  options?: CallOptions,
+) => Promise<Verified & { cacheTerms?: CacheTerms | undefined }>;
+
+const FIELDS = ['token', 'device', 'requiredPermission'];
+
+/** Protobuf would drop a `requiredPermission` that is misspelt, or is a misspelt constant, and every user would pass. */
+export function toRequest(input: VerifyInput): VerifyRequest {
+  for (const field of Object.keys(input)) {
+    if (!FIELDS.includes(field)) throw invalid(field, 'malformed', `is none of the fields ${FIELDS.join(', ')}`);
+  }
+  const { token, device, requiredPermission = '' } = input;
+  if ('requiredPermission' in input && typeof input.requiredPermission !== 'string') {
+    throw invalid('requiredPermission', 'malformed', 'is not a string; leave it out to ask for none');
+  }
+  return {
+    token: text('token', token),
+    device: device
+      ? {
+          platform: text('platform', device.platform),
+          fingerprint: text('fingerprint', device.fingerprint),
+          ip: text('ip', device.ip),
+          userAgent: text('userAgent', device.userAgent),
+        }
+      : undefined,
+    requiredPermission,
+    wantCacheTerms: false,
+  };
+}
+
+/** Refuses what is not text, as a field of a JSON body may be: it could stop a whole batch from being encoded. */
+function text(field: string, given: unknown): string {
+  const value = given ?? '';
+  if (typeof value !== 'string') throw invalid(field, 'malformed', 'is not a string');
+  return value;
+}

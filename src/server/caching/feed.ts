@@ -1,0 +1,119 @@
+import { createHmac } from 'node:crypto';
+import { HufuError } from '../../protocol/errors.js';
+import type { Cursor, PollRevocationsRequest, PollRevocationsResponse } from '../../protocol/gen/hufu/auth/v1/auth.js';
+import { REAL_TIMING, type Timing } from '../../runtime/timing.js';
+import type { Head, Identity } from '../journal/head.js';
+import { type Change, EVERYONE } from '../sessions/rules/end.js';
+import { LEASE, type Listeners } from './listeners.js';
+
+const PASS_INTERVAL = 100;
+const MAX_WAITING = 10_000;
+/** A caller that is more entries behind than this is told to forget everything. */
+const MAX_BACKLOG = 1000;
+
+export interface FeedSources {
+  listeners: Listeners;
+  head(): Promise<Pick<Head, 'identity' | 'last'>>;
+  /**
+   * Moves into the journal the revocations that were queued before this call, or throws. It gives the number up to which
+   * the session store holds the journal, and when this Postgres was last found to have lost commits.
+   */
+  drain(postgres: Identity): Promise<{ applied: number; lossFoundAt: number }>;
+  entriesAfter(number: number, limit: number): Promise<{ number: number; change: Change }[]>;
+  /** Loads the roles, and gives their version. */
+  rolesVersion(): Promise<number>;
+  /** For users' tags and the epoch. */
+  key: Buffer;
+  /** The settings that decide a Verify, as JSON. Servers that differ in them have different epochs. */
+  rules: unknown;
+}
+
+type Answer = (request: PollRevocationsRequest) => PollRevocationsResponse;
+
+/**
+ * Answers polls. One pass over the stores serves all that are waiting, and none that arrived after it began. Nothing
+ * runs while nobody polls.
+ */
+export class RevocationFeed {
+  #next: { requests: PollRevocationsRequest[]; answer: Promise<Answer> } | undefined;
+  #turn: Promise<unknown> = Promise.resolve();
+  #applied: Cursor | undefined;
+
+  constructor(
+    private readonly sources: FeedSources,
+    private readonly timing: Timing = REAL_TIMING,
+  ) {}
+
+  /** Every change up to here shows in whatever this server reads from now on. Unknown until it has been polled. */
+  get applied(): Cursor | undefined {
+    return this.#applied;
+  }
+
+  get waiting(): number {
+    return this.#next?.requests.length ?? 0;
+  }
+
+  /** Anyone may poll, and so a poll names no user. */
+  tagOf(userId: string): string {
+    return this.#digest(`user ${userId}`);
+  }
+
+  async poll(request: PollRevocationsRequest): Promise<PollRevocationsResponse> {
+    if (this.waiting >= MAX_WAITING) throw new HufuError('UNAVAILABLE', 'too many polls are waiting');
+    this.#next ??= this.#schedule();
+    this.#next.requests.push(request);
+    return (await this.#next.answer)(request);
+  }
+
+  #schedule() {
+    const requests: PollRevocationsRequest[] = [];
+    const answer = this.#turn.then(() => {
+      this.#next = undefined;
+      const pass = this.#pass(requests);
+      this.#turn = Promise.allSettled([pass, this.timing.sleep(PASS_INTERVAL)]);
+      return pass;
+    });
+    return { requests, answer };
+  }
+
+  /** The order matters: first no server skips the journal or the wait, then the queues are empty, then it is read. */
+  async #pass(requests: PollRevocationsRequest[]): Promise<Answer> {
+    const { listeners, head, drain, entriesAfter, rolesVersion, rules } = this.sources;
+    const { identity, last } = await head();
+    const postgres = JSON.stringify(identity);
+    const [spell] = await Promise.all([
+      listeners.announce('polling', postgres),
+      requests.some(({ withoutLease }) => !withoutLease) && listeners.announce('leasing', postgres),
+    ]);
+    const [{ applied, lossFoundAt }, roles] = await Promise.all([drain(identity), rolesVersion()]);
+    const epoch = this.#digest(JSON.stringify([postgres, spell, lossFoundAt, roles, rules]));
+
+    const placeOf = ({ cursor }: PollRevocationsRequest) =>
+      cursor?.epoch === epoch && cursor.number >= last - MAX_BACKLOG && cursor.number <= last
+        ? cursor.number
+        : undefined;
+    const from = Math.min(...requests.map((request) => placeOf(request) ?? last));
+    const entries = await entriesAfter(from, 2 * MAX_BACKLOG);
+    if (entries.length === 2 * MAX_BACKLOG) throw new HufuError('UNAVAILABLE', 'the journal grows too fast to report');
+
+    const cursor = { epoch, number: Math.max(last, entries.at(-1)?.number ?? 0) };
+    const changes = entries.map(({ number, change }) => ({ number, userTag: this.tagOf(change.userId) }));
+    const lastForEveryone = entries.findLast(({ change }) => change.userId === EVERYONE)?.number ?? from;
+    this.#applied = { epoch, number: Math.min(applied, cursor.number) };
+
+    return (request) => {
+      const place = placeOf(request);
+      const forgetEverything = place === undefined || place < lastForEveryone;
+      return {
+        cursor,
+        forgetEverything,
+        changes: forgetEverything ? [] : changes.filter(({ number }) => number > place),
+        leaseMs: request.withoutLease ? 0 : LEASE,
+      };
+    };
+  }
+
+  #digest(text: string): string {
+    return createHmac('sha256', this.sources.key).update(text).digest('base64url').slice(0, 12);
+  }
+}

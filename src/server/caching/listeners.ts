@@ -1,0 +1,78 @@
+import { SECOND } from '../../runtime/clock.js';
+import { REAL_TIMING, type Timing } from '../../runtime/timing.js';
+
+/** How long a caller may answer from memory after it sent a poll. */
+export const LEASE = 400;
+/** How long a server goes by what Postgres said about listeners, from when it asked. */
+const NOTICE = 200;
+/** Whoever waits out another machine's time waits this much longer, since clocks run at different rates. */
+const MARGIN = 50;
+const RENEW_INTERVAL = SECOND;
+const RECORD_LIFETIME = 5 * SECOND;
+
+/** While anyone is `polling`, revocations must be journalled. While anyone is `leasing`, they must also wait. */
+export type ListenerKind = 'polling' | 'leasing';
+
+export interface ListenerStore {
+  /** Makes or extends the record of a kind, and gives the name of its spell, which is new if it had been removed. */
+  renew(kind: ListenerKind, lifetime: number): Promise<string>;
+  /** Removes the records that have run out, and lists the others. */
+  list(): Promise<ListenerKind[]>;
+}
+
+/**
+ * Knows whether any caller listens for revocations, on any server, without a list of callers. A server that is told
+ * "nobody" may act on that for a moment. In return, no poll is answered until that long after the record was made.
+ */
+export class Listeners {
+  readonly #renewals = new Map<ListenerKind, { postgres: string; spell: string; due: number }>();
+  #listed: Promise<ListenerKind[]> | undefined;
+  #listedUntil = 0;
+
+  constructor(
+    private readonly store: ListenerStore,
+    private readonly timing: Timing = REAL_TIMING,
+  ) {}
+
+  /** If this is false, a listener that comes later will find in the stores all that was committed before this call. */
+  async has(kind: ListenerKind): Promise<boolean> {
+    return (await this.#list()).includes(kind);
+  }
+
+  /** Asks now what a revocation will need to know when it is done. */
+  prefetch(): void {
+    void this.#list();
+  }
+
+  /** Resolves once every caller has either heard of all that is journalled or queued by now, or lost its lease. */
+  async outwaitLeases(): Promise<void> {
+    if (await this.has('leasing')) await this.timing.sleep(LEASE + MARGIN);
+  }
+
+  /**
+   * Comes before the stores are read for a poll; once it resolves, no server acts on "nobody". It gives a name for the
+   * time since then. `postgres` names the process, because another may lack the record.
+   */
+  async announce(kind: ListenerKind, postgres: string): Promise<string> {
+    const { now, sleep } = this.timing;
+    const last = this.#renewals.get(kind);
+    const known = last?.postgres === postgres ? last : undefined;
+    if (known && now() < known.due) return known.spell;
+
+    const due = now() + RENEW_INTERVAL;
+    const spell = await this.store.renew(kind, RECORD_LIFETIME);
+    if (spell !== known?.spell) await sleep(NOTICE + MARGIN);
+    this.#renewals.set(kind, { postgres, spell, due });
+    return spell;
+  }
+
+  #list(): Promise<ListenerKind[]> {
+    const now = this.timing.now();
+    if (!this.#listed || now >= this.#listedUntil) {
+      this.#listedUntil = now + NOTICE;
+      // Other servers may be reaching a Postgres that this one cannot.
+      this.#listed = this.store.list().catch(() => ['polling', 'leasing']);
+    }
+    return this.#listed;
+  }
+}
