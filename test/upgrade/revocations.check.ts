@@ -1,10 +1,10 @@
 import { beforeAll, describe, expect, it } from 'vitest';
 import { snapshot } from '../faults/support/faults.js';
 import { useShared } from '../faults/support/fleet.js';
+import { accessOf, createSubject, expectRevoked, NO_GRACE, REVOCATIONS } from '../support/revocations.js';
 import { eventually } from '../support/waiting.js';
 import { describeOn, install, SHARED_STORES } from './support/installation.js';
 import { journalIsApplied } from './support/journal.js';
-import { accessOf, createSubject, expectRevoked, NO_GRACE, REVOCATIONS } from './support/revocations.js';
 import { release, today } from './support/versions.js';
 
 const VERSIONS = [release, today];

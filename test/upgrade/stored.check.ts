@@ -3,8 +3,8 @@ import { expect, it } from 'vitest';
 import { useShared } from '../faults/support/fleet.js';
 import { PASSWORD } from '../support/credentials.js';
 import { outcome } from '../support/hufu.js';
+import { createSubject, expectRevoked, NO_GRACE, REVOCATIONS } from '../support/revocations.js';
 import { ALL_STORES, describeOn, install } from './support/installation.js';
-import { createSubject, expectRevoked, NO_GRACE, REVOCATIONS } from './support/revocations.js';
 import { release, today } from './support/versions.js';
 
 const GUESSES = 3;

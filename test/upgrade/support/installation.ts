@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -6,10 +5,11 @@ import { join } from 'node:path';
 import { describe, inject } from 'vitest';
 import { ownRedis } from '../../faults/support/faults.js';
 import { probe } from '../../faults/support/fleet.js';
-import { API_KEY, PASSWORD, TEST_ENV } from '../../support/credentials.js';
+import { API_KEY, TEST_ENV } from '../../support/credentials.js';
 import { freePort } from '../../support/host.js';
 import { createDatabase, query } from '../../support/postgres.js';
 import { lacks } from '../../support/programs.js';
+import { shortcuts } from '../../support/shortcuts.js';
 import { eventually } from '../../support/waiting.js';
 import { release } from './versions.js';
 
@@ -106,29 +106,4 @@ export async function install(resources, store, { installer = release, env: sett
 
   await installation.migrate(installer);
   return installation;
-}
-
-function shortcuts(client) {
-  const { Policy } = release.load('hufu/client');
-  return {
-    /** A new user whose password is PASSWORD. */
-    async createUser(fields = {}) {
-      return (await client.admin.createUser({ username: `u${randomUUID()}`, password: PASSWORD, ...fields })).user;
-    },
-    /** Opens a session, and gives what `verify` and `refresh` need to present it. */
-    async signIn(user, policy = 'PAIR', platform = 'Web') {
-      const device = { platform, fingerprint: `fp-${user.id}` };
-      const request = { policy: Policy[policy], device };
-      const { tokens, session } = await client.login({ ...request, trustedUserId: user.id });
-      return { ...request, ...tokens, id: session.id, userId: user.id };
-    },
-    verify: ({ accessToken, device }, requiredPermission = '') =>
-      client.verify({ token: accessToken, device, requiredPermission }),
-    /** Gives the session with its new tokens. */
-    async refresh(session) {
-      const { userId, policy, device, refreshToken, accessToken } = session;
-      const { tokens } = await client.refresh({ token: refreshToken || accessToken, userId, policy, device });
-      return { ...session, ...tokens, refreshToken: tokens.refreshToken || refreshToken };
-    },
-  };
 }

@@ -1,11 +1,10 @@
 import { expect } from 'vitest';
-import { PASSWORD } from '../../support/credentials.js';
-import { outcome } from '../../support/hufu.js';
-import { release } from './versions.js';
+import { LogoutScope } from '../../src/client/index.js';
+import { PASSWORD } from './credentials.js';
+import { outcome } from './hufu.js';
 
-const { LogoutScope } = release.load('hufu/client');
 const NEW_PASSWORD = 'quince-estuary-beacon-4';
-const PERMISSION = 'orders:write';
+export const PERMISSION = 'orders:write';
 
 /** What the servers need for `REVOCATIONS`: without a grace period, a replay is one at once. */
 export const NO_GRACE = { HUFU_REFRESH_GRACE: '0' };
