@@ -1,5 +1,6 @@
 import type { RequestHandler } from 'express';
 import { z } from 'zod';
+import { credentialsIn } from '../src/client/credentials.js';
 import { refusalBody } from '../src/client/guard.js';
 import { HufuError } from '../src/protocol/errors.js';
 import { Exchange, type Gateway } from './exchange.js';
@@ -40,7 +41,8 @@ export function serveCheck(gateway: Gateway): RequestHandler {
   };
 }
 
-async function check({ hufu, request, bearer: token, device, trace }: Exchange): Promise<Answer> {
+async function check({ hufu, request, device: sender, trace }: Exchange): Promise<Answer> {
+  const { token, device } = credentialsIn(request.headers, sender);
   if (!token) throw new HufuError('TOKEN_INVALID');
   const [first = '', ...others] = permissionsIn(request.originalUrl);
   if (others.length >= MAX_PERMISSIONS) throw new HufuError('PERMISSION_DENIED');
@@ -64,7 +66,7 @@ async function check({ hufu, request, bearer: token, device, trace }: Exchange):
  * All are required, since some proxies append the client's own query. Express's parser would stop at the thousandth
  * parameter, and a client could push the proxy's past it.
  */
-function permissionsIn(url: string): Set<string> {
+function permissionsIn(url: string): Iterable<string> {
   const start = url.indexOf('?');
-  return new Set(new URLSearchParams(start < 0 ? '' : url.slice(start)).getAll('permission'));
+  return start < 0 ? [] : new Set(new URLSearchParams(url.slice(start)).getAll('permission'));
 }

@@ -29,7 +29,9 @@ const CHECK = {
   operationId: operationId('get', '/auth/check'),
   tags: [forwardAuth.name],
   summary: 'Check a request on behalf of a proxy',
-  description: 'Every method and every path below this one get the same answer. No body is read.',
+  description:
+    'Every method and every path below this one get the same answer. No body is read. Without an Authorization ' +
+    'header, the token is taken from the WebSocket subprotocol `hufu.bearer.<token>`.',
   security: [{ bearer: [] }],
   parameters: [
     {

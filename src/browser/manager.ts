@@ -19,6 +19,7 @@ import {
   type SessionEvent,
 } from './session.js';
 import { SessionStore } from './store.js';
+import { toSubprotocols } from './subprotocols.js';
 
 /** Its functions need no `this`. */
 export interface TokenManager {
@@ -36,7 +37,9 @@ export interface TokenManager {
   getAccessToken(): Promise<string | undefined>;
   /** That token as an Authorization header, with the device headers that v2 needs. Empty when signed out. */
   getHeaders(): Promise<Record<string, string>>;
-  /** Adds those headers for the allowed origins, and replays once after a 401. */
+  /** The same as subprotocols, for `new WebSocket(url, subprotocols)`. Empty when signed out. */
+  getSubprotocols(): Promise<string[]>;
+  /** Adds the headers for the allowed origins, and replays once after a 401. */
   fetch: typeof fetch;
   /** Makes an axios instance do the same. Call it before adding other interceptors. Returns a function that undoes it. */
   attach(axios: AxiosLike): () => void;
@@ -122,6 +125,10 @@ export function createTokenManager(options: TokenManagerOptions = {}): TokenMana
     async getHeaders() {
       const session = await ready();
       return session ? authorizer.headersOf(session) : {};
+    },
+    async getSubprotocols() {
+      const session = await ready();
+      return session ? toSubprotocols(session.accessToken, config.bound ? session.device : {}) : [];
     },
     fetch: wrapFetch(config.fetch, authorizer),
     attach: (axios) => attachAxios(axios, authorizer),

@@ -2,7 +2,7 @@ import { HufuError } from '../protocol/errors.js';
 import type { Principal } from '../protocol/gen/hufu/auth/v1/auth.js';
 import { httpStatus } from './http.js';
 
-// What the middleware, the interceptor and forward auth have in common.
+// What the HTTP guards, the interceptor and forward auth have in common.
 
 export type RefusalStatus = 401 | 403 | 503;
 
@@ -32,7 +32,11 @@ export function checkOptions(options: unknown, known: string[]): void {
     throw new TypeError(`the options must be an object with no keys but ${known.join(', ')}`);
   }
   // A misspelt constant is undefined, so a key that is there must have a value.
-  if ('permission' in options && (typeof options.permission !== 'string' || !options.permission.trim())) {
+  if ('permission' in options) checkPermission(options.permission);
+}
+
+export function checkPermission(permission: unknown): void {
+  if (typeof permission !== 'string' || !permission.trim()) {
     throw new TypeError('permission must be the name of one permission');
   }
 }
@@ -40,10 +44,13 @@ export function checkOptions(options: unknown, known: string[]): void {
 /** By a call's metadata object. No header leads here, so a caller has nothing to forge. */
 export const callPrincipals = new WeakMap<object, Principal>();
 
-/** The user behind an Express request or a gRPC call. Throws if no guard has checked it. */
-export function principalOf(checked: { principal?: Principal } | { metadata: object }): Principal {
+/** A request of Express, Fastify or NestJS, a context of Koa or Hono, or a gRPC call. */
+type Checked = { principal?: Principal } | { raw: object } | { req: object } | { metadata: object };
+
+/** The user behind a request, a context or a gRPC call. Throws if no guard has checked it. */
+export function principalOf(checked: Checked): Principal {
   const { principal, metadata } = checked as { principal?: Principal; metadata?: object };
   const found = principal ?? (metadata && callPrincipals.get(metadata));
-  if (!found) throw new Error('no principal: neither requireAuth nor authInterceptor has checked this request');
+  if (!found) throw new Error('no principal: no guard has checked this request');
   return found;
 }

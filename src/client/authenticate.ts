@@ -1,0 +1,89 @@
+import { HufuError } from '../protocol/errors.js';
+import type { Principal, VerifyRequest } from '../protocol/gen/hufu/auth/v1/auth.js';
+import type { CallOptions } from './channel.js';
+import type { HufuClient } from './client.js';
+import { credentialsIn } from './credentials.js';
+import { asRefusal, checkOptions, type RefusalStatus, refusalBody, refusalStatus } from './guard.js';
+import { deviceFromHeaders, type RequestHeaders, rawHeader } from './http.js';
+import { checkClient } from './misuse.js';
+
+export type Verifier = Pick<HufuClient, 'verify'>;
+
+export interface HttpRequest {
+  headers: RequestHeaders;
+  /** The user's IP address, which `HUFU_BIND_IP` needs. */
+  address?: string;
+}
+
+export interface GuardOptions {
+  /** The user must hold it. */
+  permission?: string;
+}
+
+/** A response that is ready to send. */
+export interface Refusal {
+  status: RefusalStatus;
+  headers: Record<string, string>;
+  /** JSON. */
+  body: string;
+  /** For the log. In an outage its `cause` says what failed. */
+  error: HufuError;
+}
+
+export type Authentication =
+  { principal: Principal; refusal?: undefined } | { principal?: undefined; refusal: Refusal };
+
+/** Checks the token of an HTTP request. A bad token or an outage gives a refusal; only wrong arguments reject. */
+export async function authenticate(
+  hufu: Verifier,
+  request: HttpRequest,
+  options: GuardOptions = {},
+): Promise<Authentication> {
+  checkClient('authenticate', hufu);
+  checkArguments(request, options);
+  return verifyRequest(hufu, request.headers, request.address, options.permission);
+}
+
+export function checkArguments(request: HttpRequest, options: GuardOptions): void {
+  if (!request?.headers) throw new TypeError('the request must be an object with headers');
+  if ('permission' in request) throw new TypeError('permission belongs in the options, which are the third argument');
+  checkOptions(options, ['permission']);
+}
+
+/** `authenticate` for a guard, which checked its arguments once, when it was made. */
+export async function verifyRequest(
+  hufu: Verifier,
+  headers: RequestHeaders,
+  address: string | undefined,
+  permission: string | undefined,
+): Promise<Authentication> {
+  try {
+    const { principal } = await hufu.verify(toVerifyRequest(headers, address, permission), traceIn(headers));
+    return { principal };
+  } catch (thrown) {
+    return { refusal: toRefusal(thrown) };
+  }
+}
+
+export function toVerifyRequest(headers: RequestHeaders, address = '', requiredPermission = ''): VerifyRequest {
+  const { token, device } = credentialsIn(headers, deviceFromHeaders(headers, address));
+  if (!token) throw new HufuError('TOKEN_INVALID', 'a Bearer token is required');
+  return { token, device, requiredPermission };
+}
+
+/** The server replaces what is missing or malformed, so a request that is answered from memory pays for no new id. */
+export function traceIn(headers: RequestHeaders): CallOptions {
+  return { requestId: rawHeader(headers, 'x-request-id'), traceparent: rawHeader(headers, 'traceparent') };
+}
+
+export function toRefusal(thrown: unknown): Refusal {
+  const error = asRefusal(thrown);
+  const status = refusalStatus(error);
+  const headers: Refusal['headers'] = {
+    'Content-Type': 'application/json; charset=utf-8',
+    'Cache-Control': 'no-store',
+  };
+  if (status === 401) headers['WWW-Authenticate'] = 'Bearer';
+  if (error.retryAfter) headers['Retry-After'] = String(error.retryAfter);
+  return { status, headers, body: JSON.stringify(refusalBody(error, error.message)), error };
+}

@@ -1,0 +1,40 @@
+import { type GuardOptions, type Verifier, verifyRequest } from './authenticate.js';
+import { checkOptions } from './guard.js';
+import type { RequestHeaders } from './http.js';
+import { checkClient, refuseOtherFrameworks, refuseUncalled } from './misuse.js';
+
+interface FastifyRequest {
+  headers: RequestHeaders;
+  ip: string;
+}
+
+/** A route's own types narrow the status and the payload, and `never` suits them all. */
+interface FastifyReply {
+  code(status: never): unknown;
+  headers(values: Record<string, string>): unknown;
+  send(...payload: never): unknown;
+}
+
+/** An `onRequest` or `preHandler` hook that sets `request.principal`, or else answers 401, 403 or 503. */
+export function fastifyAuth(hufu: Verifier, options: GuardOptions = {}) {
+  checkClient('fastifyAuth', hufu);
+  checkOptions(options, ['permission']);
+  const { permission } = options;
+
+  // Not async: Fastify would go on to the route while a slow onSend hook still held the refusal.
+  function guard(request: FastifyRequest, reply: FastifyReply, done: (error?: Error) => void): void {
+    verifyRequest(hufu, request.headers, request.ip, permission)
+      .then(({ principal, refusal }) => {
+        if (!refusal) {
+          Object.assign(request, { principal });
+          return done();
+        }
+        reply.code(refusal.status as never);
+        reply.headers(refusal.headers);
+        (reply.send as (payload: string) => unknown)(refusal.body);
+      })
+      .catch((cause) => done(new Error('fastifyAuth failed', { cause })));
+  }
+  return refuseOtherFrameworks('fastifyAuth', guard);
+}
+refuseUncalled('fastifyAuth', fastifyAuth);

@@ -1,0 +1,43 @@
+import type { IncomingMessage } from 'node:http';
+import type { Principal } from '../protocol/gen/hufu/auth/v1/auth.js';
+import { type GuardOptions, type Verifier, verifyRequest } from './authenticate.js';
+import { checkOptions, type RefusalStatus } from './guard.js';
+import type { RequestHeaders } from './http.js';
+import { checkClient, refuseOtherFrameworks, refuseUncalled } from './misuse.js';
+
+interface HonoContext {
+  req: { raw: { headers: RequestHeaders }; header(name: string): string | undefined };
+  env: unknown;
+  set(key: 'principal', value: Principal): void;
+  newResponse(body: string, status: RefusalStatus, headers: Record<string, string>): Response;
+}
+
+export interface HonoAuthOptions extends GuardOptions {
+  /** The user's IP address, since Hono has no setting for proxies. By default the peer's, on `@hono/node-server`. */
+  address?(context: HonoContext): string | undefined;
+}
+
+/** Hono middleware that sets the variable `principal`, or else answers 401, 403 or 503. */
+export function honoAuth(hufu: Verifier, options: HonoAuthOptions = {}) {
+  checkClient('honoAuth', hufu);
+  checkOptions(options, ['permission', 'address']);
+  const { permission, address = peerAddress } = options;
+  if (typeof address !== 'function') throw new TypeError('address must be a function of the context');
+
+  async function guard(context: HonoContext, next: () => Promise<void>): Promise<Response | undefined> {
+    const { principal, refusal } = await verifyRequest(hufu, context.req.raw.headers, address(context), permission);
+    // Unlike a new Response, this keeps the headers that earlier middleware has set.
+    if (refusal) return context.newResponse(refusal.body, refusal.status, refusal.headers);
+    context.set('principal', principal);
+    // For `principalOf`.
+    Object.assign(context, { principal });
+    await next();
+    return undefined;
+  }
+  return refuseOtherFrameworks('honoAuth', guard);
+}
+refuseUncalled('honoAuth', honoAuth);
+
+function peerAddress({ env }: HonoContext): string | undefined {
+  return (env as { incoming?: IncomingMessage } | undefined)?.incoming?.socket?.remoteAddress;
+}

@@ -1,0 +1,35 @@
+import { type GuardOptions, type Verifier, verifyRequest } from './authenticate.js';
+import { checkOptions } from './guard.js';
+import type { RequestHeaders } from './http.js';
+import { checkClient, refuseOtherFrameworks, refuseUncalled } from './misuse.js';
+
+interface KoaContext {
+  headers: RequestHeaders;
+  ip: string;
+  state: object;
+  status: number;
+  body: unknown;
+  set(headers: Record<string, string>): void;
+}
+
+/** Koa middleware that sets `context.state.principal`, or else answers 401, 403 or 503. */
+export function koaAuth(hufu: Verifier, options: GuardOptions = {}) {
+  checkClient('koaAuth', hufu);
+  checkOptions(options, ['permission']);
+  const { permission } = options;
+
+  return refuseOtherFrameworks('koaAuth', async (context: KoaContext, next: () => Promise<unknown>): Promise<void> => {
+    const { principal, refusal } = await verifyRequest(hufu, context.headers, context.ip, permission);
+    if (refusal) {
+      context.status = refusal.status;
+      context.set(refusal.headers);
+      context.body = refusal.body;
+      return;
+    }
+    Object.assign(context.state, { principal });
+    // For `principalOf`.
+    Object.assign(context, { principal });
+    await next();
+  });
+}
+refuseUncalled('koaAuth', koaAuth);
