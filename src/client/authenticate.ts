@@ -1,5 +1,5 @@
 import { HufuError } from '../protocol/errors.js';
-import type { Principal, VerifyRequest } from '../protocol/gen/hufu/auth/v1/auth.js';
+import type { Principal } from '../protocol/gen/hufu/auth/v1/auth.js';
 import type { CallOptions } from './channel.js';
 import type { HufuClient } from './client.js';
 import { credentialsIn } from './credentials.js';
@@ -65,7 +65,7 @@ export async function verifyRequest(
   }
 }
 
-export function toVerifyRequest(headers: RequestHeaders, address = '', requiredPermission = ''): VerifyRequest {
+export function toVerifyRequest(headers: RequestHeaders, address = '', requiredPermission = '') {
   const { token, device } = credentialsIn(headers, deviceFromHeaders(headers, address));
   if (!token) throw new HufuError('TOKEN_INVALID', 'a Bearer token is required');
   return { token, device, requiredPermission };

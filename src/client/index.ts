@@ -17,6 +17,7 @@ export {
   type HttpRequest,
   type Refusal,
 } from './authenticate.js';
+export { authenticateAndWatch, type WatchedAuthentication, type WatchedRequest } from './authenticate-and-watch.js';
 export type { VerifyResult } from './batched-verify.js';
 export type { Watch } from './cache/watches.js';
 export type { CallOptions, TlsOptions } from './channel.js';

@@ -2,9 +2,10 @@ import { isIP } from 'node:net';
 import { type Metadata, ServerInterceptingCall, type ServerInterceptor, status } from '@grpc/grpc-js';
 import { HufuError } from '../protocol/errors.js';
 import { bearerToken, getText, toStatus } from '../protocol/wire.js';
-import { continueTrace } from '../runtime/trace.js';
+import type { Watch } from './cache/watches.js';
 import type { HufuClient } from './client.js';
 import { asRefusal, callPrincipals, checkOptions, refusalStatus } from './guard.js';
+import { checkClient, refuseOtherFrameworks, refuseUncalled } from './misuse.js';
 
 /** Who may call a method: anyone at all, any signed-in user, or a user who holds a permission. */
 export type MethodAccess = 'anyone' | 'user' | { permission: string };
@@ -15,54 +16,89 @@ export interface AuthInterceptorOptions {
    * Without a table, every method is open to any signed-in user.
    */
   methods?: Record<string, MethodAccess>;
+  /** Ends a streaming call once its token would be refused. Otherwise a stream is checked only when it opens. */
+  watchStreams?: boolean;
 }
+
+type Method = Parameters<ServerInterceptor>[0];
+type Call = Parameters<ServerInterceptor>[1];
+type Hufu = Pick<HufuClient, 'verify'> & Partial<Pick<HufuClient, 'watch'>>;
 
 const CODES = { 401: status.UNAUTHENTICATED, 403: status.PERMISSION_DENIED, 503: status.UNAVAILABLE };
 
-/**
- * A grpc-js server interceptor. A handler runs only once its call has passed, and reads the user with `principalOf`.
- * A stream is checked when it opens.
- */
-export function authInterceptor(
-  hufu: Pick<HufuClient, 'verify'>,
-  options: AuthInterceptorOptions = {},
-): ServerInterceptor {
-  checkOptions(options, ['methods']);
-  const { methods } = options;
+/** A grpc-js server interceptor. A handler runs only once its call has passed, and reads the user with `principalOf`. */
+export function authInterceptor(hufu: Hufu, options: AuthInterceptorOptions = {}): ServerInterceptor {
+  checkClient('authInterceptor', hufu);
+  checkOptions(options, ['methods', 'watchStreams']);
+  const { methods, watchStreams } = options;
   if ('methods' in options && !methods) throw new TypeError('methods must be a table of paths');
   for (const [path, access] of Object.entries(methods ?? {})) checkAccess(path, access);
+  if ('watchStreams' in options && typeof watchStreams !== 'boolean') {
+    throw new TypeError('watchStreams must be true or false');
+  }
+  if (watchStreams) checkClient('authInterceptor', hufu, 'watch');
 
-  async function admit(path: string, metadata: Metadata, peer: string): Promise<void> {
-    const access = methods ? methods[path] : 'user';
-    if (access === 'anyone') return;
-    if (!access) throw new HufuError('PERMISSION_DENIED', `${path} is not in the interceptor's methods`);
+  async function admit(method: Method, metadata: Metadata, peer: string): Promise<Watch | undefined> {
+    const access = methods ? methods[method.path] : 'user';
+    if (access === 'anyone') return undefined;
+    if (!access) throw new HufuError('PERMISSION_DENIED', `${method.path} is not in the interceptor's methods`);
 
     const text = (key: string) => getText(metadata, key);
     const token = bearerToken(text('authorization'));
     if (!token) throw new HufuError('TOKEN_INVALID', 'a Bearer token is required');
     const device = { platform: text('x-platform'), fingerprint: text('x-fingerprint'), ip: addressOf(peer) };
-    const { principal } = await hufu.verify(
-      { token, device, requiredPermission: access === 'user' ? '' : access.permission },
-      continueTrace(text('x-request-id'), text('traceparent')),
-    );
-    callPrincipals.set(metadata, principal);
+    const request = { token, device, requiredPermission: access === 'user' ? '' : access.permission };
+    const trace = { requestId: text('x-request-id'), traceparent: text('traceparent') };
+
+    const isWatched = watchStreams && (method.requestStream || method.responseStream);
+    const watch = isWatched ? await hufu.watch?.(request, trace) : undefined;
+    callPrincipals.set(metadata, (watch ?? (await hufu.verify(request, trace))).principal);
+    return watch;
   }
 
-  return ({ path }, call) =>
-    new ServerInterceptingCall(call, {
-      start: (listen) =>
-        listen({
-          // grpc-js reads no message and starts no handler before it has the metadata.
-          onReceiveMetadata(metadata, next) {
-            admit(path, metadata, call.getPeer())
-              .then(() => next(metadata))
-              .catch((thrown) => {
-                const error = asRefusal(thrown);
-                call.sendStatus({ ...toStatus(error), code: CODES[refusalStatus(error)] });
-              });
-          },
-        }),
-    });
+  return refuseOtherFrameworks<ServerInterceptor>('authInterceptor', (method, call) =>
+    guardCall(call, (metadata) => admit(method, metadata, call.getPeer())),
+  );
+}
+refuseUncalled('authInterceptor', authInterceptor);
+
+function guardCall(call: Call, admit: (metadata: Metadata) => Promise<Watch | undefined>): ServerInterceptingCall {
+  let watch: Watch | undefined;
+  let isOver = false;
+
+  function refuse(thrown: unknown): void {
+    isOver = true;
+    const error = asRefusal(thrown);
+    call.sendStatus({ ...toStatus(error), code: CODES[refusalStatus(error)] });
+  }
+
+  // The status waits behind whatever the caller has yet to read, so the messages of both sides are stopped here.
+  return new ServerInterceptingCall(call, {
+    sendMessage: (message, next) => isOver || next(message),
+    sendStatus: (sent, next) => isOver || next(sent),
+    start: (listen) =>
+      listen({
+        // grpc-js reads no message and starts no handler before it has the metadata.
+        onReceiveMetadata(metadata, next) {
+          admit(metadata)
+            .then((begun) => {
+              watch = begun;
+              if (isOver) return watch?.close();
+              begun?.ended.throwIfAborted();
+              begun?.ended.addEventListener('abort', () => refuse(begun.ended.reason));
+              next(metadata);
+            })
+            .catch(refuse);
+        },
+        onReceiveMessage: (message, next) => isOver || next(message),
+        onReceiveHalfClose: (next) => isOver || next(),
+        // grpc-js calls this at the end of every call, also of one that succeeded.
+        onCancel() {
+          isOver = true;
+          watch?.close();
+        },
+      }),
+  });
 }
 
 function checkAccess(path: string, access: MethodAccess): void {

@@ -1,0 +1,57 @@
+import { HufuError } from '../protocol/errors.js';
+import {
+  checkArguments,
+  type GuardOptions,
+  type HttpRequest,
+  type Refusal,
+  toRefusal,
+  toVerifyRequest,
+  traceIn,
+} from './authenticate.js';
+import type { Watch } from './cache/watches.js';
+import type { HufuClient } from './client.js';
+import { type Lifetime, lifetimeOf, type Until } from './lifetime.js';
+import { checkClient } from './misuse.js';
+
+export interface WatchedRequest extends HttpRequest {
+  /** The watch stops when this closes or aborts: the socket of an upgrade, Node's response, or a signal. */
+  until: Until;
+}
+
+export type WatchedAuthentication =
+  (Watch & { refusal?: undefined }) | ({ [Member in keyof Watch]?: undefined } & { refusal: Refusal });
+
+/**
+ * `authenticate` for a WebSocket or an event stream: `ended` fires once the request would be refused. A peer that leaves
+ * during the check gets a refusal, so a principal always comes with a running watch.
+ */
+export async function authenticateAndWatch(
+  hufu: Pick<HufuClient, 'watch'>,
+  request: WatchedRequest,
+  options: GuardOptions = {},
+): Promise<WatchedAuthentication> {
+  checkClient('authenticateAndWatch', hufu, 'watch');
+  checkArguments(request, options);
+  const { headers, address, until } = request;
+  const lifetime = lifetimeOf(until);
+  try {
+    const watch = await hufu.watch(toVerifyRequest(headers, address, options.permission), traceIn(headers));
+    return tie(watch, lifetime);
+  } catch (thrown) {
+    return { refusal: toRefusal(thrown) };
+  }
+}
+
+function tie({ principal, ended, close: stopWatching }: Watch, lifetime: Lifetime): Watch {
+  if (lifetime.isOver() || ended.aborted) {
+    stopWatching();
+    throw ended.reason ?? new HufuError('UNAVAILABLE', 'the connection closed during the check');
+  }
+  const stopListening = lifetime.onEnd(close);
+  function close(): void {
+    stopWatching();
+    stopListening();
+  }
+  ended.addEventListener('abort', close);
+  return { principal, ended, close };
+}
