@@ -1,5 +1,6 @@
 import { status as grpcStatus } from '@grpc/grpc-js';
 import { httpStatus } from '../../src/client/http.js';
+import { errorDetails } from '../../src/protocol/error-details.js';
 import { HufuError, type ReasonName } from '../../src/protocol/errors.js';
 import { formatViolation, STATUSES } from '../../src/protocol/wire.js';
 import type { Failure } from '../failure.js';
@@ -30,16 +31,21 @@ function formOf(error: HufuError): Form {
   return { code, status: code === 'failed_precondition' ? 400 : httpStatus(error.reason) };
 }
 
+/** Connect writes a detail's bytes in base64 without padding. */
+function detailsOf(error: HufuError): { type: string; value: string }[] {
+  return errorDetails(error).map(({ type, value }) => ({ type, value: value.toString('base64').replace(/=+$/, '') }));
+}
+
 /**
- * A Connect error. A Connect client shows its caller the headers, which are named as gRPC's trailers are. Anyone else
- * finds the same in the body.
+ * A Connect error. A Connect client shows its caller the details, and the headers, which are named as gRPC's trailers
+ * are. Anyone else finds the same in the body's plain fields.
  */
 export function fail({ error }: Failure): Answer {
   const { reason, message, violation, retryAfter } = error;
   const { code, status, headers } = formOf(error);
   return {
     status,
-    body: { code, message, reason, violation, retryAfter },
+    body: { code, message, reason, violation, retryAfter, details: detailsOf(error) },
     headers: {
       'Content-Type': 'application/json',
       'Hufu-Reason': reason,

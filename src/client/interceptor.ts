@@ -69,7 +69,7 @@ function guardCall(call: Call, admit: (metadata: Metadata) => Promise<Watch | un
   function refuse(thrown: unknown): void {
     isOver = true;
     const error = asRefusal(thrown);
-    call.sendStatus({ ...toStatus(error), code: CODES[refusalStatus(error)] });
+    call.sendStatus(toStatus(error, CODES[refusalStatus(error)]));
   }
 
   // The status waits behind whatever the caller has yet to read, so the messages of both sides are stopped here.

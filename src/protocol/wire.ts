@@ -1,11 +1,11 @@
-import { BinaryWriter } from '@bufbuild/protobuf/wire';
 import { Metadata, type MethodDefinition, type ServiceError, type StatusObject, status } from '@grpc/grpc-js';
+import { encodeStatus } from './error-details.js';
 import { HufuError, isReasonName, type ReasonName, type Rule, type Violation } from './errors.js';
+import { type Encoder, serialize } from './serialize.js';
 
 // What both ends of a gRPC call must agree on, beyond the messages.
 
-interface Codec<Message> {
-  encode(message: Message, writer?: BinaryWriter): BinaryWriter;
+interface Codec<Message> extends Encoder<Message> {
   decode(bytes: Uint8Array): Message;
   fromPartial(partial: never): Message;
 }
@@ -29,20 +29,6 @@ export type ResponseOf<M extends Method> = ReturnType<M['responseType']['decode'
 
 /** A response's top-level messages are always there, although proto3 cannot say so. */
 export type Complete<Response> = { [Field in keyof Response]-?: NonNullable<Response[Field]> };
-
-const MAX_SPARE_BYTES = 256 * 1024;
-
-/** A new writer grows its buffer several times over for each message, so the last one is kept for the next. */
-let spareWriter: BinaryWriter | undefined;
-
-function serialize<Message>(codec: Codec<Message>, message: Message): Buffer {
-  const writer = spareWriter ?? new BinaryWriter();
-  // One that throws half way through is not given back.
-  spareWriter = undefined;
-  const { buffer, byteOffset, byteLength } = codec.encode(message, writer).finish();
-  if (byteLength <= MAX_SPARE_BYTES) spareWriter = writer;
-  return Buffer.from(buffer, byteOffset, byteLength);
-}
 
 export function defineMethod<Request, Response>(
   service: ServiceDescription,
@@ -99,14 +85,34 @@ export const STATUSES: Record<ReasonName, status> = {
   FAILED_PRECONDITION: status.FAILED_PRECONDITION,
 };
 
-/** The one translator from a failure to a gRPC status. */
-export function toStatus(error: HufuError): StatusObject {
+/**
+ * Most gRPC implementations drop a call's trailers beyond 8 KB. A message and a field can both quote the request, and
+ * each travels twice; at these lengths the trailers stay under 4 KB.
+ */
+const MAX_MESSAGE_LENGTH = 600;
+const MAX_FIELD_LENGTH = 128;
+
+/** The one translator from a failure to a gRPC status. A guard names its own `code`. */
+export function toStatus(error: HufuError, code: status = STATUSES[error.reason]): StatusObject {
+  const { reason, retryAfter } = error;
+  const details = toAscii(error.message, MAX_MESSAGE_LENGTH);
+  const violation = error.violation && { ...error.violation, field: toAscii(error.violation.field, MAX_FIELD_LENGTH) };
   const metadata = new Metadata();
-  metadata.set('hufu-reason', error.reason);
-  if (error.retryAfter) metadata.set('hufu-retry-after', String(error.retryAfter));
-  if (error.violation) metadata.set('hufu-violation', formatViolation(error.violation));
-  const details = error.message.replace(/[^ -~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
-  return { code: STATUSES[error.reason], details, metadata };
+  metadata.set('hufu-reason', reason);
+  if (retryAfter) metadata.set('hufu-retry-after', String(retryAfter));
+  if (violation) metadata.set('hufu-violation', formatViolation(violation));
+  metadata.set('grpc-status-details-bin', encodeStatus(code, details, { reason, violation, retryAfter }));
+  return { code, details, metadata };
+}
+
+/** Escapes all but printable ASCII. Text that is then too long is cut between two characters, and ends in `...`. */
+function toAscii(text: string, maxLength: number): string {
+  const escaped = text
+    .slice(0, maxLength + 1)
+    .replace(/[^ -~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);
+  if (escaped.length <= maxLength) return escaped;
+  const splitCharacter = /(\\ud[89ab][\da-f]{2})?(\\(u[\da-f]{0,3})?)?$/;
+  return `${escaped.slice(0, maxLength - 3).replace(splitCharacter, '')}...`;
 }
 
 /** Whether the server itself gave this answer, rather than the transport. */

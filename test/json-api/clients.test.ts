@@ -64,6 +64,6 @@ describe('buf curl', () => {
     const { stdout } = await curl('AdminService/GetUser', { account: 'demo' });
     expect(JSON.parse(stdout).user.id).toBe('12345');
     const { stderr } = await curl('AdminService/GetUser', { account: 'nobody' }).catch((error) => error);
-    expect(JSON.parse(stderr)).toEqual({ code: 'not_found', message: 'no such user' });
+    expect(JSON.parse(stderr)).toMatchObject({ code: 'not_found', message: 'no such user' });
   });
 });

@@ -1,4 +1,5 @@
 import { spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
 import { findProgram } from './host.js';
 
 function findPython() {
@@ -6,11 +7,15 @@ function findPython() {
   return ['/usr/bin/python3', findProgram('python3')].find(canImport);
 }
 
+/** Google's own `google/rpc/*.proto`, where Debian's golang-github-gogo-googleapis-dev puts them. */
+const GOOGLEAPIS = '/usr/share/gocode/src/github.com/gogo/googleapis';
+
 /** What tests need beside Node, by name. Each gives a program's path if it is installed. */
 export const PROGRAMS = {
   postgres: () => findProgram('initdb') && findProgram('postgres'),
   redis: () => findProgram('redis-server'),
   python: () => findProgram('protoc') && findProgram('grpc_python_plugin') && findPython(),
+  googleapis: () => existsSync(GOOGLEAPIS) && GOOGLEAPIS,
   chromium: () => findProgram('chromium') ?? findProgram('chromium-browser') ?? findProgram('google-chrome'),
   nginx: () => findProgram('nginx'),
   php: () => findProgram('php'),

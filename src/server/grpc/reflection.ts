@@ -7,7 +7,7 @@ type Definitions = ConstructorParameters<typeof ReflectionService>[0];
 
 /** Serves the descriptors that buf compiled. Those that proto-loader makes up do not pass a strict client. */
 export function addReflection(server: Server): void {
-  const all = { fileDescriptorProtos: ['hufu', 'health'].flatMap(readDescriptorSet) };
+  const all = { fileDescriptorProtos: ['hufu', 'health', 'rich-errors'].flatMap(readDescriptorSet) };
   new ReflectionService({ all } as unknown as Definitions).addToServer(server);
 }
 

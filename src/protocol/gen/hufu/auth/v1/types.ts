@@ -15,6 +15,16 @@ import { Timestamp } from "../../../google/protobuf/timestamp.js";
  *   hufu-violation    "field=rule", with INVALID_ARGUMENT and ALREADY_EXISTS; the rule is one of
  *                     required, malformed, too_short, too_long, too_common, taken
  *
+ * The standard trailer grpc-status-details-bin says the same. It holds a google.rpc.Status with the call's own code
+ * and message, and with these details:
+ *
+ *   google.rpc.ErrorInfo  always; its reason is that of hufu-reason, its domain is "hufu", and with a violation its
+ *                         metadata has the keys "field" and "rule"
+ *   google.rpc.RetryInfo  whenever there is a hufu-retry-after
+ *
+ * A message is cut to 600 characters, and then ends in "...", so the trailers stay under 4 KB. A status without these
+ * trailers comes from gRPC itself or from a proxy, as for a missed deadline or a message that is too large.
+ *
  * Each comment below starts with the status that carries the reason. Any RPC can fail with INVALID_ARGUMENT,
  * UNAVAILABLE or INTERNAL. Judge a reason that you do not know by its status.
  */
