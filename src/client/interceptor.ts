@@ -64,18 +64,19 @@ refuseUncalled('authInterceptor', authInterceptor);
 
 function guardCall(call: Call, admit: (metadata: Metadata) => Promise<Watch | undefined>): ServerInterceptingCall {
   let watch: Watch | undefined;
+  let isRefused = false;
   let isOver = false;
 
   function refuse(thrown: unknown): void {
-    isOver = true;
+    isRefused = true;
     const error = asRefusal(thrown);
     call.sendStatus(toStatus(error, CODES[refusalStatus(error)]));
   }
 
   // The status waits behind whatever the caller has yet to read, so the messages of both sides are stopped here.
   return new ServerInterceptingCall(call, {
-    sendMessage: (message, next) => isOver || next(message),
-    sendStatus: (sent, next) => isOver || next(sent),
+    sendMessage: (message, next) => isRefused || next(message),
+    sendStatus: (sent, next) => isRefused || next(sent),
     start: (listen) =>
       listen({
         // grpc-js reads no message and starts no handler before it has the metadata.
@@ -90,8 +91,8 @@ function guardCall(call: Call, admit: (metadata: Metadata) => Promise<Watch | un
             })
             .catch(refuse);
         },
-        onReceiveMessage: (message, next) => isOver || next(message),
-        onReceiveHalfClose: (next) => isOver || next(),
+        onReceiveMessage: (message, next) => isRefused || next(message),
+        onReceiveHalfClose: (next) => isRefused || next(),
         // grpc-js calls this at the end of every call, also of one that succeeded.
         onCancel() {
           isOver = true;

@@ -36,5 +36,5 @@ export async function runNginx(example, upstreams) {
     rmSync(folder, { recursive: true });
   });
   await eventually(() => accepts(ports[8080]), 'nginx to start');
-  return createHttp(`http://127.0.0.1:${ports[8080]}`);
+  return { ...createHttp(`http://127.0.0.1:${ports[8080]}`), port: ports[8080] };
 }
