@@ -10,6 +10,7 @@ const guard = authInterceptor(hufu, {
     '/shop.Orders/List': 'user',
     '/shop.Orders/Cancel': { permission: 'orders:cancel' },
   },
+  watchStreams: true,
 });
 
 const server = new Server({ interceptors: [guard] });

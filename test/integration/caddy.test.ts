@@ -3,13 +3,15 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { startExample } from '../support/examples.js';
 import { freePort } from '../support/host.js';
 import { createHttp } from '../support/http.js';
 import { useHufu } from '../support/hufu.js';
+import { serve } from '../support/nginx.js';
 import { ROOT } from '../support/processes.js';
 import { lacks, PROGRAMS } from '../support/programs.js';
 import { accepts, eventually, stopChild } from '../support/waiting.js';
-import { AMBIGUOUS_PATHS, MADE_UP, signIn, signInLargestUser } from './proxy-cases.js';
+import { AMBIGUOUS_PATHS, expectWebSocketsToPass, MADE_UP, signIn, signInLargestUser } from './proxy-cases.js';
 
 async function startWsgi(python) {
   const app = spawn(python, [join(import.meta.dirname, 'wsgi-app.py')], { stdio: ['ignore', 'pipe', 'ignore'] });
@@ -21,20 +23,22 @@ describe.skipIf(lacks('caddy', 'python'))('the Caddy example', () => {
   const hufu = useHufu();
   const python = PROGRAMS.python();
 
-  /** Runs the example as it is but for its ports, in front of a WSGI application that echoes what reaches it. */
-  async function startCaddy(gatewayPort = hufu.gateway.port) {
-    const ports = { 3000: gatewayPort, 4000: await startWsgi(python), 8080: await freePort() };
+  /** Runs the example as it is but for its ports, by default in front of a WSGI application that echoes what reaches it. */
+  async function startCaddy(gatewayPort = hufu.gateway.port, appPort = undefined) {
+    const ports = { 3000: gatewayPort, 4000: appPort ?? (await startWsgi(python)), 8080: await freePort() };
     const example = readFileSync(join(ROOT, 'examples/caddy/Caddyfile'), 'utf8');
     const site = example.replace(/(?<=127\.0\.0\.1:)\d+/g, (port) => ports[port]);
     const cwd = mkdtempSync(join(tmpdir(), 'hufu-caddy-'));
     writeFileSync(join(cwd, 'Caddyfile'), `{\n\tadmin off\n}\n${site}`);
-    const caddy = spawn(PROGRAMS.caddy(), ['run'], { cwd, env: { HOME: cwd }, stdio: 'ignore' });
+    const caddy = spawn(PROGRAMS.caddy(), ['run'], { cwd, env: { HOME: cwd }, stdio: ['ignore', 'ignore', 'pipe'] });
+    const log = [];
+    caddy.stderr.on('data', (chunk) => log.push(chunk));
     onTestFinished(async () => {
       await stopChild(caddy);
       rmSync(cwd, { recursive: true });
     });
     await eventually(() => accepts(ports[8080]), 'Caddy to start');
-    return createHttp(`http://127.0.0.1:${ports[8080]}`);
+    return { ...createHttp(`http://127.0.0.1:${ports[8080]}`), port: ports[8080], log: () => log.join('') };
   }
 
   it("passes on Hufu's headers, and no spelling of the client's", async () => {
@@ -75,6 +79,24 @@ describe.skipIf(lacks('caddy', 'python'))('the Caddy example', () => {
     for (const path of AMBIGUOUS_PATHS) expect((await caddy.get(path, user.headers)).status, path).toBe(400);
     expect((await caddy.get('/a..b?from=/../', user.headers)).status).toBe(200);
     expect((await caddy.get('/reports/may', analyst.headers)).body.user.HTTP_X_USER_ROLES).toBe('analyst');
+  });
+
+  it('passes a WebSocket whose token is a subprotocol, until a force logout, and logs no token', async () => {
+    const caddy = await startCaddy(hufu.gateway.port, await startExample(hufu, 'ws/server.js'));
+    await expectWebSocketsToPass(hufu, caddy.port);
+    await eventually(() => caddy.log().includes('"status":401'), 'Caddy to log the last handshake');
+    expect(caddy.log()).not.toContain('hufu.bearer');
+  });
+
+  it('passes on no other upgrade', async () => {
+    const caddy = await startCaddy(
+      hufu.gateway.port,
+      await serve(({ headers }, response) => response.end(`${headers.upgrade}`)),
+    );
+    const { headers } = await signIn(hufu);
+    for (const Upgrade of ['h2c', ['h2c', 'websocket']]) {
+      expect((await caddy.get('/', { ...headers, Connection: 'Upgrade', Upgrade })).text).toBe('undefined');
+    }
   });
 
   it("answers 503 when the server or the gateway is down, but leaves the application's own 500 alone", async () => {

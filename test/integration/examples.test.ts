@@ -1,4 +1,4 @@
-import { execFile, spawn } from 'node:child_process';
+import { execFile } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -7,16 +7,15 @@ import { credentials, loadPackageDefinition, status } from '@grpc/grpc-js';
 import { loadSync } from '@grpc/proto-loader';
 import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { JWT_SECRET } from '../support/credentials.js';
+import { example, startExample } from '../support/examples.js';
 import { metadataOf } from '../support/grpc.js';
 import { freePort } from '../support/host.js';
 import { bearer, createHttp } from '../support/http.js';
 import { useHufu } from '../support/hufu.js';
 import { ROOT } from '../support/processes.js';
 import { lacks, PROGRAMS } from '../support/programs.js';
-import { eventually, stopChild } from '../support/waiting.js';
 
 const hufu = useHufu();
-const example = (path) => join(ROOT, 'examples', path);
 const tokens = {};
 
 beforeAll(async () => {
@@ -32,12 +31,7 @@ async function run(program, args, env = {}, input = '') {
   return (await running).stdout;
 }
 
-async function startService(path) {
-  const env = { PORT: '0', HUFU_GRPC_TARGET: hufu.target };
-  const child = spawn(process.execPath, [example(path)], { env, stdio: ['ignore', 'pipe', 2] });
-  onTestFinished(() => stopChild(child));
-  return `127.0.0.1:${await eventually(() => /port (\d+)/.exec(child.stdout.read())?.[1], `${path} to listen`)}`;
-}
+const startService = async (path) => `127.0.0.1:${await startExample(hufu, path)}`;
 
 describe('the examples', () => {
   it('protect an Express service', async () => {
@@ -46,6 +40,16 @@ describe('the examples', () => {
     expect((await http.get('/orders', bearer(tokens.demo.accessToken))).body.owner).toBe('demo');
     expect((await http.delete('/orders/7', bearer(tokens.demo.accessToken))).status).toBe(403);
     expect((await http.delete('/orders/7', bearer(tokens.admin.accessToken))).body.cancelledBy).toBe('1');
+  });
+
+  it('protect services on Fastify, Koa, Hono and plain Node', async () => {
+    const hosts = await Promise.all(
+      ['fastify', 'koa', 'hono', 'node'].map((name) => startService(`${name}/server.js`)),
+    );
+    for (const http of hosts.map((host) => createHttp(`http://${host}`))) {
+      expect((await http.get('/orders')).status).toBe(401);
+      expect((await http.get('/orders', bearer(tokens.demo.accessToken))).body.owner).toBe('demo');
+    }
   });
 
   it('protect a gRPC service', async () => {
@@ -67,8 +71,8 @@ describe('the examples', () => {
     );
   });
 
-  it('stand in the integration guide as they are, and it has no other code', () => {
-    const guide = readFileSync(join(ROOT, 'docs/integration.md'), 'utf8');
+  it.each(['integration', 'guards', 'streams'])('stand in docs/%s.md as they are, with no other code', (page) => {
+    const guide = readFileSync(join(ROOT, `docs/${page}.md`), 'utf8');
     const blocks = [...guide.matchAll(/^```(?!sh\n)\w+\n([\s\S]*?)^```/gm)];
     expect(blocks.length).toBeGreaterThan(0);
     for (const { 1: code, index } of blocks) {

@@ -1,11 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { startExample } from '../support/examples.js';
 import { useHufu } from '../support/hufu.js';
 import { runNginx, serve } from '../support/nginx.js';
 import { ROOT } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
-import { AMBIGUOUS_PATHS, MADE_UP, signIn, signInLargestUser } from './proxy-cases.js';
+import { AMBIGUOUS_PATHS, expectWebSocketsToPass, MADE_UP, signIn, signInLargestUser } from './proxy-cases.js';
+
+const SITE = readFileSync(join(ROOT, 'examples/nginx/hufu.conf'), 'utf8');
 
 /** Runs the example as it is but for its ports, in front of an application that notes what reaches it. */
 async function startNginx(gatewayPort) {
@@ -15,8 +18,7 @@ async function startNginx(gatewayPort) {
     reached.push({ url: request.url, user, body: Buffer.concat(await request.toArray()).toString() });
     response.writeHead(request.url === '/broken' ? 500 : 200).end();
   });
-  const example = readFileSync(join(ROOT, 'examples/nginx/hufu.conf'), 'utf8');
-  return { ...(await runNginx(example, { 3000: gatewayPort, 4000: appPort })), reached };
+  return { ...(await runNginx(SITE, { 3000: gatewayPort, 4000: appPort })), reached };
 }
 
 describe.skipIf(lacks('nginx'))('the nginx example', () => {
@@ -88,6 +90,18 @@ describe.skipIf(lacks('nginx'))('the nginx example', () => {
       expect(await nginx.post('/', 'body', headers)).toMatchObject({ status: 503, headers: { 'retry-after': '1' } });
     }
     expect(nginx.reached).toHaveLength(1);
+  });
+
+  it('passes a WebSocket whose token is a subprotocol, until a force logout', async () => {
+    const nginx = await runNginx(SITE, { 3000: hufu.gateway.port, 4000: await startExample(hufu, 'ws/server.js') });
+    await expectWebSocketsToPass(hufu, nginx.port);
+  });
+
+  it('passes on no other upgrade', async () => {
+    const app = await serve(({ headers }, response) => response.end(`${headers.upgrade} ${headers.connection}`));
+    const nginx = await runNginx(SITE, { 3000: hufu.gateway.port, 4000: app });
+    const { headers } = await signIn(hufu);
+    expect((await nginx.get('/', { ...headers, Connection: 'Upgrade', Upgrade: 'h2c' })).text).toBe('undefined close');
   });
 
   it('keeps its connection to the gateway open', async () => {

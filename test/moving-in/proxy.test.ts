@@ -9,6 +9,7 @@ import { useHufu } from '../support/hufu.js';
 import { runNginx, serve } from '../support/nginx.js';
 import { ROOT } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
+import { offering } from '../support/web-sockets.js';
 
 const SITE = readFileSync(join(ROOT, 'examples/moving-in/nginx.conf'), 'utf8');
 const AFTER_HANDOVER = SITE.replace(/(?<=# Delete these two locations.*\n)(.+\n)+/, '');
@@ -90,6 +91,11 @@ describe.skipIf(lacks('nginx'))('the proxy file of the move', () => {
     const foreign = await nginx.get('/api/orders', { Origin: 'https://other.example.com' });
     expect(foreign.headers).not.toHaveProperty('access-control-allow-origin');
     expect(nginx.reached).toEqual([]);
+  });
+
+  it('takes no token from a subprotocol, since the old guard would read another', async () => {
+    const nginx = await start();
+    expect((await nginx.get('/api/orders', offering((await signIn(hufu)).token))).status).toBe(401);
   });
 
   it('answers 503, and not 401, while the gateway is down', async () => {
