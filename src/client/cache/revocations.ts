@@ -7,8 +7,9 @@ import type {
 } from '../../protocol/gen/hufu/auth/v1/auth.js';
 import { SECOND } from '../../runtime/clock.js';
 import { REAL_TIMING, type Timing } from '../../runtime/timing.js';
+import type { CallOptions } from '../channel.js';
 
-export type Poll = (request: PollRevocationsRequest, options: { timeout: number }) => Promise<PollRevocationsResponse>;
+export type Poll = (request: PollRevocationsRequest, options: CallOptions) => Promise<PollRevocationsResponse>;
 
 /** What a Verify response knew of its user. */
 export interface Stamp {
@@ -37,7 +38,8 @@ export class Revocations {
   #leasedUntil = Number.NEGATIVE_INFINITY;
   #wantedAt = Number.NEGATIVE_INFINITY;
   #leaseWantedAt = Number.NEGATIVE_INFINITY;
-  #state: 'idle' | 'polling' | 'stopped' = 'idle';
+  #isPolling = false;
+  readonly #stopping = new AbortController();
 
   constructor(
     private readonly poll: Poll,
@@ -70,33 +72,34 @@ export class Revocations {
   }
 
   stop(): void {
-    this.#state = 'stopped';
-    this.#leasedUntil = Number.NEGATIVE_INFINITY;
+    this.#stopping.abort();
+    this.#forget(undefined);
   }
 
   #want(now: number): void {
     this.#wantedAt = now;
-    if (this.#state === 'idle') void this.#keepPolling();
+    if (!this.#isPolling) void this.#keepPolling();
   }
 
   async #keepPolling(): Promise<void> {
     const { now, sleep } = this.timing;
-    this.#state = 'polling';
-    while (this.#state === 'polling') {
+    this.#isPolling = true;
+    while (!this.#stopping.signal.aborted && now() - this.#wantedAt <= IDLE_AFTER) {
       const sentAt = now();
-      if (sentAt - this.#wantedAt > IDLE_AFTER) this.#state = 'idle';
-      else await sleep(sentAt + (await this.#pollOnce(sentAt)) - now(), { ref: false });
+      const interval = await this.#pollOnce(sentAt);
+      await sleep(sentAt + interval - now(), { ref: false });
     }
+    this.#isPolling = false;
   }
 
   /** Gives the interval until the next. */
   async #pollOnce(sentAt: number): Promise<number> {
     const request = { cursor: this.#cursor, withoutLease: sentAt - this.#leaseWantedAt > IDLE_AFTER };
     try {
-      const response = await this.poll(request, { timeout: POLL_TIMEOUT });
+      const response = await this.poll(request, { timeout: POLL_TIMEOUT, signal: this.#stopping.signal });
       this.#learn(response);
       this.#heardAt = sentAt;
-      if (this.#state === 'polling') this.#leasedUntil = sentAt + response.leaseMs;
+      this.#leasedUntil = sentAt + response.leaseMs;
       return INTERVAL.usual;
     } catch (error) {
       if (((error as Error).cause as ServiceError | undefined)?.code !== status.UNIMPLEMENTED)

@@ -1,8 +1,8 @@
 import { createHmac } from 'node:crypto';
-import { HufuError } from '../../protocol/errors.js';
+import { HufuError, unavailable } from '../../protocol/errors.js';
 import type { Cursor, PollRevocationsRequest, PollRevocationsResponse } from '../../protocol/gen/hufu/auth/v1/auth.js';
 import { REAL_TIMING, type Timing } from '../../runtime/timing.js';
-import type { Head, Identity } from '../journal/head.js';
+import { type Head, type Identity, isSame } from '../journal/head.js';
 import { type Change, EVERYONE } from '../sessions/rules/end.js';
 import { LEASE, type Listeners } from './listeners.js';
 
@@ -95,6 +95,7 @@ export class RevocationFeed {
     const from = Math.min(...requests.map((request) => placeOf(request) ?? last));
     const entries = await entriesAfter(from, 2 * MAX_BACKLOG);
     if (entries.length === 2 * MAX_BACKLOG) throw new HufuError('UNAVAILABLE', 'the journal grows too fast to report');
+    if (!isSame((await head()).identity, identity)) throw unavailable('Postgres', new Error('it has just failed over'));
 
     const cursor = { epoch, number: Math.max(last, entries.at(-1)?.number ?? 0) };
     const changes = entries.map(({ number, change }) => ({ number, userTag: this.tagOf(change.userId) }));
