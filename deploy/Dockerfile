@@ -8,7 +8,7 @@ COPY tsconfig.json ./
 COPY scripts/ensure-built.js scripts/
 COPY gateway gateway/
 COPY src src/
-RUN npm run build && mkdir bin && ln -s ../dist/src/cli/main.js bin/hufu
+RUN npm run build -- --no-commonjs && mkdir bin && ln -s ../dist/src/cli/main.js bin/hufu
 
 FROM node:24-slim AS dependencies
 WORKDIR /app

@@ -20,7 +20,7 @@ if (!process.argv.includes('--no-install') && !existsSync(COMPILER)) {
   run('npm', ['ci', '--include=dev', '--ignore-scripts'], { shell: process.platform === 'win32' });
 }
 
-const sources = [...FOLDERS.flatMap(tree), 'tsconfig.json'];
+const sources = [...FOLDERS.flatMap(tree), 'tsconfig.json', 'tsconfig.cjs.json'];
 if (process.argv.includes('--force') || sources.some((path) => modified(path) > modified(STAMP))) {
   if (!existsSync(COMPILER)) {
     // npm leaves the development dependencies out of `--omit=dev`, and out of a global install from git.
@@ -29,6 +29,11 @@ if (process.argv.includes('--force') || sources.some((path) => modified(path) > 
   }
   rmSync('dist', { recursive: true, force: true });
   run(process.execPath, [COMPILER]);
+  // Only a program that depends on the package can need the CommonJS copy, so the image leaves it out.
+  if (!process.argv.includes('--no-commonjs')) {
+    run(process.execPath, [COMPILER, '--project', 'tsconfig.cjs.json']);
+    writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
+  }
   for (const folder of FOLDERS) {
     cpSync(folder, join('dist', folder), { recursive: true, filter: (path) => !path.endsWith('.ts') });
   }

@@ -16,7 +16,7 @@ const confine = confinePage({
 
 export function mountTestPage(app: Express): void {
   // Found by the package's name, which leads to the built files also when the gateway runs from source.
-  const dist = join(dirname(createRequire(import.meta.url).resolve('hufu/browser')), '../..');
+  const dist = join(dirname(createRequire(import.meta.url).resolve('hufu/package.json')), 'dist');
 
   app.get('/', (_request, response) => response.redirect(PAGE));
   app.get(PAGE, confine, (_request, response) => response.sendFile('index.html', { root: join(dist, PAGE_FOLDER) }));

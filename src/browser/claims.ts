@@ -13,7 +13,9 @@ export interface Claims {
 export function decodeToken(token: string): Claims | undefined {
   try {
     const base64 = (token.split('.')[1] ?? '').replaceAll('-', '+').replaceAll('_', '/');
-    const claims = JSON.parse(new TextDecoder().decode(Uint8Array.from(atob(base64), (byte) => byte.charCodeAt(0))));
+    // Not TextDecoder, which Jest's jsdom environment lacks.
+    const escaped = Array.from(atob(base64), (byte) => `%${byte.charCodeAt(0).toString(16).padStart(2, '0')}`);
+    const claims = JSON.parse(decodeURIComponent(escaped.join('')));
     return claims.exp >= claims.iat && claims.sub && claims.sid ? claims : undefined;
   } catch {
     return undefined;

@@ -11,7 +11,9 @@ export interface Violation {
   rule: Rule;
 }
 
-export interface HufuErrorOptions extends ErrorOptions {
+// Not `extends ErrorOptions`, which a caller that compiles for ES2021 or earlier does not have.
+export interface HufuErrorOptions {
+  cause?: unknown;
   /** Seconds to wait before trying again. */
   retryAfter?: number;
   violation?: Violation;

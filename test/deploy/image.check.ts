@@ -47,7 +47,7 @@ describe.skipIf(lacks('postgres', 'redis', 'openssl') || process.platform !== 'l
   it('runs Node 24 as a user other than root, without sources or development tools', async () => {
     expect((await image.exec(['node', '--version']).exited).output).toMatch(/^v24\./);
     expect(image.user).toEqual([1000, 1000]);
-    const present = ['dist', 'src', 'node_modules/pg', 'node_modules/typescript', 'node_modules/vitest'];
+    const present = ['dist', 'dist/cjs', 'src', 'node_modules/pg', 'node_modules/typescript', 'node_modules/vitest'];
     expect(present.filter((path) => existsSync(join(image.cwd, path)))).toEqual(['dist', 'node_modules/pg']);
   });
 

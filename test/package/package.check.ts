@@ -1,25 +1,14 @@
-import { execFile, spawn } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { spawn } from 'node:child_process';
+import { cpSync, existsSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { promisify } from 'node:util';
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { beforeAll, describe, expect, inject, it, onTestFinished } from 'vitest';
 import { createHttp } from '../support/http.js';
 import { ROOT } from '../support/processes.js';
 import { eventually, stopChild } from '../support/waiting.js';
+import { install, run } from './installs.js';
 
-// A hidden folder with a space in its name, as installations under a home folder often have.
-const scratch = mkdtempSync(join(tmpdir(), '.hufu package-'));
-afterAll(() => rmSync(scratch, { recursive: true, force: true }));
-
-async function run(cwd, program, args, env = {}) {
-  try {
-    return (await promisify(execFile)(program, args, { cwd, env: { ...process.env, ...env } })).stdout;
-  } catch (error) {
-    throw new Error(`${error.message}${error.stdout}`);
-  }
-}
+const scratch = inject('scratch');
 
 /** A repository of the checkout's files as they are now, with nothing built or installed. */
 async function commitCheckout() {
@@ -31,23 +20,7 @@ async function commitCheckout() {
   return `git+${pathToFileURL(folder)}`;
 }
 
-async function pack() {
-  const [{ filename }] = JSON.parse(await run(ROOT, 'npm', ['pack', '--json', '--pack-destination', scratch]));
-  return join(scratch, filename);
-}
-
-async function install(name, ...args) {
-  mkdirSync(join(scratch, name));
-  writeFileSync(join(scratch, name, 'package.json'), '{ "type": "module" }');
-  await run(join(scratch, name), 'npm', ['install', '--prefer-offline', '--no-audit', '--no-fund', ...args]);
-}
-
-beforeAll(() =>
-  Promise.all([
-    pack().then((tarball) => install('a tarball', '--ignore-scripts', tarball)),
-    commitCheckout().then((url) => install('git', url)),
-  ]),
-);
+beforeAll(async () => install(join(scratch, 'git'), await commitCheckout()));
 
 const SIGN_IN_AS_A_PAGE = `
   import { createTokenManager } from 'hufu/browser';
@@ -57,7 +30,10 @@ const SIGN_IN_AS_A_PAGE = `
   process.stdout.write((await auth.fetch(baseUrl + '/api/auth/profile')).status + '\\n');
   auth.close();`;
 
-describe.each(['a tarball', 'git'])('the package, installed from %s', (name) => {
+describe.each([
+  ['a tarball', 'hufu'],
+  ['git', 'git'],
+])('the package, installed from %s', (_, name) => {
   const project = join(scratch, name);
   const node = (...args) => run(project, process.execPath, args);
 
@@ -89,8 +65,10 @@ describe.each(['a tarball', 'git'])('the package, installed from %s', (name) => 
     expect(await node('--input-type=module', '-e', SIGN_IN_AS_A_PAGE, url)).toBe('200\n');
   });
 
-  it('lets CommonJS require hufu/client', async () => {
-    expect(await node('-p', "typeof require('hufu/client').createClient")).toBe('function\n');
+  it('lets CommonJS require hufu/client, whether or not Node can require an ES module', async () => {
+    const program = ['-p', "typeof require('hufu/client').createClient"];
+    expect(await node(...program)).toBe('function\n');
+    expect(await node('--no-experimental-require-module', ...program)).toBe('function\n');
   });
 
   it("has types for both libraries that need none of Hufu's development dependencies", async () => {
