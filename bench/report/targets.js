@@ -1,17 +1,27 @@
 import { megabytes, milliseconds, whole } from './format.js';
 
-const REFERENCES = { empty: 'the empty handler', argon2: 'bare argon2id' };
+/** Where several scenarios measure one reference, the fastest counts: a slow load generator must not flatter Hufu. */
+const REFERENCES = {
+  empty: { label: 'the empty handler', names: ['empty', 'h2load'] },
+  argon2: { label: 'bare argon2id' },
+};
 
 /** Rounded down, so that a miss never reads as the target itself. */
 const times = (ratio) => `${(Math.floor(ratio * 100) / 100).toFixed(2)} ×`;
 const change = (ratio) => `${ratio < 1 ? '-' : '+'}${Math.abs(100 * ratio - 100).toFixed(1)}%`;
 
-const atLeast = (measure, name, factor, reference) => ({
-  measure,
-  goal: `at least ${factor} × ${REFERENCES[reference] ?? reference}`,
-  needs: [name, reference],
-  judge: (own, other) => [times(own.rate / other.rate), own.rate >= factor * other.rate],
-});
+function atLeast(measure, name, factor, reference) {
+  const { label = reference, names = [reference] } = REFERENCES[reference] ?? {};
+  return {
+    measure,
+    goal: `at least ${factor} × ${label}`,
+    needs: [name, ...names],
+    judge(own, ...others) {
+      const ratio = own.rate / Math.max(...others.map(({ rate }) => rate));
+      return [times(ratio), ratio >= factor];
+    },
+  };
+}
 
 const under = (measure, name, figure, limit, show, goal) => ({
   measure,
