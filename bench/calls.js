@@ -19,6 +19,7 @@ export const VERIFY = method(methods.verify);
 const BATCH_VERIFY = method(methods.batchVerify);
 const REFRESH = method(methods.refresh);
 const LOGIN = method(methods.login);
+const LOGOUT = method(methods.logout);
 const FORCE_LOGOUT = method(methods.forceLogout, [`x-api-key: ${API_KEY}`]);
 
 const claimsOf = (token) => JSON.parse(Buffer.from(token.split('.')[1], 'base64url'));
@@ -66,6 +67,11 @@ export async function login(connection, index) {
   const fields = { account: email, password: PASSWORD, device: device(index, PLATFORMS[1]) };
   const { tokens } = await send(connection, LOGIN, fields);
   if (claimsOf(tokens.accessToken).sub !== id) throw new Error('Login signed in another user');
+}
+
+export async function logout(connection, { token }) {
+  const { endedCount } = await send(connection, LOGOUT, { token });
+  if (endedCount !== 1) throw new Error(`Logout ended ${endedCount} sessions, not one`);
 }
 
 export async function forceLogout(connection, index) {

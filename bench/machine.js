@@ -1,11 +1,11 @@
 // The two cores, and what Linux tells of their use.
 import { execFileSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { cpus, release, totalmem } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 /** The unit of the times in /proc. */
-const TICKS_A_SECOND = 100;
+export const TICKS_A_SECOND = 100;
 const proc = (path) => readFileSync(`/proc/${path}`, 'utf8');
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 
@@ -32,6 +32,12 @@ export function ticksOf(path) {
   const stat = proc(`${path}/stat`);
   const [user, kernel, ...children] = stat.slice(stat.lastIndexOf(')')).split(' ').slice(12, 16).map(Number);
   return user + kernel + sum(children);
+}
+
+/** The same for a program with the processes that it has started, as Postgres does for each connection. */
+export function familyTicksOf(pid) {
+  const children = proc(`${pid}/task/${pid}/children`).split(' ').filter(Boolean);
+  return ticksOf(pid) + sum(children.map((child) => (existsSync(`/proc/${child}`) ? ticksOf(child) : 0)));
 }
 
 function busyTicksOf(core) {

@@ -17,22 +17,29 @@ function parseCommit(text) {
   }
 }
 
-export function parseOptions(names) {
+/** `groups` has names that stand for several scenarios, and `comparable` those that `--against` can run. */
+export function parseOptions({ names, groups, comparable }) {
+  const choices = `The scenarios are ${names.join(', ')}. Groups of them: ${Object.keys(groups).join(', ')}.`;
   function parseNames(text) {
-    const chosen = text.split(/[\s,]+/).filter(Boolean);
+    const chosen = text
+      .split(/[\s,]+/)
+      .filter(Boolean)
+      .flatMap((name) => (Object.hasOwn(groups, name) ? groups[name] : name));
     const isValid = chosen.length > 0 && chosen.every((name) => names.includes(name));
-    if (!isValid) throw new InvalidArgumentError(`The scenarios are ${names.join(', ')}.`);
+    if (!isValid) throw new InvalidArgumentError(choices);
     return chosen;
   }
 
-  const options = new Command('npm run bench --')
-    .description(`Measures Hufu against its limit and its peers. The scenarios are ${names.join(', ')}.`)
+  const command = new Command('npm run bench --')
+    .description(`Measures Hufu against its limit and its peers. ${choices}`)
     .option('--only <a,b>', 'run only these scenarios', parseNames)
     .addOption(
-      new Option('--against [commit]', 'compare Verify and Refresh with those of a commit, by default the release')
+      new Option(
+        '--against [commit]',
+        'compare Verify, Refresh and Logout with those of a commit, by default the release',
+      )
         .preset(RELEASE)
-        .argParser(parseCommit)
-        .conflicts('only'),
+        .argParser(parseCommit),
     )
     .option('--rounds <count>', 'rounds of each scenario, after a warm-up', atLeast(1), 7)
     .option('--seconds <count>', 'the length of a round', atLeast(1), 2)
@@ -42,8 +49,11 @@ export function parseOptions(names) {
     .addOption(
       new Option('--smoke', 'a short run on little data, to see that all works').implies(SMOKE).conflicts('write'),
     )
-    .parse()
-    .opts();
+    .parse();
+  const options = command.opts();
+  if (options.against && options.only?.some((name) => !comparable.includes(name))) {
+    command.error(`error: --against can run only ${comparable.join(', ')}`);
+  }
   const only = (options.only ?? names).filter((name) => name !== 'soak' || options.soak > 0);
   return { tokens: 10_000, ...options, only, out: join(import.meta.dirname, 'out') };
 }

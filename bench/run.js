@@ -5,8 +5,8 @@ import { join } from 'node:path';
 import { parseOptions } from './options.js';
 import { drawChart } from './report/chart.js';
 import { writeComparison, writeReport } from './report/tables.js';
-import { pairsAgainst } from './scenarios/against.js';
-import { SCENARIOS, STAGES } from './scenarios/index.js';
+import { COMPARABLE, pairsAgainst } from './scenarios/against.js';
+import { GROUPS, SCENARIOS, STAGES } from './scenarios/index.js';
 import { runStage } from './stage.js';
 
 const DOCS = join(import.meta.dirname, '../docs');
@@ -24,7 +24,7 @@ function writeDocs(section, report, chart) {
   if (chart) writeFileSync(join(DOCS, 'performance.svg'), chart);
 }
 
-const options = parseOptions(SCENARIOS.map(({ name }) => name));
+const options = parseOptions({ names: SCENARIOS.map(({ name }) => name), groups: GROUPS, comparable: COMPARABLE });
 const grpcVersion = createRequire(import.meta.url)('@grpc/grpc-js/package.json').version;
 const versions = { Node: process.versions.node, 'grpc-js': grpcVersion };
 const outcome = { results: new Map(), failures: new Map(), versions, profiles: [] };
@@ -39,7 +39,7 @@ async function measure() {
 }
 
 async function compare() {
-  const pairs = pairsAgainst(options.against);
+  const pairs = pairsAgainst(options.against, options.only);
   const scenarios = pairs.flatMap(({ sides }) => sides);
   await runStage(scenarios, options, outcome);
   return { section: 'comparison', report: writeComparison(pairs, outcome, options) };

@@ -3,21 +3,23 @@ import { observe } from './machine.js';
 import { profileRound } from './report/profile.js';
 import { median } from './statistics.js';
 
-const MAX_WARM_UP_ROUNDS = 10;
+const MAX_WARM_UP_ROUNDS = { usual: 10, brief: 2 };
+/** A brief scenario runs in one round of this many. */
+const BRIEF_STRIDE = 3;
 
 async function runRound({ programs, prepare, run, check }, seconds) {
   await prepare?.(seconds);
   const round = await observe(programs, () => run(seconds));
-  await check?.(round);
-  return round;
+  return { ...round, ...(await check?.(round)) };
 }
 
 /** V8 optimises by the number of calls, so a slower system gets more time: until it has had each token twice. */
-async function warmUp(scenario, { seconds, tokens }) {
+async function warmUp(scenario, { seconds, tokens }, isBrief) {
+  const most = MAX_WARM_UP_ROUNDS[isBrief ? 'brief' : 'usual'];
   for (let rounds = 1, calls = 0; ; rounds++) {
     const round = await runRound(scenario, seconds);
     calls += round.rate * seconds;
-    if (calls >= 2 * tokens || rounds === MAX_WARM_UP_ROUNDS) return round;
+    if (calls >= 2 * tokens || rounds === most) return round;
   }
 }
 
@@ -50,10 +52,11 @@ export async function runStage(scenarios, options, { results, failures, versions
 
   try {
     await forEach(repeated, 'set up', async ({ name, setUp }) => prepared.set(name, await setUp(lab)));
-    await forEach(repeated, 'warmed up', ({ name }) => warmUp(prepared.get(name), options));
+    await forEach(repeated, 'warmed up', ({ name, isBrief }) => warmUp(prepared.get(name), options, isBrief));
     for (let number = 1; number <= options.rounds; number++) {
+      const due = repeated.filter(({ isBrief }) => !isBrief || number % BRIEF_STRIDE === 1);
       // Back and forth, so that a machine that drifts favours nobody.
-      await forEach(number % 2 ? repeated : repeated.toReversed(), `round ${number} of`, async ({ name }) => {
+      await forEach(number % 2 ? due : due.toReversed(), `round ${number} of`, async ({ name }) => {
         rounds.get(name).push(await runRound(prepared.get(name), options.seconds));
         return rounds.get(name).at(-1);
       });

@@ -2,6 +2,8 @@ import { Server, ServerCredentials, status } from '@grpc/grpc-js';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { IN_FLIGHT, pace, saturate } from '../bench/load/drive.js';
 import { rpcAt, withPrefix } from '../bench/load/grpc-connection.js';
+import { keepCalling } from '../bench/load/in-process.js';
+import { judgeTargets } from '../bench/report/targets.js';
 
 const ECHO = rpcAt('/test/Echo');
 const WHOAMI = rpcAt('/test/WhoAmI', ['x-name: bench']);
@@ -64,5 +66,44 @@ describe("the benchmark's gRPC load", () => {
       await connection.call(FAIL_LATE, body('accept'));
     }
     await expect(saturate(port, step, { limit: 1 })).rejects.toThrow('/test/FailLate was refused');
+  });
+});
+
+describe("the benchmark's load within a caller", () => {
+  it('takes each step once, and counts them all', async () => {
+    const taken: number[] = [];
+    const round = await keepCalling(async (number) => taken.push(number), { limit: 5000 });
+    expect(taken).toEqual(Array.from({ length: 5000 }, (_, number) => number));
+    expect(round.calls).toBe(5000);
+  });
+
+  it('lets timers fire although no step waits for anything', async () => {
+    let fired = false;
+    setTimeout(() => {
+      fired = true;
+    }, 1);
+    await keepCalling(async () => {}, { seconds: 0.05 });
+    expect(fired).toBe(true);
+  });
+
+  it('fails a round in which one step of many fails', async () => {
+    const step = async (number) => expect(number).not.toBe(3000);
+    await expect(keepCalling(step, { seconds: 60 })).rejects.toThrow('3000');
+  });
+});
+
+describe("the benchmark's targets", () => {
+  const judge = (results) => judgeTargets(new Map(Object.entries(results))).map((row) => row.slice(2));
+
+  it('judge a ratio to the empty handler by the faster load generator', () => {
+    const [verify, slow, fast] = [{ rate: 70 }, { rate: 100 }, { rate: 140 }];
+    expect(judge({ verify, empty: slow, h2load: fast })).toEqual([['0.50 ×', '**missed**']]);
+    expect(judge({ verify, empty: fast, h2load: slow })).toEqual([['0.50 ×', '**missed**']]);
+    expect(judge({ verify, empty: slow })).toEqual([]);
+  });
+
+  it('give no credit to a server that is idle because its callers have lost their leases', () => {
+    expect(judge({ pollers: { systemCpu: 0.1, hitRate: 1 } })).toEqual([['10%', 'met']]);
+    expect(judge({ pollers: { systemCpu: 0.1, hitRate: 0.5 } })).toEqual([['leases lapsed', '**missed**']]);
   });
 });

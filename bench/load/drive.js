@@ -37,18 +37,21 @@ export function saturate(port, step, { seconds = Infinity, limit = Infinity }) {
 }
 
 /** Begins `rate` steps a second however slowly they are answered, and times each from when it was due. */
-export function pace(port, step, { seconds, rate }) {
-  return withConnections(port, async (connectionFor) => {
-    const started = performance.now();
-    const steps = [];
-    for (let number = 0; number < seconds * rate; number++) {
-      const due = started + (number / rate) * 1000;
-      while (performance.now() < due) await sleep(due - performance.now());
-      const timed = step(connectionFor(number), number).then(() => performance.now() - due);
-      // Its failure is thrown below, once all have begun.
-      timed.catch(() => {});
-      steps.push(timed);
-    }
-    return summarize(await Promise.all(steps), performance.now() - started);
-  });
+export async function atRate(step, { seconds, rate }) {
+  const started = performance.now();
+  const steps = [];
+  for (let number = 0; number < seconds * rate; number++) {
+    const due = started + (number / rate) * 1000;
+    while (performance.now() < due) await sleep(due - performance.now());
+    const timed = step(number).then(() => performance.now() - due);
+    // Its failure is thrown below, once all have begun.
+    timed.catch(() => {});
+    steps.push(timed);
+  }
+  return summarize(await Promise.all(steps), performance.now() - started);
+}
+
+/** The same, with a connection for each step to use. */
+export function pace(port, step, timing) {
+  return withConnections(port, (connectionFor) => atRate((number) => step(connectionFor(number), number), timing));
 }

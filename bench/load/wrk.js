@@ -14,12 +14,12 @@ export function writeRequests(file, port, requests) {
 }
 
 /** Load on an HTTP/1.1 server. It fails unless every answer is a 200 that holds `expected`. */
-export async function wrk({ port, file, expected }, seconds) {
-  const flags = ['-t1', `-c${IN_FLIGHT}`, `-d${seconds}s`, '--timeout=15s', '-s', join(import.meta.dirname, 'wrk.lua')];
+export async function wrk({ port, file, expected, inFlight = IN_FLIGHT }, seconds) {
+  const flags = ['-t1', `-c${inFlight}`, `-d${seconds}s`, '--timeout=15s', '-s', join(import.meta.dirname, 'wrk.lua')];
   const output = await runProgram(requireProgram('wrk'), [...flags, `http://127.0.0.1:${port}`, '--', file, expected]);
   const [, figures, example] = /^(\{"right".*)\n(.*)/m.exec(output) ?? [];
   if (!figures) throw new Error(`wrk gave no figures:\n${output}`);
   const { right, failed, elapsed, p50, p99 } = JSON.parse(figures);
   if (failed > 0 || right === 0) throw new Error(`${failed} of ${right + failed} requests failed: ${example}`);
-  return { rate: (right / elapsed) * 1e6, p50: p50 / 1000, p99: p99 / 1000 };
+  return { calls: right, rate: (right / elapsed) * 1e6, p50: p50 / 1000, p99: p99 / 1000 };
 }

@@ -1,6 +1,7 @@
 export const whole = (number) => Math.round(number).toLocaleString('en-US');
 export const percent = (share) => `${Math.round(share * 100)}%`;
-export const milliseconds = (time) => `${time < 100 ? time.toFixed(1) : whole(time)} ms`;
+export const finePercent = (share) => `${(share * 100).toFixed(1)}%`;
+export const milliseconds = (time) => `${time < 100 ? time.toFixed(time < 1 ? 2 : 1) : whole(time)} ms`;
 export const megabytes = (bytes) => `${whole(bytes / 1e6)} MB`;
 
 /** A Markdown table whose columns also line up in a terminal. Those after the first `textColumns` hold figures. */

@@ -40,20 +40,21 @@ function summarizeProfile({ nodes }) {
 }
 
 /** Runs a round that counts for no figure. Each of its programs leaves a .cpuprofile, and gives a summary. */
-export async function profileRound(name, { programs, prepare, run }, { seconds, out }) {
+export async function profileRound(name, { programs, prepare, run, check }, { seconds, out }) {
   const fileFor = (program) => join(out, `${name}.${program.name}.cpuprofile`);
   const ticks = () => programs.map(({ pid }) => ({ all: ticksOf(pid), main: ticksOf(`${pid}/task/${pid}`) }));
   await prepare?.(seconds);
-  const { before, after } = await observe(programs, async () => {
+  const { before, after, round } = await observe(programs, async () => {
     await Promise.all(programs.map((program) => program.ask({ profiler: 'start' })));
     try {
       const before = ticks();
-      await run(seconds);
-      return { before, after: ticks() };
+      const round = await run(seconds);
+      return { before, after: ticks(), round };
     } finally {
       await Promise.all(programs.map((program) => program.ask({ profiler: 'stop', file: fileFor(program) })));
     }
   });
+  await check?.(round);
   return programs.map((program, index) => {
     const used = (threads) => after[index][threads] - before[index][threads];
     return [

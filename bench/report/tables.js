@@ -1,7 +1,7 @@
 import { describeMachine } from '../machine.js';
 import { SCENARIOS } from '../scenarios/index.js';
 import { median } from '../statistics.js';
-import { megabytes, milliseconds, percent, table, whole } from './format.js';
+import { finePercent, megabytes, milliseconds, percent, table, whole } from './format.js';
 import { judgeTargets } from './targets.js';
 
 const RATE_HEADS = ['Scenario', 'A second', 'Range', 'p50', 'p99', 'RSS', 'CPU', 'Generator', 'Load core'];
@@ -9,39 +9,56 @@ const RATE_HEADS = ['Scenario', 'A second', 'Range', 'p50', 'p99', 'RSS', 'CPU',
 function rateRow(title, { rate, slowest, fastest, p50, p99, rss, systemCpu, generatorCpu, loadCoreCpu }) {
   const range = slowest < fastest ? `${whole(slowest)}–${whole(fastest)}` : '';
   const shares = [systemCpu, generatorCpu, loadCoreCpu].map(percent);
-  return [title, whole(rate), range, milliseconds(p50), milliseconds(p99), megabytes(rss), ...shares];
+  const latencies = [p50, p99].map((time) => (time === undefined ? '' : milliseconds(time)));
+  return [title, whole(rate), range, ...latencies, megabytes(rss), ...shares];
 }
 
-function describeRun(results, versions, { rounds, seconds, tokens, soak, smoke }) {
+/** The column of hit rates is there only if some scenario has one. */
+function rateTable(measured) {
+  const hitRates = measured.map(({ hitRate }) => (hitRate === undefined ? '' : finePercent(hitRate)));
+  const rows = measured.map((result) => rateRow(result.title, result));
+  if (!hitRates.some(Boolean)) return table(RATE_HEADS, rows);
+  return table(
+    [...RATE_HEADS, 'Hit rate'],
+    rows.map((row, place) => [...row, hitRates[place]]),
+  );
+}
+
+function targetTable(results) {
+  const targets = judgeTargets(results);
+  return targets.length > 0 && table(['Measure', 'Target', 'Result', 'Verdict'], targets, 2);
+}
+
+function describeRun(ran, versions, { rounds, seconds, tokens, soak, smoke }) {
   const programs = Object.entries(versions).map((entry) => entry.join(' '));
   const method = [
     rounds > 1 ? `Medians of ${rounds} rounds of ${seconds} s` : `One round of ${seconds} s`,
     `${whole(tokens)} tokens`,
-    ...(results.has('soak') ? [`a soak of ${soak} s`] : []),
+    ...(rounds > 1 && ran.some(({ isBrief }) => isBrief) ? ['brief scenarios in every third round'] : []),
+    ...(ran.some(({ name }) => name === 'soak') ? [`a soak of ${soak} s`] : []),
   ];
   const warning = smoke ? ['**A smoke run, on a twentieth of the data: its figures mean nothing.**'] : [];
   return [`${method.join('; ')}.`, `${describeMachine()}.`, `${programs.join(', ')}.`, ...warning].join('\n');
 }
 
-/** The outcome of a run, in Markdown: `summary`, and then the figures of each of `scenarios`. */
+/** The outcome of a run, in Markdown: the targets, any `summary`, and then the figures of each of `scenarios`. */
 function writeTables(summary, scenarios, { results, failures, versions }, options) {
-  const rates = scenarios
-    .filter(({ name }) => results.get(name)?.rate)
-    .map(({ name, title }) => rateRow(title, results.get(name)));
+  const ran = scenarios.filter(({ name }) => results.has(name));
+  const rates = ran.map(({ name, title }) => ({ title, ...results.get(name) })).filter(({ rate }) => rate);
   return [
+    targetTable(results),
     summary,
-    rates.length > 0 && table(RATE_HEADS, rates),
+    rates.length > 0 && rateTable(rates),
+    ...ran.map(({ name, describe }) => describe?.(results.get(name))),
     ...[...failures].map(([name, error]) => `**${name} failed:** ${error.message}`),
-    describeRun(results, versions, options),
+    describeRun(ran, versions, options),
   ]
     .filter(Boolean)
     .join('\n\n');
 }
 
 export function writeReport(outcome, options) {
-  const targets = judgeTargets(outcome.results);
-  const summary = targets.length > 0 && table(['Measure', 'Target', 'Result', 'Verdict'], targets, 2);
-  return writeTables(summary, SCENARIOS, outcome, options);
+  return writeTables(undefined, SCENARIOS, outcome, options);
 }
 
 const times = (ratio) => `${ratio.toFixed(2)} ×`;

@@ -1,9 +1,13 @@
-import { megabytes, milliseconds, whole } from './format.js';
+import { megabytes, milliseconds, percent, whole } from './format.js';
 
 /** Where several scenarios measure one reference, the fastest counts: a slow load generator must not flatter Hufu. */
 const REFERENCES = {
   empty: { label: 'the empty handler', names: ['empty', 'h2load'] },
   argon2: { label: 'bare argon2id' },
+  'route-open': { label: 'the unguarded route' },
+  'route-open-1': { label: 'the unguarded route' },
+  churn: { label: 'the client without a cache' },
+  once: { label: 'the client without a cache' },
 };
 
 /** Rounded down, so that a miss never reads as the target itself. */
@@ -44,6 +48,60 @@ const fits = (measure, figure) => ({
   judge: (result) => [`${whole(result[figure])} bytes`, result[figure] <= 1000],
 });
 
+const aheadOfJose = (measure, suffix) => ({
+  measure,
+  goal: 'ahead of jose',
+  needs: [`route-cached${suffix}`, `route-jose${suffix}`],
+  judge: (own, jose) => [times(own.rate / jose.rate), own.rate > jose.rate],
+});
+
+const CACHE_TARGETS = [
+  atLeast('Cache hits', 'hits', 150, 'oidc-provider'),
+  atLeast('Express route with the cache, 64 in flight', 'route-cached', 0.85, 'route-open'),
+  aheadOfJose('Express route with the cache, 64 in flight', ''),
+  atLeast('Express route with the cache, 1 in flight', 'route-cached-1', 0.7, 'route-open-1'),
+  aheadOfJose('Express route with the cache, 1 in flight', '-1'),
+  atLeast('Tokens used 20 times, with 50 logouts a second', 'churn-cached', 5, 'churn'),
+  atLeast('Tokens used once, with the cache', 'once-cached', 0.9, 'once'),
+  atLeast('/auth/check with the cache', 'check-cached', 0.8, 'route-open'),
+  {
+    measure: '200 polling callers',
+    goal: "at most 25% of the server's core",
+    needs: ['pollers'],
+    // A server that lets the leases lapse is doing less than it was asked.
+    judge: ({ systemCpu, hitRate }) =>
+      hitRate < 0.99 ? ['leases lapsed', false] : [percent(systemCpu), systemCpu <= 0.25],
+  },
+  under('Logout while leases are in use', 'logout-leased', 'p99', 700, milliseconds, 'p99 under 700 ms'),
+  under(
+    'Logout on Postgres alone while leases are in use',
+    'logout-sql-leased',
+    'p99',
+    700,
+    milliseconds,
+    'p99 under 700 ms',
+  ),
+  under('A watch fires after ForceLogout', 'watch', 'p99', 1000, milliseconds, 'p99 under 1 s'),
+  under('Heap of a full cache, at its peak', 'cache-memory', 'peakHeap', 50e6, megabytes, 'under 50 MB'),
+  {
+    measure: 'That heap, last sample against the second',
+    goal: 'flat: at most +5%',
+    needs: ['cache-memory'],
+    judge: ({ samples }) => [
+      change(samples.at(-1).heap / samples[1].heap),
+      samples.at(-1).heap <= 1.05 * samples[1].heap,
+    ],
+  },
+];
+
+/** Only `--against` runs both sides of these. */
+const keepsUp = (measure, name) => ({
+  measure,
+  goal: "at most 10% below the commit's rate",
+  needs: [`${name}-today`, `${name}-commit`],
+  judge: (today, commit) => [change(today.rate / commit.rate), today.rate >= 0.9 * commit.rate],
+});
+
 const TARGETS = [
   atLeast('gRPC Verify', 'verify', 0.65, 'empty'),
   atLeast('gRPC Verify', 'verify', 2.3, 'oidc-provider'),
@@ -68,6 +126,9 @@ const TARGETS = [
     needs: ['soak'],
     judge: ({ earlyRss, lateRss }) => [change(lateRss / earlyRss), lateRss <= 1.05 * earlyRss],
   },
+  ...CACHE_TARGETS,
+  keepsUp('Logout while no lease is in use', 'logout'),
+  keepsUp('Logout on Postgres alone while no lease is in use', 'logout-sql'),
 ];
 
 /** A row for each target whose scenarios have run: what was measured, its goal, the figure, and the verdict. */

@@ -5,28 +5,44 @@ import { deploy } from '../systems/hufu.js';
 import { PLATFORMS } from '../systems/population.js';
 import { refreshing, rotating } from './changes.js';
 import { seen, verifying } from './checks.js';
+import { loggingOut, onPostgres, onRedis } from './logouts.js';
 import { refreshableSessions, seenTokens } from './supplies.js';
 
-/** Each side has a database and a Redis to itself, and they start with the same users and sessions. */
+/** Each side has databases and Redis servers to itself, and they start with the same users and sessions. */
 function side(key, label, build) {
-  const deployment = async (lab) => deploy(lab, key, await redis(lab), lab.options.tokens * PLATFORMS.length, build);
-  return { key, label, deployment };
+  const sessions = (lab) => lab.options.tokens * PLATFORMS.length;
+  const deployment = async (lab) => deploy(lab, key, await redis(lab), sessions(lab), { build });
+  return { key, label, build, deployment };
 }
 
-/** Verify and Refresh, each as two scenarios: the commit's, and then today's. */
-export function pairsAgainst(commit) {
+/** A logout would end the sessions that are being refreshed, so it has a deployment of its own. */
+const logoutPair = (store) => [
+  store.unleased,
+  async (lab, { key, build }) => loggingOut(await store.deploy(lab, key, build)),
+];
+
+const PAIRS = [
+  [seen, async (lab, { deployment }) => verifying((await lab.get(deployment)).server, await lab.get(seenTokens))],
+  // A refresh uses its token up, so each side has a queue of its own.
+  [
+    refreshing,
+    async (lab, { deployment }) => rotating((await lab.get(deployment)).server, await refreshableSessions(lab)),
+  ],
+  logoutPair(onRedis),
+  logoutPair(onPostgres),
+];
+
+export const COMPARABLE = PAIRS.map(([{ name }]) => name);
+
+/** Each of the scenarios in `only` as two: the commit's, and then today's. */
+export function pairsAgainst(commit, only) {
   const sides = [side('commit', commit.slice(0, 7), buildCommit(commit)), side('today', 'today', ROOT)];
-  const pair = ({ name, title }, drive) => ({
+  return PAIRS.filter(([{ name }]) => only.includes(name)).map(([{ name, title }, setUp]) => ({
     title,
-    sides: sides.map(({ key, label, deployment }) => ({
-      name: `${name}-${key}`,
-      title: `${title}, ${label}`,
-      setUp: async (lab) => drive(lab, (await lab.get(deployment)).server),
+    sides: sides.map((own) => ({
+      name: `${name}-${own.key}`,
+      title: `${title}, ${own.label}`,
+      setUp: (lab) => setUp(lab, own),
     })),
-  });
-  return [
-    pair(seen, async (lab, server) => verifying(server, await lab.get(seenTokens))),
-    // A refresh uses its token up, so each side has a queue of its own.
-    pair(refreshing, async (lab, server) => rotating(server, await refreshableSessions(lab))),
-  ];
+  }));
 }

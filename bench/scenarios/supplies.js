@@ -2,7 +2,8 @@
 import { batchesOf, batchVerify, checkOf, login } from '../calls.js';
 import { saturate } from '../load/drive.js';
 import { GUESTS, hufu } from '../systems/hufu.js';
-import { accessToken, inChunks, range, refreshToken } from '../systems/population.js';
+import { person } from '../systems/people.js';
+import { accessToken, inChunks, range, refreshToken, secondToken } from '../systems/population.js';
 
 export const inTurn = (items, number) => items[number % items.length];
 
@@ -39,6 +40,19 @@ export function unseenTokens(lab) {
 /** A queue of sessions, each with its latest refresh token. */
 export function refreshableSessions(lab) {
   return inChunks(range(lab.options.tokens), async (index) => ({ index, ...(await refreshToken(index)) }));
+}
+
+/** `take(count)` gives the next users a new second session each, for a scenario to end, and gives its token. */
+export function endableSessions({ users, rewrite }) {
+  let [taken, login] = [0, 0];
+  return {
+    async take(count) {
+      if (count > users) throw new Error(`a round cannot end ${count} sessions of ${users} users; shorten it`);
+      const indexes = range(count).map(() => taken++ % users);
+      await rewrite(indexes, { login: ++login });
+      return inChunks(indexes, async (index) => ({ userId: person(index).id, token: await secondToken(index, login) }));
+    },
+  };
 }
 
 /** Signs in the next user who had no session at the start, and gives that user's index. */

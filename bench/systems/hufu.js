@@ -9,7 +9,7 @@ import { runProgram, whenUp } from '../programs.js';
 import { query } from '../stores.js';
 import { BASE_ENV, startSystem } from './node-program.js';
 import { person, ROLE } from './people.js';
-import { fillRedis, PASSWORD_HASH, PLATFORMS, SETTINGS } from './population.js';
+import { fillRedis, PASSWORD_HASH, PLATFORMS, range, SETTINGS, writeRecords, writeRows } from './population.js';
 
 const cliOf = (build) => join(build, JSON.parse(readFileSync(join(build, 'package.json'), 'utf8')).bin.hufu);
 
@@ -56,26 +56,28 @@ function isReady(port) {
   });
 }
 
-async function startCommand(lab, command, portSetting, env, build = ROOT) {
+async function startCommand(lab, command, portSetting, env, { build = ROOT, core } = {}) {
   const [port, opsPort] = [await freePort(), await freePort()];
   const started = performance.now();
-  const program = startSystem(lab, command, [cliOf(build), command], {
-    ...env,
-    [portSetting]: port,
-    OPS_PORT: opsPort,
-  });
+  const ports = { [portSetting]: port, OPS_PORT: opsPort };
+  const program = startSystem(lab, command, [cliOf(build), command], { ...env, ...ports }, core);
   await whenUp(program, `hufu ${command}`, () => isReady(opsPort));
   return Object.assign(program, { port, opsPort, readyAfter: performance.now() - started });
 }
 
-/** A server with a database of its own, on the Redis given, in which `sessions` are live. `build` is its folder. */
-export async function deploy(lab, name, store, sessions, build = ROOT) {
+/**
+ * A server with a database of its own, in which `sessions` are live: on the Redis given, or else in Postgres. `build`
+ * is its folder, and `core` where it runs.
+ */
+export async function deploy(lab, name, store, sessions, { build = ROOT, core } = {}) {
   const users = sessions / PLATFORMS.length;
   const url = await createDatabase(lab, name, build);
-  const [bytesASession] = await Promise.all([fillRedis(store.client, users), fillDatabase(url, users + GUESTS)]);
-  const env = { ...SETTINGS, DATABASE_URL: url, REDIS_URL: store.url };
-  const startServer = () => startCommand(lab, 'serve', 'GRPC_PORT', env, build);
-  return { users, bytesASession, redis: store, startServer, server: await startServer() };
+  const filling = store ? fillRedis(store.client, users) : writeRows(url, range(users));
+  const [bytesASession] = await Promise.all([filling, fillDatabase(url, users + GUESTS)]);
+  const rewrite = (...what) => (store ? writeRecords(store.client, ...what) : writeRows(url, ...what));
+  const env = { ...SETTINGS, DATABASE_URL: url, ...(store && { REDIS_URL: store.url }) };
+  const startServer = () => startCommand(lab, 'serve', 'GRPC_PORT', env, { build, core });
+  return { users, bytesASession, redis: store, rewrite, startServer, server: await startServer() };
 }
 
 /** The deployment that most scenarios use: a user for each token, on the same Redis as the peers. */
@@ -83,15 +85,21 @@ export async function hufu(lab) {
   return deploy(lab, 'hufu', await lab.get(redis), lab.options.tokens * PLATFORMS.length);
 }
 
-export async function gateway(lab) {
-  const { server } = await lab.get(hufu);
-  return startCommand(lab, 'gateway', 'PORT', { HOST: SETTINGS.HOST, HUFU_GRPC_TARGET: `127.0.0.1:${server.port}` });
+export function startGateway(lab, server, settings = {}) {
+  const env = { HOST: SETTINGS.HOST, HUFU_GRPC_TARGET: `127.0.0.1:${server.port}`, ...settings };
+  return startCommand(lab, 'gateway', 'PORT', env);
 }
 
-/** The server's own count of something, summed over its labels. */
-export async function readMetric({ opsPort }, name) {
+export async function gateway(lab) {
+  return startGateway(lab, (await lab.get(hufu)).server);
+}
+
+/** The server's own count of something, summed over its series, or over those that have `label`. */
+export async function readMetric({ opsPort }, name, label = '') {
   const text = await (await fetch(`http://127.0.0.1:${opsPort}/metrics`)).text();
-  const values = [...text.matchAll(new RegExp(`^${name}(?:\\{.*\\})? (\\S+)$`, 'gm'))];
+  const values = [...text.matchAll(new RegExp(`^${name}(?:\\{.*\\})? (\\S+)$`, 'gm'))].filter(([line]) =>
+    line.includes(label),
+  );
   if (values.length === 0) throw new Error(`the server has no metric ${name}`);
   return values.reduce((sum, [, value]) => sum + Number(value), 0);
 }

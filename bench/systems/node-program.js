@@ -11,15 +11,15 @@ const COMPLAINT = /^.*"(level":"(warn|error)|reason":"(?!OK)).*$/gm;
 let started = 0;
 
 /**
- * Starts a system under test on its core. Its log goes to a file, so that it pays for writing it and the load
+ * Starts a system under test, by default on its core. Its log goes to a file, so that it pays for writing it and the load
  * generator does not pay for reading it. `ask` sends it a message and resolves to the reply.
  */
-export function startSystem(lab, name, args, env = {}) {
+export function startSystem(lab, name, args, env = {}, core = SYSTEM_CORE) {
   const profiler = lab.options.profile ? ['--import', import.meta.resolve('./profiler.js')] : [];
   const logFile = join(lab.folder, `${name}-${++started}.log`);
   const log = openSync(logFile, 'w');
   const program = startProgram(process.execPath, [...profiler, ...args], {
-    core: SYSTEM_CORE,
+    core,
     cwd: lab.folder,
     env: { ...BASE_ENV, ...env },
     stdio: ['ignore', log, 'pipe', 'ipc'],

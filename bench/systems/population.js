@@ -10,6 +10,7 @@ import { newSession } from '../../dist/src/server/sessions/rules/login.js';
 import { readServerSettings } from '../../dist/src/server/settings.js';
 import { createKeyring } from '../../dist/src/server/tokens/keyring.js';
 import { TokenSigner } from '../../dist/src/server/tokens/sign.js';
+import { query } from '../stores.js';
 import { device, PASSWORD, person, ROLE } from './people.js';
 
 /** Every user has a session on each. Tokens are checked on the first, and refreshed or ended on the second. */
@@ -61,24 +62,47 @@ export async function accessToken(index, age = 0) {
   return { token, sessionId: session.id };
 }
 
+/** An access token of the second session that a user has after `login`. */
+export function secondToken(index, login) {
+  return signer.access(profileOf(index), sessionOf(index, PLATFORMS[1], login));
+}
+
 export async function refreshToken(index) {
   const session = sessionOf(index, PLATFORMS[1]);
   return { token: await signer.refresh(profileOf(index), session), generation: session.generation };
 }
 
+function recordOf(index, { platforms = PLATFORMS, login = 0 }) {
+  const sessions = platforms.map((platform, place) => sessionOf(index, platform, place && login));
+  const record = { user: profileOf(index), sessions, traces: [] };
+  return { id: record.user.id, fields: encodeRecord(record, randomUUID().slice(-17)), expiry: recordExpiry(record) };
+}
+
 /** Replaces these users' records. A new `login` makes their second session one that has never been ended. */
-export async function writeRecords(client, indexes, { platforms = PLATFORMS, login = 0 } = {}) {
+export async function writeRecords(client, indexes, options = {}) {
   for (let start = 0; start < indexes.length; start += CHUNK) {
     const pipeline = client.pipeline();
     for (const index of indexes.slice(start, start + CHUNK)) {
-      const sessions = platforms.map((platform, place) => sessionOf(index, platform, place && login));
-      const record = { user: profileOf(index), sessions, traces: [] };
-      const key = recordKey(record.user.id);
-      if (login > 0) pipeline.del(key);
-      pipeline.hset(key, encodeRecord(record, randomUUID().slice(-17))).pexpireat(key, recordExpiry(record));
+      const { id, fields, expiry } = recordOf(index, options);
+      const key = recordKey(id);
+      if (options.login > 0) pipeline.del(key);
+      pipeline.hset(key, fields).pexpireat(key, expiry);
     }
     for (const [error] of await pipeline.exec()) if (error) throw error;
   }
+}
+
+/** The same for a deployment that keeps its sessions in Postgres. */
+export async function writeRows(url, indexes, options = {}) {
+  await query(
+    url,
+    `insert into session_records (user_id, fields, expires_at)
+     select id, fields, to_timestamp(expiry / 1000) from jsonb_to_recordset($1) as given (id text, fields jsonb, expiry float8)
+     on conflict (user_id) do update set fields = excluded.fields, expires_at = excluded.expires_at`,
+    [JSON.stringify(indexes.map((index) => recordOf(index, options)))],
+  );
+  // Or Postgres would do it during a round.
+  await query(url, 'vacuum analyze session_records');
 }
 
 /** Signs in `users` users, and gives the bytes of Redis that one of their sessions takes. */

@@ -1,0 +1,27 @@
+// Passes tokens through a cache, and tells the memory that is in use after a full garbage collection.
+import { connect, obey, stock, verifyEach } from './caller.js';
+
+let hufu;
+
+function weigh() {
+  // The second collection frees what the first one's finalisers let go.
+  globalThis.gc();
+  globalThis.gc();
+  const { heapUsed, external, rss } = process.memoryUsage();
+  // Typed arrays, as the cache's lists are, lie outside V8's heap.
+  return { heap: heapUsed + external, rss };
+}
+
+obey({
+  /** The idle client has no cache, since an empty one has already reserved its lists. */
+  async open() {
+    const idle = await connect({ cache: false });
+    const before = weigh();
+    idle.close();
+    hufu = await connect({ cache: true });
+    return before;
+  },
+  run: ({ from, count }) => verifyEach(hufu, stock, count, from),
+  weigh,
+  close: () => hufu.close(),
+});
