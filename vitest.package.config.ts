@@ -7,6 +7,7 @@ export default defineConfig({
     globalSetup: 'test/package/installs.ts',
     testTimeout: 120_000,
     hookTimeout: 300_000,
+    teardownTimeout: 120_000,
     maxWorkers: 2,
   },
 });

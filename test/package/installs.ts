@@ -1,5 +1,6 @@
 import { execFile } from 'node:child_process';
-import { cpSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
@@ -40,11 +41,11 @@ function installTools(scratch) {
 export async function setup({ provide }) {
   // A hidden folder with a space in its name, as installations under a home folder often have.
   const scratch = mkdtempSync(join(tmpdir(), '.hufu package-'));
-  const remove = () => rmSync(scratch, { recursive: true, force: true });
+  const remove = () => rm(scratch, { recursive: true, force: true });
   const results = await Promise.allSettled([installTarballs(scratch), installTools(scratch)]);
   const failure = results.find(({ status }) => status === 'rejected');
   if (failure) {
-    remove();
+    await remove();
     throw failure.reason;
   }
   provide('scratch', scratch);
