@@ -193,7 +193,8 @@ describe.each(RPCS)('fuzzing the RPC %s', (name, group, method) => {
         /INTERNAL|UNAVAILABLE/,
       );
     });
-    await fc.assert(property, RUNS);
+    // Each poll waits for a pass of its own.
+    await fc.assert(property, name === 'pollRevocations' ? { ...RUNS, numRuns: 20 } : RUNS);
   });
 });
 

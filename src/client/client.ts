@@ -38,9 +38,7 @@ export type Methods<Service extends ServiceDescription> = {
   ) => Promise<Complete<ResponseOf<Service['methods'][Name]>>>;
 };
 
-type SessionMethods = Omit<Methods<typeof AuthServiceDefinition>, keyof Verifications | 'pollRevocations'>;
-
-export interface HufuClient extends SessionMethods, Verifications {
+export interface HufuClient extends Omit<Methods<typeof AuthServiceDefinition>, keyof Verifications>, Verifications {
   account: Methods<typeof AccountServiceDefinition>;
   admin: Methods<typeof AdminServiceDefinition>;
   keys: Methods<typeof KeyServiceDefinition>;
@@ -89,8 +87,8 @@ export function clientOn(
     return Object.fromEntries(entries);
   }
 
-  const { pollRevocations, ...auth } = bind(AuthServiceDefinition);
-  const { stop, ...verifications } = createVerifications({ ...auth, pollRevocations }, cache);
+  const auth = bind(AuthServiceDefinition);
+  const { stop, ...verifications } = createVerifications(auth, cache);
   return {
     ...auth,
     ...verifications,

@@ -21,6 +21,7 @@ const EXPECTED = {
   'AuthService/Logout': ['anyone', accessToken],
   'AuthService/ForceLogout': ['sessions:revoke', aboutSomeone],
   'AuthService/Verify': ['anyone', accessToken],
+  'AuthService/PollRevocations': ['anyone', () => ({ withoutLease: true })],
   'AuthService/BatchVerify': ['anyone', async () => ({ requests: [await accessToken()] })],
   'KeyService/GetJwks': ['anyone'],
   'AccountService/Register': ['the key', () => ({ username: fresh(), password: PASSWORD })],

@@ -1,17 +1,34 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { sql } from 'kysely';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { openChannel } from '../../src/client/client.js';
 import { Policy } from '../../src/client/index.js';
 import { unavailable } from '../../src/protocol/errors.js';
+import { AuthServiceDefinition } from '../../src/protocol/gen/hufu/auth/v1/auth.js';
+import { defineMethod } from '../../src/protocol/wire.js';
 import { REAL_TIMING } from '../../src/runtime/timing.js';
 import { encodeEntry, insertEntries } from '../../src/server/journal/entries.js';
-import { rawCaller } from '../support/caching.js';
 import { outcome, startHufu, useHufu } from '../support/hufu.js';
 import { scrape } from '../support/metrics.js';
 import { createPerson, createRole } from '../support/people.js';
 import { lacks } from '../support/programs.js';
 import { describeStores } from '../support/stores.js';
 import { eventually } from '../support/waiting.js';
+
+/** The RPCs as a caller in another language has them. */
+function rawCaller({ target }) {
+  const channel = openChannel({ target });
+  onTestFinished(() => channel.close());
+  const call = (name, request) => {
+    const method = AuthServiceDefinition.methods[name];
+    const definition = defineMethod(AuthServiceDefinition, method);
+    return channel.call(definition, method.requestType.fromPartial(request), { timeout: 30_000 }, false);
+  };
+  return {
+    poll: (request = {}) => call('pollRevocations', request),
+    termsOf: async ({ accessToken }) => (await call('verify', { token: accessToken, wantCacheTerms: true })).cacheTerms,
+  };
+}
 
 async function untilTheEnd(starting) {
   const started = await starting;

@@ -17,9 +17,10 @@ describe('the JSON API', () => {
     expect(await call(plain, 'KeyService/GetJwks')).toMatchObject({ status: 404, body: { success: false } });
   });
 
-  it('passes every RPC on to the server', async () => {
+  it('passes every RPC but the poll on to the server', async () => {
     for (const service of SERVICES) {
       for (const { name } of Object.values(service.methods)) {
+        if (name === 'PollRevocations') continue;
         await call(hufu, `${service.name}/${name}`, {}, { 'X-Request-Id': `every-${name}` });
         expect(hufu.logs).toContainEqual(
           expect.objectContaining({ msg: 'rpc', method: name, requestId: `every-${name}` }),

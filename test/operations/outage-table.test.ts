@@ -3,7 +3,6 @@ import { join } from 'node:path';
 import pLimit from 'p-limit';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { ACCESS } from '../../src/server/grpc/access.js';
-import { rawCaller } from '../support/caching.js';
 import { PASSWORD } from '../support/credentials.js';
 import { outcome, startHufu } from '../support/hufu.js';
 import { ROOT } from '../support/processes.js';
@@ -38,13 +37,13 @@ const OUTAGES = {
 };
 
 /** A good call of each RPC. Each gets a signed-in user and a role of its own. */
-const callsOf = ({ client, target, root: { admin, ...root } }) => ({
+const callsOf = ({ client, root: { admin, ...root } }) => ({
   Verify: ({ token }) => client.verify({ token }),
   async BatchVerify({ token }) {
     const [result] = (await client.batchVerify({ requests: [{ token }] })).results;
     if (result.error) throw result.error;
   },
-  PollRevocations: () => rawCaller({ target }).poll(),
+  PollRevocations: () => client.pollRevocations(),
   Refresh: ({ refreshToken }) => client.refresh({ token: refreshToken }),
   Login: ({ name }) => client.login({ account: name, password: PASSWORD }),
   Logout: ({ token }) => client.logout({ token }),

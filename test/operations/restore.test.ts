@@ -191,7 +191,7 @@ describe.skipIf(lacks('postgres', 'redis'))('switching the session store', () =>
 
     await running(after, async (hufu) => {
       expect(await outcome(hufu.client.verify({ token: session.token }))).toBe('SESSION_ENDED');
-      await hufu.root.admin.deleteUser({ userId: session.id });
+      await hufu.root.forceLogout({ userId: session.id });
     });
 
     expect(await verify(before, session)).toBe('OK');
