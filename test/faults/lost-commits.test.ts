@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { Policy } from '../../src/client/index.js';
+import { isHit, untilKept } from '../support/caching.js';
 import { PASSWORD, TEST_ENV } from '../support/credentials.js';
 import { outcome } from '../support/hufu.js';
 import { query, startPostgres } from '../support/postgres.js';
@@ -7,18 +8,19 @@ import { runHufu } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
 import { eventually } from '../support/waiting.js';
 import { ownPostgres, ownRedis, snapshot } from './support/faults.js';
+import { cacheOf } from './support/leases.js';
 import { startRelay } from './support/relay.js';
 import { migratedDatabase, serve, testResources, through } from './support/serve.js';
 
 const NEW_PASSWORD = 'a newer long password';
 
 /** A server on a Postgres of its own. `fork` makes a promoted standby that lacks whatever follows. */
-async function start() {
+async function start({ withRedis = true } = {}) {
   const resources = testResources();
-  const [postgres, redis] = [await ownPostgres(resources), await ownRedis(resources)];
+  const [postgres, redis] = [await ownPostgres(resources), withRedis ? await ownRedis(resources) : undefined];
   const link = await startRelay(postgres.port);
   const url = await migratedDatabase(postgres.url);
-  const hufu = await serve({ DATABASE_URL: through(url, link), REDIS_URL: redis.url });
+  const hufu = await serve({ DATABASE_URL: through(url, link), REDIS_URL: redis?.url });
 
   async function fork() {
     const standby = await startPostgres({ standbyOf: postgres.port });
@@ -152,6 +154,28 @@ describe.skipIf(lacks('postgres', 'redis'))('a Postgres that fails over to a sta
 
     await older.restore();
     for (const session of sessions) expect(await hufu.verdict(session)).toBe('SESSION_ENDED');
+  });
+
+  it.each([
+    ['Redis', true],
+    ['Postgres', false],
+  ])('makes a caching caller forget everything, with sessions in %s', async (_, withRedis) => {
+    const hufu = await start({ withRedis });
+    const [lost, later, bystander, fresh] = await Promise.all([1, 2, 3, 4].map(() => hufu.session()));
+    const link = await startRelay(hufu.server.port);
+    const caller = await cacheOf(`127.0.0.1:${link.port}`, lost);
+    const standby = await hufu.fork();
+    await hufu.client.logout({ token: lost.token });
+    for (const { token } of [later, bystander]) await untilKept(caller, { token });
+
+    // The caller next asks for what came after the lost logout, whose number this one may get.
+    link.partition();
+    await standby.takeOver();
+    await eventually(() => hufu.client.logout({ token: later.token }), 'a logout');
+    link.heal();
+    await untilKept(caller, { token: fresh.token });
+    expect(await outcome(caller.verify({ token: later.token }))).toBe('SESSION_ENDED');
+    expect(await isHit(caller, { token: bystander.token })).toBe(false);
   });
 
   it('raises no alarm, and needs no command, if nothing was lost', async () => {
