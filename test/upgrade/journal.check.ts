@@ -1,6 +1,8 @@
 import { expect, inject, it, onTestFinished } from 'vitest';
+import { Policy } from '../../src/client/index.js';
 import { Resources } from '../../src/runtime/lifecycle.js';
 import { snapshot } from '../faults/support/faults.js';
+import { untilKept } from '../support/caching.js';
 import { outcome } from '../support/hufu.js';
 import { query } from '../support/postgres.js';
 import { describeOn, install } from './support/installation.js';
@@ -44,6 +46,24 @@ describeOn(['Postgres and Redis'], 'the journal', (store) => {
     await older.restore();
     await expect.poll(() => verdicts(server, [queued, kept]), { timeout: 30_000 }).not.toContain('UNAVAILABLE');
     expect(await verdicts(server, [queued, kept])).toEqual(['SESSION_ENDED', 'OK']);
+  });
+
+  it('does not stall the release at the entry that tells caches of a strict refresh, which ends nothing', async () => {
+    const installation = await ownInstallation();
+    await installation.migrate(today);
+    const server = await installation.serve(today);
+    const [retired, ended] = await openSessions(server, 2);
+    await untilKept(installation.connect(today, server.target, { cache: true }), { token: retired.accessToken });
+    const older = await snapshot(installation.redis);
+    const refreshed = await server.refresh({ ...retired, policy: Policy.STRICT_PAIR });
+    expect(await installation.sql('select from journal')).toHaveLength(1);
+    await server.client.logout({ token: ended.accessToken });
+    await server.stop();
+    await older.restore();
+
+    const old = await installation.serve(release);
+    await journalIsApplied(installation);
+    expect(await verdicts(old, [refreshed, ended])).toEqual(['OK', 'SESSION_ENDED']);
   });
 
   // The release applies only the session ids that an entry lists, and a Redis without the sessions yields none.

@@ -2,7 +2,10 @@ import { randomUUID } from 'node:crypto';
 import { expect, it } from 'vitest';
 import { testResources } from '../faults/support/serve.js';
 import { dump, restore } from '../support/backups.js';
+import { untilKept } from '../support/caching.js';
 import { outcome } from '../support/hufu.js';
+import { scrape } from '../support/metrics.js';
+import { eventually } from '../support/waiting.js';
 import { describeOn, install } from './support/installation.js';
 import { release, today } from './support/versions.js';
 
@@ -37,7 +40,17 @@ describeOn(['Postgres and Redis'], 'stores that only the release has used', (sto
     const server = await installation.serve(today);
     await server.client.admin.createRole({ key: 'editor', permissions: [{ name: 'articles:write' }] });
     const session = await server.signIn(await server.createUser({ roles: ['editor'] }));
-    await server.client.logout({ token: session.accessToken });
+    const [caller, token] = [installation.connect(today, server.target, { cache: true }), session.accessToken];
+    await untilKept(caller, { token });
+    await server.client.logout({ token });
+    expect(await outcome(caller.verify({ token }))).toBe('SESSION_ENDED');
     expect(await installation.sql('select key is not null as keyed from journal')).toEqual([{ keyed: true }]);
+
+    // A server that may not clear the record of leases would make every revocation wait for good.
+    caller.close();
+    await eventually(async () => {
+      await installation.sql("update listeners set expires_at = now() - interval '1 second'");
+      return (await scrape(server)).matching('hufu_leases_in_use')[0].value === 0;
+    }, 'the leases to be forgotten');
   });
 });

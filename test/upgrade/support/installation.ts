@@ -91,9 +91,9 @@ export async function install(resources, store, { installer = release, env: sett
       });
     },
 
-    async gateway(version, { target }) {
+    async gateway(version, { target }, more = {}) {
       const port = await freePort();
-      const gateway = await start(version, ['gateway'], { PORT: port, HUFU_GRPC_TARGET: target });
+      const gateway = await start(version, ['gateway'], { ...more, PORT: port, HUFU_GRPC_TARGET: target });
       return Object.assign(gateway, { url: `http://127.0.0.1:${port}` });
     },
 
