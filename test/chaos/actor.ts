@@ -1,6 +1,7 @@
 import pLimit from 'p-limit';
 import { LogoutScope, Policy } from '../../src/client/index.js';
-import { isUnanswered } from './calls.js';
+import { deviceOf, isUnanswered } from './calls.js';
+import { GRACE } from './server.js';
 
 export const ROLES = ['editor', 'viewer'];
 
@@ -11,7 +12,18 @@ const MAX_SESSIONS = 8;
 const REMEMBERED = 40;
 
 /** How often each step is taken. */
-const EVERYDAY = { verifyMany: 200, verifyOne: 20, refresh: 30, login: 16, logout: 2, changeRole: 3, lookUp: 1 };
+const EVERYDAY = {
+  verifyMany: 200,
+  verifyOne: 20,
+  refresh: 30,
+  refreshStrictly: 3,
+  replay: 3,
+  login: 16,
+  logout: 2,
+  endOne: 1,
+  changeRole: 3,
+  lookUp: 1,
+};
 /** Only restless actors take these, so that the others have sessions old enough to live through several faults. */
 const DRASTIC = {
   logout: 3,
@@ -38,11 +50,13 @@ export class Actor {
     private readonly name: string,
     private readonly restless: boolean,
     private readonly fleet,
+    private readonly cached,
     private readonly checker,
     private readonly random,
   ) {}
 
   async step() {
+    this.cached.judge();
     const user = this.#user;
     if (!user) return creating(() => this.#create());
     const now = performance.now();
@@ -56,7 +70,14 @@ export class Actor {
     const before = user.sessions;
     const eager = before.length < MAX_SESSIONS / 2 && { login: 60 };
     await this[this.random.weighted({ ...EVERYDAY, ...(this.restless && DRASTIC), ...eager })](user);
-    this.#revoked = [...this.#revoked, ...before.filter(({ state }) => state === 'revoked')].slice(-REMEMBERED);
+    const revoked = before.filter(({ state }) => state === 'revoked');
+    this.#revoked = [...this.#revoked, ...revoked].slice(-REMEMBERED);
+    this.cached.everywhere(revoked);
+  }
+
+  /** It runs beside the steps, so that a cache holds the tokens before their revocation, and is asked during it. */
+  checkAt(cache) {
+    return this.#user && this.cached.at(cache, [...verifiable(this.#user), ...this.#revoked.slice(-1)]);
   }
 
   /** On every server at once. The client library sends each server one batch. */
@@ -78,19 +99,36 @@ export class Actor {
       user.sessions.find(({ unanswered, state }) => unanswered && state === 'live') ??
       this.random.pick([...user.sessions, ...this.#revoked.slice(-1)]);
     if (!session) return;
-    const { refreshToken, accessToken } = session.tokens;
-    const request = {
-      token: refreshToken || accessToken,
-      userId: user.id,
-      policy: Policy[session.policy],
-      device: deviceOf(session),
-    };
+    const { refreshToken } = session.tokens;
+    const request = refreshOf(session);
     for (let attempt = 0; attempt < 2; attempt++) {
       const [call, response] = await this.#ask('refresh', (client) => client.refresh(request));
       this.checker.presented(session, call, response);
       if (response) session.tokens = { ...response.tokens, refreshToken: response.tokens.refreshToken || refreshToken };
+      if (response) session.retired ??= { request, at: call.ended };
       if (!isUnanswered(call)) return;
     }
+  }
+
+  /** It leaves the old access token no grace period, although that is one which caches keep. */
+  async refreshStrictly(user) {
+    const session = this.random.pick(dispensable(user).filter(({ policy }) => policy === 'PAIR'));
+    if (!session) return;
+    const request = { ...refreshOf(session), policy: Policy.STRICT_PAIR };
+    const [call, response] = await this.#ask('strict refresh', (client) => client.refresh(request));
+    const retired = this.checker.refreshedStrictly(session, call, response);
+    if (!retired) return;
+    session.tokens = response.tokens;
+    this.cached.everywhere([retired]);
+  }
+
+  /** Sends a session's first refresh token again, after its grace period. A UUID is never retired. */
+  async replay(user) {
+    const isStale = ({ policy, retired }) => policy !== 'DEVICE' && retired?.at < performance.now() - GRACE;
+    const session = dispensable(user).find(isStale);
+    if (!session) return;
+    const [call] = await this.#ask('replay', (client) => client.refresh(session.retired.request));
+    this.checker.replayed(session, call);
   }
 
   login(user) {
@@ -104,6 +142,21 @@ export class Actor {
     const { accessToken, refreshToken } = session.tokens;
     const request = { token: this.random.pick([accessToken, refreshToken || accessToken]), userId: user.id };
     await this.#change('logout', (client) => client.logout(request), { covers: (other) => other === session });
+  }
+
+  /** By its id: the user does it from another session, or else an administrator does. */
+  async endOne(user) {
+    const session = this.random.pick(dispensable(user));
+    if (!session) return;
+    const [sessionId, bearer] = [session.id, this.#bearer(user)];
+    const covers = (other) => other === session;
+    if (bearer === session || this.random.chance(0.5)) {
+      const filter = { userId: user.id, sessionId };
+      return this.#change('end of a session', (client) => client.admin.endSessions({ filter }), { covers });
+    }
+    const as = { accessToken: bearer.tokens.accessToken, device: deviceOf(bearer) };
+    const send = (client) => client.account.endOwnSession({ sessionId }, as);
+    return this.#change('end of an own session', send, { covers, bearer });
   }
 
   async logoutMany(user) {
@@ -127,14 +180,14 @@ export class Actor {
     });
   }
 
-  changeRole(user) {
+  async changeRole(user) {
     const role = this.random.pick(ROLES);
     const register = user.roles[role];
     const value = !register.possible(performance.now())[0];
     const change = { register, value, note: role };
-    return value
-      ? this.#update('role grant', { grantRoles: [role] }, change)
-      : this.#update('role removal', { revokeRoles: [role] }, change);
+    if (value) return this.#update('role grant', { grantRoles: [role] }, change);
+    await this.#update('role removal', { revokeRoles: [role] }, change);
+    this.cached.everywhere(verifiable(user).slice(0, 2));
   }
 
   disable() {
@@ -237,7 +290,17 @@ export class Actor {
 /** A client whose refresh got no response may hold a retired token, and refreshes before it does anything else. */
 export const verifiable = (user) => user.sessions.filter(({ unanswered }) => !unanswered);
 
-const deviceOf = ({ platform }) => ({ platform, fingerprint: `a-${platform}-device` });
+/** The live sessions but for the oldest, which stays. */
+const dispensable = (user) =>
+  verifiable(user)
+    .filter(({ state }) => state === 'live')
+    .slice(1);
+
+function refreshOf(session) {
+  const { tokens, user, policy } = session;
+  const token = tokens.refreshToken || tokens.accessToken;
+  return { token, userId: user.id, policy: Policy[policy], device: deviceOf(session) };
+}
 
 export async function verify(fleet, checker, server, session) {
   const request = { token: session.tokens.accessToken, device: deviceOf(session) };

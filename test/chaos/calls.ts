@@ -21,3 +21,5 @@ export const lastChance = (call: Call) => call.started + CALL_TIMEOUT + IN_TRANS
 
 /** Whether a call was under way at any time between two moments. */
 export const overlaps = (call: Call, from: number, to: number) => call.ended > from && call.started < to;
+
+export const deviceOf = ({ platform }) => ({ platform, fingerprint: `a-${platform}-device` });

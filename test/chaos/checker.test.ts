@@ -25,6 +25,13 @@ function start(policy = 'PAIR') {
       const response = { principal: { userId: '1', account: 'ann', roles: [], permissions: [], ...principal } };
       checker.presented(session, story.call('verify', reason), response);
     },
+    atCache(fromMemory, principal = {}, session = story.session) {
+      const response = {
+        principal: { userId: '1', account: 'ann', roles: [], permissions: [], ...principal },
+        fromMemory,
+      };
+      checker.presentedToCache(session, story.call('check at a cache'), response);
+    },
     refresh: (reason) =>
       checker.presented(story.session, story.call('refresh', reason), { user: { id: '1', account: 'ann' } }),
     forceOut: (reason = 'OK') => checker.changed(user, story.call('force logout', reason), { covers: everything }),
@@ -212,6 +219,72 @@ describe('signed out', () => {
     story.now += delay;
     story.verify('SESSION_FORCED_OUT', {}, story.login());
     expect(story.findings()).toEqual(findings);
+  });
+});
+
+describe('a cache', () => {
+  it('may accept a token in a check that began before its revocation had responded, and in no later one', () => {
+    const story = start();
+    const early = story.call('check at a cache');
+    story.forceOut();
+    const principal = { userId: '1', account: 'ann', roles: [], permissions: [] };
+    story.checker.presentedToCache(story.session, { ...early, ended: story.now }, { principal });
+    expect(story.findings()).toEqual({});
+    story.atCache(true);
+    expect(story.findings()).toEqual({ revived: 1 });
+  });
+
+  it('may accept a login that Redis has lost', () => {
+    const story = start();
+    story.redisLoses(0);
+    story.atCache(true);
+    story.verify('SESSION_ENDED');
+    story.atCache(true);
+    expect(story.findings()).toEqual({ [WINDOWS.lostLogin]: 1 });
+  });
+
+  it.each([
+    ['TOKEN_REUSED', { revived: 1 }],
+    ['UNAVAILABLE', {}],
+    ['OK', {}],
+  ])('is judged for a session whose replay ended %s', (reason, findings) => {
+    const story = start();
+    story.checker.replayed(story.session, story.call('replay', reason));
+    story.atCache(true);
+    expect(story.findings()).toEqual(findings);
+  });
+
+  it.each([
+    [false, { revived: 1 }],
+    [true, {}],
+  ])('is judged for the token that a strict refresh retired (refresh lost: %s)', (lost, findings) => {
+    const story = start();
+    const response = { user: { id: '1', account: 'ann' } };
+    const retired = story.checker.refreshedStrictly(story.session, story.call('strict refresh'), response);
+    story.atCache(true);
+    expect(story.findings()).toEqual({});
+    if (lost) story.redisLoses(0);
+    story.atCache(true, {}, retired);
+    expect(story.findings()).toEqual(findings);
+  });
+
+  it.each([
+    [true, { 'stale permission': 1 }],
+    [false, {}],
+  ])('is judged just after a role lost a permission (from memory: %s)', (fromMemory, findings) => {
+    const story = start();
+    story.checker.permission('editor:write').write(false, story.call('role change'));
+    story.atCache(fromMemory, { roles: ['editor'], permissions: ['editor:write'] });
+    expect(story.findings()).toEqual(findings);
+  });
+
+  it('fails the run if it never answered from memory', () => {
+    const story = start();
+    const shortfalls = () => story.checker.tally.shortfalls([], ['A']);
+    story.atCache(false);
+    expect(shortfalls()).toContain('A never answered from memory');
+    story.atCache(true);
+    expect(shortfalls()).not.toContain('A never answered from memory');
   });
 });
 

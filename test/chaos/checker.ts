@@ -3,7 +3,7 @@ import { Losses } from './losses.js';
 import { Register } from './register.js';
 import { Tally, WINDOWS } from './tally.js';
 
-/** How long a permission that was taken from a role may still be granted. */
+/** How long a permission that was taken from a role may still be granted by a server. A cache has no such time. */
 const PERMISSION_DELAY = 2000;
 const HISTORY = 8;
 
@@ -11,6 +11,8 @@ const REFUSAL = /^(SESSION|TOKEN|USER|DEVICE)_/;
 /** What a client is told when its session is not there. */
 const MISSING = ['SESSION_ENDED', 'TOKEN_INVALID'];
 const RETIRED = ['TOKEN_SUPERSEDED', 'TOKEN_REUSED'];
+/** A user's own call may name a password or a session that a store has lost. */
+const OWN_FAILURES = ['CREDENTIALS_INVALID', 'NOT_FOUND'];
 
 /** A permission belongs to one role, and is named after it. */
 const roleOf = (permission) => permission.split(':')[0];
@@ -86,7 +88,7 @@ export class Checker {
     remember(user, call);
     if (!this.losses.redisKept(user.seenAt, call)) this.#singleCopies.add(call);
     if (bearer && REFUSAL.test(call.reason)) this.presented(bearer, call);
-    else this.#expect(call, this.#explains(user, call) || (bearer && call.reason === 'CREDENTIALS_INVALID'), user);
+    else this.#expect(call, this.#explains(user, call) || (bearer && OWN_FAILURES.includes(call.reason)), user);
     if (call.reason !== 'OK' && !isUnanswered(call)) return;
     register?.write(value, call);
     if (covers) this.#revoke(user, call, covers);
@@ -165,27 +167,68 @@ export class Checker {
     else if (isUnanswered(call)) session.unanswered = true;
   }
 
-  #accepted(session, call, { principal, user: shown }) {
+  /** A strict refresh of a PAIR session. Returns its old tokens as a revoked session of their own, if it succeeded. */
+  refreshedStrictly(session, call: Call, response) {
+    this.presented(session, call, response);
+    if (isUnanswered(call) && session.state === 'live') session.state = 'doubtful';
+    return response && { ...session, state: 'revoked', revocation: call, onlyInRedis: true };
+  }
+
+  /** A Refresh with a token whose grace period is over. It still succeeds if Redis or the client lost a refresh. */
+  replayed(session, call: Call): void {
+    const covers = (other) => other === session;
+    if (call.reason === 'TOKEN_REUSED') {
+      this.changed(session.user, { ...call, reason: 'OK' }, { covers });
+    } else if (call.reason === 'OK' || call.reason === 'TOKEN_SUPERSEDED') {
+      // Tokens may have been issued that the client does not go on with.
+      session.state = 'doubtful';
+    } else if (isUnanswered(call)) {
+      this.changed(session.user, call, { covers });
+    } else {
+      this.presented(session, call);
+    }
+  }
+
+  /**
+   * A check at a cache, which other calls of the user may overlap. So only what it accepts is judged; its refusals are a
+   * server's. Nor does it show that Redis has the session: a cache may go on accepting a login that was lost.
+   */
+  presentedToCache(session, call: Call, response = undefined): void {
+    this.#expect(call, REFUSAL.test(call.reason), session.user);
+    this.tally.countAtCache(call.server, response?.fromMemory);
+    if (call.reason === 'OK') this.#checkAcceptance(session, call, response);
+  }
+
+  #accepted(session, call, response) {
     const { user, missed } = session;
-    if (!this.#checkIdentity(session, call, principal?.userId ?? shown.id, (principal ?? shown).account)) return;
-    const revive = (since) => this.#flag('revived', `was accepted after ${since}`, session, call);
-    if (session.revocation?.ended < call.started) revive('its revocation');
-    else if (this.losses.ofUser(user)?.noticedBy < call.started)
-      revive('the loss of its user should have been noticed');
+    if (!this.#checkAcceptance(session, call, response)) return;
     // Only another loss, which restores an older snapshot, brings back a login that Redis has lost.
     if (missed?.call.ended < call.started && missed.losses === this.losses.redis.length) {
       this.#flag('signed out', 'was refused although Redis had it', session, missed.call, call);
     }
     session.seenAt = Math.max(session.seenAt, call.started);
     user.seenAt = Math.max(user.seenAt, call.started);
-    if (!principal) return;
+  }
 
+  /** Returns whether it passed as the right user. */
+  #checkAcceptance(session, call, { principal, user: shown, fromMemory }) {
+    const { user, revocation, onlyInRedis } = session;
+    if (!this.#checkIdentity(session, call, principal?.userId ?? shown.id, (principal ?? shown).account)) return false;
+    const revive = (since) => this.#flag('revived', `was accepted after ${since}`, session, call);
+    if (revocation?.ended < call.started && !(onlyInRedis && this.losses.byRedis(revocation, 0)))
+      revive(`its revocation (${revocation.kind})`);
+    else if (this.losses.ofUser(user)?.noticedBy < call.started)
+      revive('the loss of its user should have been noticed');
+    if (principal) this.#checkRights(session, call, principal, fromMemory ? 0 : PERMISSION_DELAY);
+    return true;
+  }
+
+  #checkRights(session, call, principal, delay) {
+    const { user } = session;
     const roles = [...new Set([...principal.roles, ...principal.permissions.map(roleOf)])];
     const role = roles.find((key) => !user.roles[key].mayBe(true, call.started));
     if (role) this.#flag('stale permission', `still has the role ${role}`, session, call);
-    const stale = principal.permissions.find(
-      (name) => !this.permission(name).mayBe(true, call.started - PERMISSION_DELAY),
-    );
+    const stale = principal.permissions.find((name) => !this.permission(name).mayBe(true, call.started - delay));
     if (stale) {
       const changes = this.permission(stale).writes.slice(-2);
       this.#flag('stale permission', `still has ${stale}`, session, call, ...changes.map((write) => write.call));
@@ -214,6 +257,7 @@ export class Checker {
       if (call.reason === 'OK' && isCertain(session)) {
         Object.assign(session, { state: 'revoked', revocation: call });
         this.revoked.push(session);
+        this.tally.revoked++;
       } else {
         session.state = 'doubtful';
         remember(session, call);

@@ -6,6 +6,7 @@ import { inspect } from 'node:util';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { Resources } from '../../src/runtime/lifecycle.js';
 import { lacks } from '../support/programs.js';
+import { CACHES } from './caches.js';
 import { Checker } from './checker.js';
 import { FAULTS } from './faults.js';
 import { describeCounts, describeLosses, describeViolation, stamp } from './report.js';
@@ -18,13 +19,16 @@ function positive(text) {
 }
 
 const command = new Command('npm run test:chaos --')
-  .description('Checks every response of three servers while a seeded schedule of faults runs.')
+  .description('Checks every response of three servers and three caches while a seeded schedule of faults runs.')
   .option('--seed <n>', 'decides the faults and their order; the timing of calls still varies', '1')
   .option('--minutes <m>', 'how long to go on starting faults', positive, 1)
-  .option('--users <n>', 'how many users call at once', positive, 18)
+  .option('--users <n>', 'how many users call at once (default: 36, or 18 with --no-cache)', positive)
+  .option('--no-cache', 'without the caching callers and gateway, so that revocations do not wait')
   .addOption(new Option('--faults <names...>', 'only these faults').choices(Object.keys(FAULTS)))
   .parse();
 const options = command.opts();
+// A user who revokes spends about half their time waiting for the leases.
+options.users ??= options.cache ? 36 : 18;
 if (lacks('postgres', 'redis')) command.error('Postgres or Redis is not installed. .ci/run lists the packages.');
 
 const logFile = join(tmpdir(), `hufu-chaos-${options.seed}-${process.pid}.log`);
@@ -63,7 +67,7 @@ const violated = Object.entries(tally.violations).filter(([, count]) => count > 
 const problems = [
   ...stopped,
   ...violated.map(([verdict, count]) => `${count} ${verdict}`),
-  ...(stopped.length > 0 ? [] : tally.shortfalls(ESSENTIAL)),
+  ...(stopped.length > 0 ? [] : tally.shortfalls(ESSENTIAL, options.cache ? CACHES.map(({ name }) => name) : [])),
 ];
 if (violated.length > 0)
   console.log(`\n${[...tally.examples.map(describeViolation), describeLosses(losses)].join('\n\n')}`);

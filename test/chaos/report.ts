@@ -25,10 +25,14 @@ export function describeLosses(losses: Losses): string {
 
 export function describeCounts(tally: Tally): string {
   const operations = Object.entries(tally.operations).sort(([, a], [, b]) => b.ok - a.ok);
+  const caches = Object.entries(tally.caches).sort();
   return [
     `${tally.checked.toLocaleString('en')} checked operations`,
     row('', 'succeeded', 'refused', 'no response'),
     ...operations.map(([kind, { ok, refused, unanswered }]) => row(kind, ok, refused, unanswered)),
+    `${tally.revoked.toLocaleString('en')} sessions were revoked`,
+    ...(caches.length > 0 ? [row('', 'checks', 'from memory')] : []),
+    ...caches.map(([name, { checks, fromMemory }]) => row(name, checks, fromMemory)),
     'Sessions signed out within a documented window',
     ...counts(tally.windows),
     'Violations',

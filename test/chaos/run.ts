@@ -1,26 +1,29 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { eventually } from '../support/waiting.js';
+import { CACHE_FAULTS } from './cache-faults.js';
+import { CACHES, startCache } from './caches.js';
 import { FAULTS } from './faults.js';
 import { Fleet } from './fleet.js';
 import { startPostgresPair } from './postgres.js';
 import { startRedisGroup } from './redis.js';
 import { stamp } from './report.js';
-import { describeFault, SERVERS, schedule } from './schedule.js';
+import { cacheSchedule, describeFault, SERVERS, schedule } from './schedule.js';
 import { startServer } from './server.js';
 import { startTraffic } from './traffic.js';
 
 /** Undisturbed traffic between two rounds. */
 const CALM = 1000;
 const RECOVERY_TIMEOUT = 60_000;
+const EVERY_FAULT = { ...FAULTS, ...CACHE_FAULTS };
 
 /** Starts everything, and runs rounds of faults until the time is up. `own` starts what has to be stopped afterwards. */
-export async function run({ seed, minutes, users, faults }, { checker, own, signal, onLog, onError }) {
+export async function run({ seed, minutes, users, faults, cache }, { checker, own, signal, onLog, onError }) {
   const { tally, losses } = checker;
   const wait = (ms) => sleep(ms, undefined, { signal });
   function onCrash(what) {
     if (signal.aborted) return;
     tally.violation('crash', what);
-    onError(new Error('a server crashed'));
+    onError(new Error('a process crashed'));
   }
 
   const [postgres, redis] = await Promise.all([startPostgresPair(own), startRedisGroup(own)]);
@@ -28,9 +31,13 @@ export async function run({ seed, minutes, users, faults }, { checker, own, sign
   for (const server of servers) await eventually(server.isHealthy, `server ${server.name} to start`, RECOVERY_TIMEOUT);
   if (servers.some(({ links }) => links.redis[0].connections === 0)) throw new Error('a server has bypassed its relay');
 
+  const caches = await Promise.all(
+    (cache ? CACHES : []).map((each) => startCache(each, { own, servers, onLog, onCrash })),
+  );
+
   const fleet = new Fleet(servers);
-  const traffic = await own(() => startTraffic({ fleet, checker, seed, users, onError }));
-  const world = { postgres, redis, servers, losses, wait, snapshot: undefined };
+  const traffic = await own(() => startTraffic({ fleet, caches: new Fleet(caches), checker, seed, users, onError }));
+  const world = { postgres, redis, servers, caches, losses, wait, snapshot: undefined };
 
   /** Afterwards every revocation has both its copies again, so the next loss is no excuse for undoing one. */
   async function heal() {
@@ -49,12 +56,14 @@ export async function run({ seed, minutes, users, faults }, { checker, own, sign
   const end = performance.now() + minutes * 60_000;
   await heal();
   let number = 0;
+  const cacheFaults = cacheSchedule(seed);
   for (const round of schedule(seed, faults)) {
     if (performance.now() > end) break;
+    if (cache) round.push(cacheFaults.next().value);
     const began = performance.now();
     tally.during = `round ${++number} (${round.map(describeFault).join(', ')})`;
     console.log(`${stamp()}  ${tally.during}`);
-    await Promise.all(round.map((fault) => wait(fault.after).then(() => FAULTS[fault.name].run(world, fault))));
+    await Promise.all(round.map((fault) => wait(fault.after).then(() => EVERY_FAULT[fault.name].run(world, fault))));
     await heal();
     await traffic.sweep(round[0].name === 'redis-snapshot' ? world.snapshot.at : began);
     const violations = Object.values(tally.violations).reduce((sum, count) => sum + count);

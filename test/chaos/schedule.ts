@@ -1,3 +1,4 @@
+import { CACHE_FAULTS } from './cache-faults.js';
 import { FAULTS } from './faults.js';
 import { createRandom } from './random.js';
 
@@ -15,6 +16,15 @@ export function* schedule(seed, names = Object.keys(FAULTS)) {
         ? [first, plan(random.pick(beside), random.between(0, 2000))]
         : [first];
     }
+  }
+}
+
+/** One fault of the caches for each round. It has a stream of its own, so the rounds are the same without caches. */
+export function* cacheSchedule(seed) {
+  const random = createRandom(seed, 'caches');
+  for (;;) {
+    for (const name of random.shuffle(Object.keys(CACHE_FAULTS)))
+      yield { name, after: random.between(0, 1000), ...CACHE_FAULTS[name].plan(random) };
   }
 }
 

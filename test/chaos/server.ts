@@ -56,6 +56,7 @@ export async function startServer(name, { own, postgres, redis, onLog, onCrash }
   let killed = false;
   const server = {
     name,
+    port,
     links,
     client: await own(() => createClient({ target: `127.0.0.1:${port}`, apiKey: API_KEY, timeout: CALL_TIMEOUT })),
     async start() {

@@ -25,6 +25,10 @@ export class Tally {
   readonly windows = Object.fromEntries(Object.values(WINDOWS).map((window) => [window, 0]));
   readonly violations = Object.fromEntries(VIOLATIONS.map((verdict) => [verdict, 0]));
   readonly examples: { verdict: string; what: string; during: string; history: Call[] }[] = [];
+  /** By cache: the checks that it got, and those that it accepted without asking a server. */
+  readonly caches: Record<string, { checks: number; fromMemory: number }> = {};
+  /** Sessions whose revocation was answered. */
+  revoked = 0;
   /** Names the part of the schedule that is running. */
   during = 'the start';
   readonly #seen = new Set<string>();
@@ -33,6 +37,12 @@ export class Tally {
   count(call: Call): void {
     this.operations[call.kind] ??= { ok: 0, refused: 0, unanswered: 0 };
     this.operations[call.kind][call.reason === 'OK' ? 'ok' : isUnanswered(call) ? 'unanswered' : 'refused']++;
+  }
+
+  countAtCache(name: string, fromMemory = false): void {
+    this.caches[name] ??= { checks: 0, fromMemory: 0 };
+    this.caches[name].checks++;
+    if (fromMemory) this.caches[name].fromMemory++;
   }
 
   violation(verdict: (typeof VIOLATIONS)[number], what: string, history: Call[] = []): void {
@@ -54,11 +64,12 @@ export class Tally {
     return Object.values(this.operations).reduce((sum, { ok, refused }) => sum + ok + refused, 0);
   }
 
-  /** Why the run shows too little to pass, given the kinds of operation that it was to make. */
-  shortfalls(kinds: string[]): string[] {
+  /** Why the run shows too little to pass, given the kinds of operation that it was to make, and its caches. */
+  shortfalls(kinds: string[], caches: string[] = []): string[] {
     const unanswered = Object.values(this.operations).reduce((sum, counts) => sum + counts.unanswered, 0);
     return [
       ...kinds.filter((kind) => !this.operations[kind]?.ok).map((kind) => `no ${kind} succeeded`),
+      ...caches.filter((name) => !this.caches[name]?.fromMemory).map((name) => `${name} never answered from memory`),
       ...(this.operations.verify?.refused ? [] : ['no revoked token was presented']),
       ...(unanswered > this.checked ? ['most operations got no response'] : []),
     ];

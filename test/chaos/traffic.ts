@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import { eventually } from '../support/waiting.js';
 import { Actor, lookUp, ROLES, verifiable, verify } from './actor.js';
+import { CacheChecks } from './cache-checks.js';
 import { isUnanswered } from './calls.js';
 import { begin } from './fleet.js';
 import { createRandom } from './random.js';
@@ -10,6 +11,8 @@ import { createRandom } from './random.js';
 export const ESSENTIAL = [
   'verify',
   'refresh',
+  'strict refresh',
+  'replay',
   'login',
   'logout',
   'force logout',
@@ -22,12 +25,14 @@ export const ESSENTIAL = [
 
 /** With it, each actor takes at most 50 steps a second. */
 const STEP_PAUSE = 20;
-/** Each permission is held for about 4 s and then withheld as long, which is well over the delay that is allowed. */
+const CACHE_PAUSE = 400;
+/** Each permission is held for 4 s or more and then withheld as long, which is well over the delay that is allowed. */
 const PERMISSIONS = [1, 2, 3, 4].flatMap((number) => ROLES.map((role) => ({ role, name: `${role}:task${number}` })));
-const PERMISSION_PAUSE = 500;
+/** Each change makes the caches forget everything, which would hide what they fail to hear of. */
+const PERMISSION_PAUSE = { withCaches: 2500, without: 500 };
 
 /** Starts the actors, and an administrator who changes the roles' permissions. `onError` gets a fault of the harness. */
-export async function startTraffic({ fleet, checker, seed, users, onError }) {
+export async function startTraffic({ fleet, caches, checker, seed, users, onError }) {
   const { admin } = fleet.servers[0].client;
   for (const key of ROLES) {
     const permissions = PERMISSIONS.filter(({ role }) => role === key);
@@ -56,13 +61,16 @@ export async function startTraffic({ fleet, checker, seed, users, onError }) {
       await sleep(pause - (performance.now() % pause));
     }
   }
-  const actors = Array.from({ length: users }, (_, place) => {
-    return new Actor(String(place), place % 3 > 0, fleet, checker, createRandom(seed, `actor ${place}`));
-  });
-  const loops = [
-    repeat(changePermission, PERMISSION_PAUSE),
-    ...actors.map((actor) => repeat(() => actor.step(), STEP_PAUSE)),
-  ];
+  async function act(place) {
+    const cached = new CacheChecks(caches, checker);
+    const actor = new Actor(String(place), place % 3 > 0, fleet, cached, checker, createRandom(seed, `actor ${place}`));
+    // Each actor has its own beat, or a cache would get all its checks at one moment.
+    const checkAt = (cache) => repeat(() => actor.checkAt(cache), CACHE_PAUSE + place);
+    await Promise.all([repeat(() => actor.step(), STEP_PAUSE), ...caches.servers.map(checkAt)]);
+    await cached.finish();
+  }
+  const pause = PERMISSION_PAUSE[caches.servers.length > 0 ? 'withCaches' : 'without'];
+  const loops = [repeat(changePermission, pause), ...Array.from({ length: users }, (_, place) => act(place))];
   const ended = Promise.all(loops).catch(onError);
 
   function untilAnswered(items, atOnce, check) {
