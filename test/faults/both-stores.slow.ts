@@ -16,7 +16,7 @@ describe.skipIf(lacks('postgres', 'redis'))('Postgres', () => {
   });
 
   it('is down while Redis drops its connections, which loses nothing and so stops nothing', async () => {
-    const traffic = await startTraffic(fleet);
+    const traffic = await startTraffic(fleet, { cacheFrom: fleet.servers });
     const recover = await POSTGRES_OUTAGES.down(fleet.postgres);
     traffic.enter('during');
     expect(await fleet.redis.command('CLIENT', 'KILL', 'TYPE', 'normal')).toBeGreaterThanOrEqual(2);
@@ -26,7 +26,7 @@ describe.skipIf(lacks('postgres', 'redis'))('Postgres', () => {
   });
 
   it('is down while Redis rolls back, which then serves nobody until it is back', async () => {
-    const traffic = await startTraffic(fleet);
+    const traffic = await startTraffic(fleet, { cacheFrom: fleet.servers });
     const lossEnds = traffic.checker.expectLostWrites();
     const older = await snapshot(fleet.redis);
     await traffic.changeEverything();
@@ -38,15 +38,16 @@ describe.skipIf(lacks('postgres', 'redis'))('Postgres', () => {
       traffic.enter('during');
     });
     await traffic.isRefused();
-    expect(traffic.checker.count({ phase: 'during', reason: 'OK' })).toBe(0);
+    expect(traffic.checker.count({ phase: 'during', reason: 'OK', fromMemory: false })).toBe(0);
     await recover();
     await traffic.finish();
   });
 
   it('is down, and Redis then loses a logout but keeps its queued entry', async () => {
     // One server alone, or the other would deliver the queue for it.
-    const traffic = await startTraffic(fleet, { api: fleet.connect(fleet.servers[0].target) });
-    freeze(fleet.servers[1].child.pid);
+    const [server, other] = fleet.servers;
+    const traffic = await startTraffic(fleet, { api: fleet.connect(server.target), cacheFrom: [server] });
+    freeze(other.child.pid);
     await traffic.directed(async (actors) => {
       const keys = actors.map(({ id }) => `user:${id}:sessions`);
       for (const key of keys) await fleet.redis.command('COPY', key, `before:${key}`);
@@ -69,14 +70,14 @@ describe.skipIf(lacks('postgres', 'redis'))('Postgres', () => {
   });
 
   it('is frozen together with Redis', async () => {
-    const traffic = await startTraffic(fleet);
+    const traffic = await startTraffic(fleet, { cacheFrom: fleet.servers });
     let thaws = [];
     await traffic.directed(async () => {
       thaws = [await POSTGRES_OUTAGES.frozen(fleet.postgres), freeze(fleet.redis.child.pid)];
       traffic.enter('during');
     });
     await traffic.isRefused();
-    expect(traffic.checker.count({ phase: 'during', reason: 'OK' })).toBe(0);
+    expect(traffic.checker.count({ phase: 'during', reason: 'OK', fromMemory: false })).toBe(0);
     for (const thaw of thaws) thaw();
     await traffic.finish();
   });

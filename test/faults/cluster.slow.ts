@@ -1,6 +1,7 @@
 import slotOf from 'cluster-key-slot';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { Resources } from '../../src/runtime/lifecycle.js';
+import { untilKept } from '../support/caching.js';
 import { PASSWORD } from '../support/credentials.js';
 import { outcome } from '../support/hufu.js';
 import { lacks } from '../support/programs.js';
@@ -8,6 +9,7 @@ import { eventually } from '../support/waiting.js';
 import { migrateSlot, startCluster } from './support/cluster.js';
 import { cutReplication, freeze, infoField, inSync } from './support/faults.js';
 import { metric, probe, startFleet, useShared } from './support/fleet.js';
+import { cacheOf, hitsOf } from './support/leases.js';
 import { startRelay } from './support/relay.js';
 import { PATIENCE, startTraffic } from './support/traffic.js';
 
@@ -107,6 +109,18 @@ describe.skipIf(lacks('postgres', 'redis'))('a Cluster', () => {
     await traffic.finish();
   });
 
+  it('gives no lease while one shard is away, whose queue may hold a logout', async () => {
+    const { cluster, servers } = fleet;
+    const [{ user, tokens }] = await signInMany(20, 'lease');
+    const session = { token: tokens.accessToken };
+    const caller = await cacheOf(servers[0].target, session);
+    const thaw = freeze(cluster.shards.find((shard) => shard !== cluster.shardOf(user.id)).primary.child.pid);
+    await eventually(async () => (await metric(servers[0], 'redis_up')) === 0, 'the shard to be given up');
+    expect(await hitsOf(caller, session)).toBe(0);
+    thaw();
+    await untilKept(caller, session);
+  });
+
   it("has users' slots, and that of the journal's own keys, moved under traffic", async () => {
     const { shards, shardOf } = fleet.cluster;
     for (const server of fleet.servers) await eventually(() => metric(server, 'redis_up'));
@@ -141,7 +155,7 @@ describe.skipIf(lacks('postgres', 'redis'))('a Cluster', () => {
 
   it('grows by a shard under traffic', async () => {
     const added = await fleet.cluster.addNode();
-    const traffic = await startTraffic(fleet);
+    const traffic = await startTraffic(fleet, { cacheFrom: fleet.servers });
     const [actor] = traffic.actors;
     const key = `user:${actor.id}:sessions`;
     traffic.enter('during');
@@ -159,7 +173,7 @@ describe.skipIf(lacks('postgres', 'redis'))('a Cluster primary', () => {
     const resources = new Resources();
     onTestFinished(() => resources.release());
     const fleet = await startOnCluster(resources);
-    const traffic = await startTraffic(fleet);
+    const traffic = await startTraffic(fleet, { cacheFrom: fleet.servers });
     return { traffic, cluster: fleet.cluster, shard: fleet.cluster.shardOf(traffic.actors[0].id) };
   }
 

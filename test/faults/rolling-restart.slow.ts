@@ -37,16 +37,17 @@ describe.skipIf(lacks('postgres', 'redis'))('a rolling restart', () => {
     return startFleet(resources, { env: { REDIS_URL: redis.url, HUFU_SHUTDOWN_DELAY: '5s' } });
   });
 
-  it('of two servers and two gateways fails no request', async () => {
+  it('of two servers and two caching gateways fails no request', async () => {
     const balanced = [];
     async function addGateway(port) {
-      const gateway = await fleet.start('gateway', { PORT: port, HUFU_GRPC_TARGET: targetOf(fleet.servers) });
+      const env = { PORT: port, HUFU_GRPC_TARGET: targetOf(fleet.servers), HUFU_VERIFY_CACHE: 'true' };
+      const gateway = await fleet.start('gateway', env);
       await eventually(async () => (await probe(gateway.opsPort, '/readyz')).status === 200, 'a ready gateway');
       balanced.push(Object.assign(gateway, { answered: 0 }));
       return gateway;
     }
     const gateways = [await addGateway(await freePort()), await addGateway(await freePort())];
-    const grpc = await startTraffic(fleet, { users: 4 });
+    const grpc = await startTraffic(fleet, { users: 4, cacheFrom: fleet.servers });
     const rest = await startTraffic(fleet, {
       users: 4,
       policies: ['PAIR'],

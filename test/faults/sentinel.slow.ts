@@ -31,7 +31,7 @@ async function start() {
 
   const promoted = () =>
     eventually(async () => (await infoField(replica, 'role')) === 'master', 'a failover', PATIENCE);
-  return { primary, replica, sentinels, promoted, traffic: await startTraffic(fleet) };
+  return { primary, replica, sentinels, promoted, traffic: await startTraffic(fleet, { cacheFrom: fleet.servers }) };
 }
 
 /** Leaves the replica without logouts, rotations and a role's removal. */

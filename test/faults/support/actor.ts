@@ -15,8 +15,9 @@ export class Actor {
   passing = [];
   revoked = [];
 
-  constructor(api, checker, user, policies) {
-    Object.assign(this, { api, checker, id: user.id, policies });
+  /** `cache` is a caching client, if the traffic has one. */
+  constructor({ api, cache }, checker, user, policies) {
+    Object.assign(this, { api, cache, checker, id: user.id, policies });
   }
 
   get sessions() {
@@ -38,7 +39,8 @@ export class Actor {
     if (roll < 0.25 && open.length > 0) return this.logout(open[0]);
     const session = pick(pick([this.kept, this.doomed, this.passing.slice(-5)]));
     if (!session || session.state === 'abandoned') return undefined;
-    return roll < 0.55 || session.unanswered ? this.refresh(session) : this.verify(session);
+    if (roll < 0.55 || session.unanswered) return this.refresh(session);
+    return this.cache && roll > 0.75 ? this.verifyCached(session) : this.verify(session);
   }
 
   /** Ends a session in each of three ways, rotates the kept ones, and takes the role away. */
@@ -50,8 +52,10 @@ export class Actor {
     await eventually(() => this.#end(tablet, () => this.login('DEVICE', 'Tablet')), 'a replacing login');
     await Promise.all(this.kept.map((session) => this.refresh(session)));
     const revoke = () => this.api.admin.updateUser({ userId: this.id, revokeRoles: [ROLE] });
+    await this.verifyCached(this.kept[0]);
     await eventually(() => this.#succeeds('revoke', revoke), 'a role to be taken away');
     this.revoked.push(ROLE);
+    await this.verifyCached(this.kept[0]);
   }
 
   /** Presents every session once more, until each has had a verdict. */
@@ -61,6 +65,7 @@ export class Actor {
         await eventually(async () => (await this[call](session)) !== 'UNAVAILABLE', `a ${call} to be answered`);
         if (session.state === 'abandoned') break;
       }
+      await this.verifyCached(session);
     }
   }
 
@@ -87,6 +92,14 @@ export class Actor {
   async verify(session) {
     const request = { token: session.accessToken, device: session.device };
     return (await this.#present('verify', session, () => this.api.verify(request))).reason;
+  }
+
+  /** Twice, since tokens change so often here that the first is seldom answered from memory. */
+  async verifyCached(session) {
+    if (!this.cache || session.unanswered || session.state === 'abandoned') return;
+    const request = { token: session.accessToken, device: session.device };
+    const check = () => this.#present('cached verify', session, () => this.cache.verify(request));
+    if ((await check()).reason === 'OK') await check();
   }
 
   async refresh(session) {
@@ -117,10 +130,14 @@ export class Actor {
     return answer;
   }
 
+  /** The cache is asked just before, so that it has the token, and again as soon as the revocation has responded. */
   async #end(session, attempt) {
+    await this.verifyCached(session);
     if (session.state === 'live') session.state = 'ending';
     const ended = await attempt();
-    if (ended) session.state = 'ended';
+    if (!ended) return ended;
+    session.state = 'ended';
+    await this.verifyCached(session);
     return ended;
   }
 

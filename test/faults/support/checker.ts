@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect } from 'vitest';
 
 /** The promise is 2 seconds. The rest is for a busy machine, and is still far short of a hang. */
@@ -21,9 +22,12 @@ export class Checker {
 
   /** Makes a call and records its answer. `subject` is the session that it presents and the user who has it. */
   async ask(kind, call, subject = {}) {
-    const answer = { kind, phase: this.phase, started: performance.now(), reason: 'OK', response: undefined };
+    const answer = { kind, phase: this.phase, started: performance.now(), reason: 'OK', fromMemory: false };
     try {
-      answer.response = await call();
+      const calling = call();
+      // A response from a server takes more than one turn to come.
+      if (kind === 'cached verify') answer.fromMemory = await Promise.race([calling.then(() => true), nextTurn(false)]);
+      answer.response = await calling;
     } catch (error) {
       Object.assign(answer, { reason: error.reason ?? String(error), message: (error.cause ?? error).message });
     }
@@ -44,7 +48,7 @@ export class Checker {
 
   #judge({ kind, reason, response }, { session, user }) {
     if (reason === 'UNAVAILABLE') return undefined;
-    if (kind !== 'verify' && kind !== 'refresh') return reason === 'OK' ? undefined : 'errors';
+    if (!['verify', 'cached verify', 'refresh'].includes(kind)) return reason === 'OK' ? undefined : 'errors';
     if (reason === 'OK') {
       if (session.state === 'ended') return 'revived';
       const { roles } = response.principal ?? { roles: [] };
@@ -70,6 +74,8 @@ export class Checker {
     const counts = {
       ...Object.fromEntries(findings.map((finding) => [finding, this.count({ finding })])),
       crashes: crashes.length,
+      cached: this.count({ kind: 'cached verify' }),
+      fromMemory: this.count({ fromMemory: true }),
       slowestMs: Math.round(this.answers.reduce((most, { ms }) => Math.max(most, ms), 0)),
     };
     const phases = [...new Set(this.answers.map(({ phase }) => phase))].map(

@@ -1,9 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished } from 'vitest';
+import { connect } from '../../support/grpc.js';
 import { eventually } from '../../support/waiting.js';
 import { Actor, ROLE } from './actor.js';
 import { Checker } from './checker.js';
+import { targetOf } from './fleet.js';
 
 const POLICIES = ['SLIDING', 'DEVICE', 'PAIR', 'STRICT_PAIR'];
 const KINDS = ['login', 'verify', 'refresh', 'logout'];
@@ -13,13 +15,18 @@ const ENOUGH = 5;
 /** Long enough for a Sentinel that has found its machine too busy to act, and sits out 30 seconds. */
 export const PATIENCE = 90_000;
 
-/** Starts users who call the fleet until the test ends. It resolves once every kind of call has succeeded. */
-export async function startTraffic(fleet, { users = 8, policies = POLICIES, api = fleet.client, password = '' } = {}) {
+/**
+ * Starts users who call the fleet until the test ends. It resolves once every kind of call has succeeded. With servers
+ * to `cacheFrom`, they also verify through a caching client, which must answer from memory at the start and at the end.
+ */
+export async function startTraffic(fleet, options = {}) {
+  const { users = 8, policies = POLICIES, api = fleet.client, password = '', cacheFrom } = options;
+  const cache = cacheFrom && connect({ target: targetOf(cacheFrom), cache: true, timeout: 30_000 });
   const checker = new Checker();
   const actors = [];
   for (let made = 0; made < users; made++) {
     const create = () => fleet.client.admin.createUser({ username: `u${randomUUID()}`, password, roles: [ROLE] });
-    actors.push(new Actor(api, checker, (await eventually(create, 'a new user')).user, policies));
+    actors.push(new Actor({ api, cache }, checker, (await eventually(create, 'a new user')).user, policies));
   }
   await Promise.all(actors.map((actor) => actor.arrive()));
 
@@ -45,6 +52,11 @@ export async function startTraffic(fleet, { users = 8, policies = POLICIES, api 
     await eventually(() => kinds.every(seen), `${kinds.join(', ')} to be answered ${reason}`, PATIENCE);
   }
 
+  async function seesHits() {
+    const from = checker.answers.length;
+    if (cache) await eventually(() => checker.count({ fromMemory: true }, from), 'an answer from memory', PATIENCE);
+  }
+
   const traffic = {
     checker,
     actors,
@@ -64,7 +76,7 @@ export async function startTraffic(fleet, { users = 8, policies = POLICIES, api 
     /** Sees traffic flow again, stops it, and presents every session that was ever opened. */
     async settle() {
       traffic.enter('after');
-      await traffic.flows();
+      await Promise.all([traffic.flows(), seesHits()]);
       await halt();
       await Promise.all(actors.map((actor) => actor.presentAll()));
     },
@@ -77,6 +89,6 @@ export async function startTraffic(fleet, { users = 8, policies = POLICIES, api 
 
   onTestFinished(halt);
   resume();
-  await traffic.flows();
+  await Promise.all([traffic.flows(), seesHits()]);
   return traffic;
 }
