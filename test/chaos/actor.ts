@@ -24,6 +24,8 @@ const EVERYDAY = {
   changeRole: 3,
   lookUp: 1,
 };
+/** Revocations then wait for the leases, and there would be far fewer if as many other steps lay between them. */
+const WITH_CACHES = { verifyMany: 60 };
 /** Only restless actors take these, so that the others have sessions old enough to live through several faults. */
 const DRASTIC = {
   logout: 3,
@@ -69,7 +71,8 @@ export class Actor {
 
     const before = user.sessions;
     const eager = before.length < MAX_SESSIONS / 2 && { login: 60 };
-    await this[this.random.weighted({ ...EVERYDAY, ...(this.restless && DRASTIC), ...eager })](user);
+    const weights = { ...EVERYDAY, ...(this.cached.areMade && WITH_CACHES), ...(this.restless && DRASTIC), ...eager };
+    await this[this.random.weighted(weights)](user);
     const revoked = before.filter(({ state }) => state === 'revoked');
     this.#revoked = [...this.#revoked, ...revoked].slice(-REMEMBERED);
     this.cached.everywhere(revoked);

@@ -13,6 +13,10 @@ export class CacheChecks {
     private readonly checker,
   ) {}
 
+  get areMade() {
+    return this.caches.servers.length > 0;
+  }
+
   at(cache, sessions) {
     return Promise.all(sessions.map((session) => this.#check(cache, session)));
   }

@@ -22,13 +22,11 @@ const command = new Command('npm run test:chaos --')
   .description('Checks every response of three servers and three caches while a seeded schedule of faults runs.')
   .option('--seed <n>', 'decides the faults and their order; the timing of calls still varies', '1')
   .option('--minutes <m>', 'how long to go on starting faults', positive, 1)
-  .option('--users <n>', 'how many users call at once (default: 36, or 18 with --no-cache)', positive)
+  .option('--users <n>', 'how many users call at once', positive, 18)
   .option('--no-cache', 'without the caching callers and gateway, so that revocations do not wait')
   .addOption(new Option('--faults <names...>', 'only these faults').choices(Object.keys(FAULTS)))
   .parse();
 const options = command.opts();
-// A user who revokes spends about half their time waiting for the leases.
-options.users ??= options.cache ? 36 : 18;
 if (lacks('postgres', 'redis')) command.error('Postgres or Redis is not installed. .ci/run lists the packages.');
 
 const logFile = join(tmpdir(), `hufu-chaos-${options.seed}-${process.pid}.log`);
