@@ -44,9 +44,13 @@ const RETRY_PAUSE = 40;
 /** How long a call waits for a connection. grpc-js would fail it at once in the gap between two replicas. */
 const CONNECT_PATIENCE = 500;
 
+export const clientClosed = () => new HufuError('UNAVAILABLE', 'the client was closed');
+
 /** Connections to every address of a target, used in turn. */
 export class Channel {
   readonly #client: Client;
+  /** grpc-js would connect again for the next call. */
+  #isClosed = false;
 
   constructor(target: string, tls: boolean | TlsOptions, useProxy: boolean) {
     const serverName = typeof tls === 'object' && tls.serverName;
@@ -81,6 +85,7 @@ export class Channel {
       await this.isReady(Math.min(CONNECT_PATIENCE, options.timeout));
     }
     for (let attempt = 1; ; attempt++) {
+      if (this.#isClosed) throw clientClosed();
       if (options.signal?.aborted) throw new HufuError('UNAVAILABLE', 'the call was aborted');
       try {
         return await this.#send(method, bytes, toMetadata(options), deadline, options.signal);
@@ -95,10 +100,12 @@ export class Channel {
   }
 
   isReady(timeout: number): Promise<boolean> {
+    if (this.#isClosed) return Promise.resolve(false);
     return new Promise((resolve) => this.#client.waitForReady(Date.now() + timeout, (error) => resolve(!error)));
   }
 
   close(): void {
+    this.#isClosed = true;
     this.#client.close();
   }
 

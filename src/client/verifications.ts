@@ -33,11 +33,17 @@ export function createVerifications(rpcs: Rpcs, wanted: boolean | CacheOptions =
   const watches = new Watches(server.verify, revocations);
 
   const verifications: Verifications = {
-    verify: async (input = {}, options) => (cache ?? server).verify(toRequest(input), options),
+    async verify(input = {}, options) {
+      const request = toRequest(input);
+      return cache ? cache.verify(request, options) : withoutTerms(await server.verify(request, options));
+    },
     watch: async (input = {}, options) => watches.add(toRequest(input), options),
     async batchVerify(batch, options) {
       if (!Array.isArray(batch?.requests)) throw invalid('requests', 'required', 'must be a list');
-      return { results: await server.verifyAll(batch.requests.map(toRequest), options) };
+      const results = await server.verifyAll(batch.requests.map(toRequest), options);
+      return {
+        results: results.map((result) => (result.error ? result : { response: withoutTerms(result.response) })),
+      };
     },
   };
   return {
@@ -48,6 +54,8 @@ export function createVerifications(rpcs: Rpcs, wanted: boolean | CacheOptions =
     },
   };
 }
+
+const withoutTerms = ({ principal, claims }: Verified): Verified => ({ principal, claims });
 
 /** A setting that was read as text, such as 'false', must not turn the cache on. */
 function maxTokensOf(wanted: true | CacheOptions): number {

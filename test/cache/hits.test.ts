@@ -31,7 +31,7 @@ describe('an answer from memory', () => {
     const expected = await hufu.client.verify(request);
     await eventually(async () => {
       const before = await calls();
-      expect(await client.verify(request)).toEqual(expected);
+      expect(await client.verify(request)).toStrictEqual(expected);
       return (await calls()) === before;
     });
   });
@@ -106,7 +106,7 @@ describe('an answer from memory', () => {
     expect(await outcome(client.verify({ ...request, permission: 'orders:read' }))).toBe('INVALID_ARGUMENT');
     expect(await outcome(client.verify(request, { signal: AbortSignal.abort() }))).toBe('UNAVAILABLE');
     client.close();
-    expect(await isHit(client, request)).toBe(false);
+    expect(await outcome(client.verify(request))).toBe('UNAVAILABLE');
   });
 
   it('is not given after the machine was suspended, or once its time is up', async () => {
@@ -157,6 +157,18 @@ describe('the cache option', () => {
     'refuses %j',
     (cache) => expect(() => createClient({ target: hufu.target, cache })).toThrow(/^cache.* must be/),
   );
+
+  it('takes no lease for tokens that are refused or may not be kept', async () => {
+    const own = await startOwn({});
+    const strict = requestOf(await createPerson(own, {}, { policy: Policy.STRICT_PAIR }));
+    const client = connect({ target: own.target, cache: true });
+    await own.client.pollRevocations({ withoutLease: true });
+    expect(await outcome(client.verify({ token: 'made-up' }))).toBe('TOKEN_INVALID');
+    await client.verify(strict);
+    await own.client.pollRevocations({ withoutLease: true });
+    expect((await scrape(own.server)).sum('hufu_leases_in_use')).toBe(0);
+    expect(own.logs.filter(({ method }) => method === 'PollRevocations')).toHaveLength(2);
+  });
 
   it('lets the gateway answer /auth/check from memory, until a logout has responded', async () => {
     const own = await startOwn({ HUFU_VERIFY_CACHE: 'true' });

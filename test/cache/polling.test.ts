@@ -23,13 +23,15 @@ function startCaller(respond = (_count) => ({})) {
 }
 
 describe('a caller', () => {
-  it('polls ten times a second from its first check, stops 5 s after its last, and resumes at its cursor', async () => {
+  it('polls five times a second while it wants a lease, stops 5 s later, and resumes at its cursor', async () => {
     const { revocations, polls, until } = startCaller();
     await until(1000);
-    expect([polls.length, revocations.isLeased(1000)]).toEqual([0, false]);
+    expect(polls).toEqual([]);
+    revocations.wantLease(1000);
     await until(60_000);
-    expect([polls.length, polls.at(-1).at]).toEqual([51, 6000]);
-    expect(revocations.isLeased(60_000)).toBe(false);
+    expect([polls.length, polls.at(-1).at]).toEqual([26, 6000]);
+    expect([revocations.isLeased(6399), revocations.isLeased(6400)]).toEqual([true, false]);
+    revocations.wantLease(60_000);
     expect(polls.at(-1)).toEqual({ at: 60_000, cursor: { epoch: 'e', number: 0 }, withoutLease: false });
   });
 
@@ -44,7 +46,7 @@ describe('a caller', () => {
     const { revocations, polls, until, stampAt } = startCaller((count) => {
       if (count === 2) throw unavailable('the server', { code: status.UNIMPLEMENTED });
     });
-    revocations.isLeased(0);
+    revocations.wantLease(0);
     await until(50);
     const stamp = stampAt(0);
     expect(revocations.isCurrent(stamp)).toBe(true);
@@ -57,8 +59,8 @@ describe('a caller', () => {
     const { revocations, until, stampAt } = startCaller(
       (count) => count === 2 && { changes, cursor: { epoch: 'e', number: 20_005 } },
     );
-    revocations.isLeased(0);
-    await until(150);
+    revocations.wantLease(0);
+    await until(250);
     const stamps = [stampAt(0, 'u0'), stampAt(4), stampAt(5), stampAt(5, 'u5'), stampAt(6, 'u5')];
     expect(stamps.map((stamp) => revocations.isCurrent(stamp))).toEqual([false, false, true, false, true]);
   });

@@ -21,10 +21,11 @@ const ROUTES = [
   ...REVOCATIONS.filter(({ name }) => name !== 'a replayed refresh token'),
   {
     name: 'a replayed refresh token',
-    async prepare(server, subject) {
+    async prepare(server, subject, clock) {
       subject.retired = subject.session;
       subject.session = await server.refresh(subject.retired);
       await server.verify(subject.session);
+      clock.advance('31s');
     },
     async revoke(server, { retired }) {
       expect(await outcome(server.refresh(retired))).toBe('TOKEN_REUSED');
@@ -35,6 +36,20 @@ const ROUTES = [
   {
     name: 'a strict refresh of a PAIR session',
     revoke: (server, { session }) => server.refresh({ ...session, policy: Policy.STRICT_PAIR }),
+    reason: 'TOKEN_SUPERSEDED',
+    spares: true,
+  },
+  {
+    name: 'a flood of refreshes that merges its grace period with an older one',
+    async prepare(server, subject, clock) {
+      subject.session = await server.refresh(subject.session);
+      clock.advance('20s');
+    },
+    async revoke(server, subject, clock) {
+      let latest = subject.session;
+      for (let count = 0; count < 16; count++) latest = await server.refresh(latest);
+      clock.advance('11s');
+    },
     reason: 'TOKEN_SUPERSEDED',
     spares: true,
   },
@@ -71,8 +86,8 @@ const ROUTES = [
   },
 ];
 
-/** These make every caller forget everything, which would hide a fault in the others. */
-const isWholesale = ({ name }) => /every|from a role/.test(name);
+/** These make every caller forget everything, or move the clock, which would hide a fault in the others. */
+const isWholesale = ({ name }) => /every|from a role|flood/.test(name);
 
 const requestFor = ({ accessToken, device }) => ({ token: accessToken, device, requiredPermission: PERMISSION });
 
@@ -88,9 +103,8 @@ describeStores('a token that callers have kept', (store) => {
     const subjects = [];
     for (const route of routes) {
       subjects.push(await createSubject(server, route));
-      await route.prepare?.(server, subjects.at(-1));
+      await route.prepare?.(server, subjects.at(-1), hufu.clock);
     }
-    hufu.clock.advance('31s');
     const relay = await startRelay(hufu.server.port);
     const hearing = connect({ target: hufu.target, cache: true });
     const cutOff = connect({ target: `127.0.0.1:${relay.port}`, cache: true });
@@ -101,7 +115,7 @@ describeStores('a token that callers have kept', (store) => {
     relay.partition();
     return Promise.all(
       routes.map(async ({ name, revoke, spares }, place) => {
-        await revoke(server, subjects[place]);
+        await revoke(server, subjects[place], hufu.clock);
         const ask = (caller, options) => outcome(caller.verify(requests[place], options));
         const [atOnce, whenCutOff] = await Promise.all([ask(hearing), ask(cutOff, { timeout: 20 })]);
         const { accessToken: token, device } = subjects[place].other;

@@ -35,7 +35,7 @@ describeStores('a watch', (store) => {
     const [forced, strict, demoted, closed, stays] = await Promise.all(people.map(watch));
     expect(forced.principal.userId).toBe(people[0].id);
     // From here on only a poll can end them before the test does.
-    await eventually(() => hufu.logs.filter(({ method }) => method === 'PollRevocations').length > 12);
+    await eventually(() => hufu.logs.filter(({ method }) => method === 'PollRevocations').length > 6);
 
     closed.close();
     for (const { id } of [people[3], people[0]]) await hufu.root.forceLogout({ userId: id });
@@ -54,28 +54,31 @@ describeStores('a watch', (store) => {
 
 describe('a watch in simulated time', () => {
   /** One watched token of 15 minutes. The test changes `server`, and learns when the watch ended and why. */
-  async function startWatch() {
+  async function startWatch({ others = 0 } = {}) {
     const world = new World(1);
-    const server = { verdict: 'OK', pollsFail: false, changes: [], verifies: 0 };
-    const cursor = () => ({ epoch: 'e', number: server.changes.length });
+    const server = { verdict: 'OK', pollsFail: false, changes: [], verifies: 0, hangs: 0, epoch: 'e' };
+    const cursor = () => ({ epoch: server.epoch, number: server.changes.length });
     const poll = async (request) => {
       if (server.pollsFail) throw unavailable('Postgres');
       const changes = server.changes.slice(request.cursor?.number);
-      return { cursor: cursor(), forgetEverything: !request.cursor, changes, leaseMs: 0 };
+      return { cursor: cursor(), forgetEverything: request.cursor?.epoch !== server.epoch, changes, leaseMs: 0 };
     };
-    const verify = async () => {
+    const verify = async ({ token }) => {
       server.verifies++;
-      if (server.verdict !== 'OK') throw new HufuError(server.verdict);
-      return { cacheTerms: { userTag: 'user', applied: cursor(), expiresInMs: 900_000 - world.now } };
+      if (server.hangs-- > 0) await world.after(60_000);
+      if (token === 'user' && server.verdict !== 'OK') throw new HufuError(server.verdict);
+      return { cacheTerms: { userTag: token, applied: cursor(), expiresInMs: 900_000 - world.now } };
     };
     const timing = { now: () => world.now, sleep: (time) => world.after(time) };
-    const { ended, close } = await new Watches(verify, new Revocations(poll, timing)).add({});
-    onTestFinished(close);
+    const watches = new Watches(verify, new Revocations(poll, timing));
+    onTestFinished(() => watches.endAll());
+    for (let count = 0; count < others; count++) await watches.add({ token: 'other' });
+    const { ended } = await watches.add({ token: 'user' });
     const until = async (time) => {
       await world.run(() => world.now >= time || ended.aborted);
       return ended.reason?.reason;
     };
-    await until(2000);
+    await until(others > 0 ? 5000 : 2000);
     return { server, until };
   }
 
@@ -92,6 +95,20 @@ describe('a watch in simulated time', () => {
     const { server, until } = await startWatch();
     Object.assign(server, { pollsFail, verdict: 'SESSION_ENDED', changes: [{ userTag: 'user', number: 1 }] });
     expect(await until(3000)).toBe('SESSION_ENDED');
+  });
+
+  it('asks again when a server hangs', async () => {
+    const { server, until } = await startWatch();
+    Object.assign(server, { hangs: 1, verdict: 'SESSION_ENDED', changes: [{ userTag: 'user', number: 1 }] });
+    expect(await until(3000)).toBe('SESSION_ENDED');
+  });
+
+  it('ends within 1 s of a revocation, while a change of roles has all others verified again', async () => {
+    const { server, until } = await startWatch({ others: 60_000 });
+    server.epoch = 'later';
+    await until(5300);
+    Object.assign(server, { verdict: 'SESSION_ENDED', changes: [{ userTag: 'user', number: 1 }] });
+    expect(await until(6300)).toBe('SESSION_ENDED');
   });
 
   it('outlasts an outage until the token expires', async () => {

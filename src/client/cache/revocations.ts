@@ -20,7 +20,7 @@ export interface Stamp {
 }
 
 /** From the start of one poll to that of the next. */
-const INTERVAL = { usual: 100, afterFailure: 250, afterOldServer: 10 * SECOND };
+const INTERVAL = { usual: 200, afterFailure: 250, afterOldServer: 10 * SECOND };
 /** A later response would bring a lease that has run out. */
 const POLL_TIMEOUT = 600;
 const IDLE_AFTER = 5 * SECOND;
@@ -39,7 +39,7 @@ export class Revocations {
   #wantedAt = Number.NEGATIVE_INFINITY;
   #leaseWantedAt = Number.NEGATIVE_INFINITY;
   #isPolling = false;
-  readonly #stopping = new AbortController();
+  #isStopped = false;
 
   constructor(
     private readonly poll: Poll,
@@ -52,10 +52,14 @@ export class Revocations {
     return this.#heardAt;
   }
 
-  /** Whether no revocation can have responded without being known here. Asking keeps the lease renewed. */
-  isLeased(now: number): boolean {
+  /** Keeps the lease renewed for a while. Every revocation pays for that, so it is only for a cache that is of use. */
+  wantLease(now: number): void {
     this.#leaseWantedAt = now;
     this.#want(now);
+  }
+
+  /** Whether no revocation can have responded without being known here. */
+  isLeased(now: number): boolean {
     return now < this.#leasedUntil;
   }
 
@@ -71,8 +75,13 @@ export class Revocations {
     return era === this.#era && number >= (this.#changes.get(userTag) ?? this.#floor);
   }
 
+  /** Whether a change of this very user is known. */
+  hasChanged(userTag: string): boolean {
+    return this.#changes.has(userTag);
+  }
+
   stop(): void {
-    this.#stopping.abort();
+    this.#isStopped = true;
     this.#forget(undefined);
   }
 
@@ -84,7 +93,7 @@ export class Revocations {
   async #keepPolling(): Promise<void> {
     const { now, sleep } = this.timing;
     this.#isPolling = true;
-    while (!this.#stopping.signal.aborted && now() - this.#wantedAt <= IDLE_AFTER) {
+    while (!this.#isStopped && now() - this.#wantedAt <= IDLE_AFTER) {
       const sentAt = now();
       const interval = await this.#pollOnce(sentAt);
       await sleep(sentAt + interval - now(), { ref: false });
@@ -96,7 +105,7 @@ export class Revocations {
   async #pollOnce(sentAt: number): Promise<number> {
     const request = { cursor: this.#cursor, withoutLease: sentAt - this.#leaseWantedAt > IDLE_AFTER };
     try {
-      const response = await this.poll(request, { timeout: POLL_TIMEOUT, signal: this.#stopping.signal });
+      const response = await this.poll(request, { timeout: POLL_TIMEOUT });
       this.#learn(response);
       this.#heardAt = sentAt;
       this.#leasedUntil = sentAt + response.leaseMs;

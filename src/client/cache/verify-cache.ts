@@ -36,8 +36,10 @@ export class VerifyCache {
 
   verify(request: VerifyRequest, options?: CallOptions): Verified | Promise<Verified> {
     const now = this.revocations.timing.now();
-    const entry = this.revocations.isLeased(now) && !options?.signal?.aborted && this.#find(request, now);
-    if (!entry) return this.#fetch(request, options, now);
+    const entry = this.#find(request, now);
+    if (!entry || !this.revocations.isLeased(now) || options?.signal?.aborted)
+      return this.#fetch(request, options, now);
+    this.revocations.wantLease(now);
     if (!permits(entry.principal, request.requiredPermission)) throw new HufuError('PERMISSION_DENIED');
     return copyOf(entry);
   }
@@ -54,7 +56,10 @@ export class VerifyCache {
 
   async #fetch(request: VerifyRequest, options: CallOptions | undefined, sentAt: number): Promise<Verified> {
     const { principal, claims, cacheTerms } = await this.askServer({ ...request, wantCacheTerms: true }, options);
-    const stamp = cacheTerms?.maxAgeMs && this.revocations.stampOf(cacheTerms);
+    if (cacheTerms?.maxAgeMs === 0) return { principal, claims };
+    // Also without terms, since a server gives none until it has been polled.
+    this.revocations.wantLease(this.revocations.timing.now());
+    const stamp = cacheTerms && this.revocations.stampOf(cacheTerms);
     if (!stamp) return { principal, claims };
 
     const { device } = request;

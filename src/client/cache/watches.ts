@@ -1,7 +1,7 @@
 import { asHufuError, HufuError, hasReason } from '../../protocol/errors.js';
 import type { Principal, VerifyRequest } from '../../protocol/gen/hufu/auth/v1/auth.js';
 import { SECOND } from '../../runtime/clock.js';
-import type { CallOptions } from '../channel.js';
+import { type CallOptions, clientClosed } from '../channel.js';
 import type { AskServer } from '../verify-request.js';
 import type { Revocations, Stamp } from './revocations.js';
 
@@ -18,6 +18,7 @@ export interface Watch {
 interface Standing {
   askedAt: number;
   expiresAt: number;
+  userTag: string;
   stamp: Stamp | undefined;
 }
 
@@ -31,14 +32,16 @@ const TICK = 100;
 const MAX_SILENCE = 600;
 /** For what no poll tells of, such as the end of a grace period. */
 const RECHECK_INTERVAL = 25 * SECOND;
-const CHECKS_AT_ONCE = 1024;
+const CHECKS_AT_ONCE = 4096;
 
 /**
  * Keeps tokens under watch. Polls only say which tokens to verify again, and the server gives every verdict. While
  * polls fail, as they do while Postgres is down, all tokens are verified in turn.
  */
 export class Watches {
+  /** The one that was verified longest ago comes first. */
   readonly #watched = new Set<Watched>();
+  #checking = 0;
   #isRunning = false;
   #isClosed = false;
 
@@ -50,7 +53,7 @@ export class Watches {
   async add(asked: VerifyRequest, options?: CallOptions): Promise<Watch> {
     const request = { ...asked, wantCacheTerms: true };
     const { principal, standing } = await this.#verify(request, options);
-    if (this.#isClosed) throw closed();
+    if (this.#isClosed) throw clientClosed();
     const watched = { ...standing, request, ending: new AbortController() };
     this.#watched.add(watched);
     if (!this.#isRunning) void this.#run();
@@ -60,40 +63,47 @@ export class Watches {
   /** A connection that nobody watches any more must not stay open. */
   endAll(): void {
     this.#isClosed = true;
-    for (const watched of this.#watched) this.#end(watched, closed());
+    for (const watched of this.#watched) this.#end(watched, clientClosed());
   }
 
   async #run(): Promise<void> {
     const { now, sleep } = this.revocations.timing;
     this.#isRunning = true;
     while (this.#watched.size > 0) {
-      const due = this.#due(now());
-      while (due.length > 0) await Promise.all(due.splice(0, CHECKS_AT_ONCE).map((watched) => this.#recheck(watched)));
+      // No check is waited for, so a server that hangs holds up only those that were sent to it.
+      for (const watched of this.#due(now()).slice(0, CHECKS_AT_ONCE - this.#checking)) void this.#recheck(watched);
       await sleep(TICK);
     }
     this.#isRunning = false;
   }
 
+  /** A user who is known to have changed goes ahead of the many whose tokens are merely in doubt. */
   #due(now: number): Watched[] {
     const isHeard = now - this.revocations.heardAt(now) < MAX_SILENCE;
-    return [...this.#watched].filter(({ askedAt, expiresAt, stamp }) => {
+    const due = [...this.#watched].filter(({ askedAt, expiresAt, stamp }) => {
       if (now - askedAt < MAX_SILENCE) return false;
       const isVouchedFor = isHeard && stamp && this.revocations.isCurrent(stamp);
       return !isVouchedFor || now >= expiresAt || now - askedAt >= RECHECK_INTERVAL;
     });
+    const isUrgent = ({ userTag }: Watched) => this.revocations.hasChanged(userTag);
+    return [...due.filter(isUrgent), ...due.filter((watched) => !isUrgent(watched))];
   }
 
   async #recheck(watched: Watched): Promise<void> {
     const { now } = this.revocations.timing;
-    const askedAt = now();
+    // Unless a response says otherwise, it is due again after `MAX_SILENCE`.
+    Object.assign(watched, { askedAt: now(), stamp: undefined });
+    this.#watched.delete(watched);
+    this.#watched.add(watched);
+    this.#checking++;
     try {
       Object.assign(watched, (await this.#verify(watched.request)).standing);
     } catch (thrown) {
       const error = asHufuError(thrown);
       if (!hasReason(error, 'UNAVAILABLE', 'INTERNAL', 'RATE_LIMITED')) this.#end(watched, error);
       else if (now() >= watched.expiresAt) this.#end(watched, new HufuError('TOKEN_EXPIRED'));
-      else Object.assign(watched, { askedAt, stamp: undefined });
     }
+    this.#checking--;
   }
 
   async #verify(request: VerifyRequest, options?: CallOptions): Promise<{ principal: Principal; standing: Standing }> {
@@ -101,12 +111,11 @@ export class Watches {
     const askedAt = now();
     const { principal, claims, cacheTerms } = await this.askServer(request, options);
     const expiresAt = now() + (cacheTerms?.expiresInMs ?? claims.exp * SECOND - Date.now());
-    return { principal, standing: { askedAt, expiresAt, stamp: cacheTerms && this.revocations.stampOf(cacheTerms) } };
+    const stamp = cacheTerms && this.revocations.stampOf(cacheTerms);
+    return { principal, standing: { askedAt, expiresAt, userTag: cacheTerms?.userTag ?? '', stamp } };
   }
 
   #end(watched: Watched, reason: HufuError): void {
     if (this.#watched.delete(watched)) watched.ending.abort(reason);
   }
 }
-
-const closed = () => new HufuError('UNAVAILABLE', 'the client was closed');

@@ -6,7 +6,7 @@ import { type Head, type Identity, isSame } from '../journal/head.js';
 import { type Change, EVERYONE } from '../sessions/rules/end.js';
 import { LEASE, type Listeners } from './listeners.js';
 
-const PASS_INTERVAL = 100;
+const PASS_INTERVAL = 50;
 const MAX_WAITING = 10_000;
 /** A caller that is more entries behind than this is told to forget everything. */
 const MAX_BACKLOG = 1000;

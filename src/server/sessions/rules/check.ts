@@ -3,7 +3,7 @@ import { SECOND } from '../../../runtime/clock.js';
 import type { Terms } from '../policies.js';
 import { type Device, type Profile, type Session, type SessionRecord, sessionExpiry } from '../record.js';
 import { checkDevice, checkUuid, findLive, type SignedToken, type Token } from './find.js';
-import { inGrace, retirementOf } from './generations.js';
+import { graceEnd, inGrace, retirementOf } from './generations.js';
 
 /** How soon callers see a change that was never journalled, such as a record that was deleted by hand. */
 const MAX_KEEP = 30 * SECOND;
@@ -40,8 +40,7 @@ export function keepFor(session: Session, token: SignedToken, terms: Terms, now:
   // Until the delivery is noted, the token before this one can still be refreshed. Only another Verify will note it.
   const isNoted =
     token.generation < session.generation || (token.generation === session.generation && session.delivered);
-  if (terms.policies[session.policy].strict || !isNoted) return 0;
-  const retiredAt = token.generation < session.generation ? (retirementOf(session, token.generation)?.at ?? 0) : now;
-  const until = Math.min(token.expiresAt, sessionExpiry(session), retiredAt + terms.grace, now + MAX_KEEP);
-  return Math.max(0, Math.floor(until - now));
+  if (!isNoted || terms.policies[session.policy].strict) return 0;
+  const until = Math.min(token.expiresAt, sessionExpiry(session), graceEnd(session, token.generation, terms, now));
+  return Math.floor(Math.min(Math.max(until - now, 0), MAX_KEEP));
 }

@@ -28,6 +28,19 @@ export function retirementOf(session: Session, generation: number): Retirement |
   return session.retired.findLast(({ from }) => from <= generation);
 }
 
+/** Until when a generation's access token is sure to pass. The current one may be retired at any moment. */
+export function graceEnd(session: Session, generation: number, terms: Terms, now: number): number {
+  if (generation >= session.generation) return terms.policies[session.policy].strict ? now : now + terms.grace;
+  const retirement = retirementOf(session, generation);
+  return inGrace(retirement, terms, now) && !retirement.strict ? retirement.at + terms.grace : now;
+}
+
+/** Whether a refresh took back grace that a token was sure of: by being strict, or by merging two retirements. */
+export function cutsGraceShort(before: Session, after: Session, terms: Terms, now: number): boolean {
+  const generations = [...before.retired.map(({ from }) => from), before.generation];
+  return generations.some((one) => graceEnd(after, one, terms, now) < graceEnd(before, one, terms, now));
+}
+
 /** Retires the current generation in favour of `generation`. */
 export function advance(session: Session, generation: number, strict: boolean, terms: Terms, now: number): Session {
   const retired = session.retired.filter((retirement) => inGrace(retirement, terms, now));

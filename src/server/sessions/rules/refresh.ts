@@ -3,7 +3,7 @@ import type { Policy, PolicyName, Terms } from '../policies.js';
 import { type Device, type Profile, type Session, type SessionRecord, withSession } from '../record.js';
 import { adoptProfile } from './end.js';
 import { checkDevice, checkUuid, findLive, type SignedToken, type Token } from './find.js';
-import { acknowledge, advance, datesAt, inGrace, retirementOf } from './generations.js';
+import { acknowledge, advance, cutsGraceShort, datesAt, inGrace, retirementOf } from './generations.js';
 
 export interface Renewal {
   token: Token;
@@ -21,7 +21,7 @@ export interface Refreshed {
   replayed: boolean;
   /** The session is unchanged, and its tokens have been handed out before. */
   repeated?: true;
-  /** A strict refresh has killed a token that its session's own policy would have left a grace period. */
+  /** A token will fail sooner than a caller's cache may have been told. */
   cutShort?: boolean;
 }
 
@@ -54,7 +54,7 @@ export function refresh(stored: SessionRecord | undefined, renewal: Renewal, ter
   if (next === session) return { record, session, replayed: false, repeated: true };
   if (next.accessExpiresAt <= now) throw new HufuError('TOKEN_EXPIRED', 'the session has reached its maximum age');
   const renewed = { ...next, ip: device.ip, userAgent: device.userAgent || session.userAgent, refreshedAt: now };
-  const cutShort = policy.strict && !terms.policies[session.policy].strict;
+  const cutShort = cutsGraceShort(session, next, terms, now);
   return { record: withSession(record, renewed), session: renewed, replayed: false, cutShort };
 }
 

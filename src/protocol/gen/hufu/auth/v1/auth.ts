@@ -2169,7 +2169,7 @@ export const AuthServiceDefinition = {
      * docs/verify-cache-protocol.md has the rules.
      *
      * Anyone may call. The response comes from a reading of the stores that began after the request arrived, usually
-     * within 100 ms. Fails with UNAVAILABLE unless Postgres and every Redis primary can be used. Safe to retry.
+     * within 50 ms. Fails with UNAVAILABLE unless Postgres and every Redis primary can be used. Safe to retry.
      */
     pollRevocations: {
       name: "PollRevocations",
