@@ -166,6 +166,21 @@ describe.skipIf(lacks('postgres', 'redis'))('a Cluster', () => {
     const { sessions } = await fleet.client.admin.listSessions({ filter: { sessionId: actor.kept[0].id } });
     expect(sessions).toHaveLength(1);
   });
+
+  it('loses the connection to a node that a call was redirected to, and no server crashes', async () => {
+    const { cluster, client } = fleet;
+    const [{ user, tokens }] = await signInMany(20, 'asking');
+    const [from, to] = [cluster.shardOf(user.id).primary, await cluster.addNode()];
+    const verify = () => outcome(client.verify({ token: tokens.accessToken }));
+    await migrateSlot(slotOf(`user:${user.id}:sessions`), from, to, async () => {
+      if (!(await to.command('DBSIZE'))) return;
+      const thaw = freeze(to.child.pid);
+      expect(await verify()).toBe('UNAVAILABLE');
+      thaw();
+    });
+    expect(fleet.crashes()).toEqual([]);
+    await eventually(async () => (await verify()) === 'OK', 'the new node to be used');
+  });
 });
 
 describe.skipIf(lacks('postgres', 'redis'))('a Cluster primary', () => {

@@ -88,6 +88,7 @@ export function connectCluster(seeds: Address[], redisOptions: ClientOptions, on
   cluster.on('node error', (error) => {
     lastError = moreTelling(lastError, error);
   });
+  cluster.on('+node', ignoreFailedAsking);
   cluster.on('refresh', adoptSlots).on('-node', reconcile);
 
   return {
@@ -100,4 +101,10 @@ export function connectCluster(seeds: Address[], redisOptions: ClientOptions, on
       cluster.disconnect();
     },
   };
+}
+
+/** ioredis drops the promise of its own ASKING, whose rejection would end the process. The next command fails too. */
+function ignoreFailedAsking(node: Redis): void {
+  const asking = node.asking.bind(node);
+  node.asking = () => asking().catch(() => 'OK' as const);
 }
