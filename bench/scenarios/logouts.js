@@ -10,6 +10,8 @@ import { startCaller } from './cache/callers.js';
 import { requireFullAudit } from './changes.js';
 import { endableSessions } from './supplies.js';
 
+const WARM_UP_SECONDS = 5;
+
 export function loggingOut(deployment) {
   const { server, users } = deployment;
   const supply = endableSessions(deployment);
@@ -41,6 +43,9 @@ function withoutLeases(deployment) {
 
 async function withLeases(lab, deployment) {
   const plain = loggingOut(deployment);
+  // Once every call waits, too few get through for V8 to optimise the server.
+  await plain.prepare(WARM_UP_SECONDS);
+  await plain.run(WARM_UP_SECONDS);
   const holder = await startCaller(lab, 'pollers', deployment.server, { core: LOAD_CORE });
   return {
     ...plain,

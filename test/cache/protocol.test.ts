@@ -89,7 +89,7 @@ describeStores('polling for revocations', (store) => {
     const first = await poll();
     expect(first).toMatchObject({ forgetEverything: true, changes: [] });
     const tags = await Promise.all(people.map(async ({ tokens }) => (await termsOf(tokens)).userTag));
-    expect(new Set([...tags, ...people.map(({ id }) => id)]).size).toBe(4);
+    expect(new Set([...tags.map(String), ...people.map(({ id }) => id)]).size).toBe(4);
 
     for (const { id } of people) await hufu.root.forceLogout({ userId: id });
     const second = await poll(first);

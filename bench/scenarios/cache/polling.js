@@ -8,6 +8,8 @@ import { startCaller } from './callers.js';
 import { countPolls, startCountingHits } from './counters.js';
 
 const CLIENTS = 200;
+/** Long enough for V8 to be done with the 200 new connections, and with compiling. */
+const SETTLING = 8000;
 
 export const pollers = {
   name: 'pollers',
@@ -28,6 +30,7 @@ export const pollers = {
       // The counters are read outside the round, since serving them would count as the server's work.
       async prepare() {
         await callers.ask({ command: 'open', clients: lab.options.smoke ? CLIENTS / 20 : CLIENTS });
+        await sleep(lab.options.smoke ? 0 : SETTLING);
         hitRateOf = await startCountingHits(server);
         before = await read();
       },

@@ -53,6 +53,8 @@ function routeBehind(key, title, guard, cache = false) {
         await shared.quiet();
         if (guard === 'hufu') await app.ask({ command: 'open' });
         if (guard !== 'none') await requireRefusal(port, requests[0]);
+        // Untimed, so that no round pays for the collection of what its preparation left behind.
+        await wrk({ port, file, expected, inFlight }, 1);
         if (cache) hitRateOf = await startCountingHits(shared.server);
       },
       run: (seconds) => wrk({ port, file, expected, inFlight }, seconds),

@@ -13,7 +13,7 @@ export type Poll = (request: PollRevocationsRequest, options: CallOptions) => Pr
 
 /** What a Verify response knew of its user. */
 export interface Stamp {
-  userTag: string;
+  userTag: number;
   number: number;
   /** How often everything had been forgotten when it arrived. */
   era: number;
@@ -33,7 +33,7 @@ export class Revocations {
   /** Every change after this number, up to the cursor, is in `#changes`. */
   #floor = 0;
   /** The number of each user's last change, oldest first. */
-  readonly #changes = new Map<string, number>();
+  readonly #changes = new Map<number, number>();
   #heardAt = Number.NEGATIVE_INFINITY;
   #leasedUntil = Number.NEGATIVE_INFINITY;
   #wantedAt = Number.NEGATIVE_INFINITY;
@@ -76,7 +76,7 @@ export class Revocations {
   }
 
   /** Whether a change of this very user is known. */
-  hasChanged(userTag: string): boolean {
+  hasChanged(userTag: number): boolean {
     return this.#changes.has(userTag);
   }
 

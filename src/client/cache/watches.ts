@@ -18,7 +18,7 @@ export interface Watch {
 interface Standing {
   askedAt: number;
   expiresAt: number;
-  userTag: string;
+  userTag: number;
   stamp: Stamp | undefined;
 }
 
@@ -112,7 +112,7 @@ export class Watches {
     const { principal, claims, cacheTerms } = await this.askServer(request, options);
     const expiresAt = now() + (cacheTerms?.expiresInMs ?? claims.exp * SECOND - Date.now());
     const stamp = cacheTerms && this.revocations.stampOf(cacheTerms);
-    return { principal, standing: { askedAt, expiresAt, userTag: cacheTerms?.userTag ?? '', stamp } };
+    return { principal, standing: { askedAt, expiresAt, userTag: cacheTerms?.userTag ?? -1, stamp } };
   }
 
   #end(watched: Watched, reason: HufuError): void {

@@ -1,4 +1,4 @@
-import { createHmac } from 'node:crypto';
+import { createHmac, hash } from 'node:crypto';
 import { HufuError, unavailable } from '../../protocol/errors.js';
 import type { Cursor, PollRevocationsRequest, PollRevocationsResponse } from '../../protocol/gen/hufu/auth/v1/auth.js';
 import { REAL_TIMING, type Timing } from '../../runtime/timing.js';
@@ -6,7 +6,7 @@ import { type Head, type Identity, isSame } from '../journal/head.js';
 import { type Change, EVERYONE } from '../sessions/rules/end.js';
 import { LEASE, type Listeners } from './listeners.js';
 
-const PASS_INTERVAL = 50;
+const PASS_INTERVAL = 100;
 const MAX_WAITING = 10_000;
 /** A caller that is more entries behind than this is told to forget everything. */
 const MAX_BACKLOG = 1000;
@@ -38,11 +38,14 @@ export class RevocationFeed {
   #next: { requests: PollRevocationsRequest[]; answer: Promise<Answer> } | undefined;
   #turn: Promise<unknown> = Promise.resolve();
   #applied: Cursor | undefined;
+  readonly #tagSalt: string;
 
   constructor(
     private readonly sources: FeedSources,
     private readonly timing: Timing = REAL_TIMING,
-  ) {}
+  ) {
+    this.#tagSalt = this.#digest('users');
+  }
 
   /** Every change up to here shows in whatever this server reads from now on. Unknown until it has been polled. */
   get applied(): Cursor | undefined {
@@ -53,9 +56,9 @@ export class RevocationFeed {
     return this.#next?.requests.length ?? 0;
   }
 
-  /** Anyone may poll, and so a poll names no user. */
-  tagOf(userId: string): string {
-    return this.#digest(`user ${userId}`);
+  /** Anyone may poll, and so a poll names no user. Every Verify of a caching caller pays for this, and HMAC is slower. */
+  tagOf(userId: string): number {
+    return Number.parseInt(hash('sha256', this.#tagSalt + userId).slice(0, 7), 16);
   }
 
   async poll(request: PollRevocationsRequest): Promise<PollRevocationsResponse> {
@@ -115,6 +118,6 @@ export class RevocationFeed {
   }
 
   #digest(text: string): string {
-    return createHmac('sha256', this.sources.key).update(text).digest('base64url').slice(0, 12);
+    return createHmac('sha256', this.sources.key).update(text).digest('base64url').slice(0, 22);
   }
 }

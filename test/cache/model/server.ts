@@ -62,7 +62,7 @@ export function createServer({ world, stores, duration, usesRedis, slip }, isEve
       if (!(await inSessionStore(() => stores.live.has(token)))) throw new HufuError('SESSION_ENDED');
       const [userId] = token.split('.');
       const terms = applied && { userTag: feed.tagOf(userId), applied, maxAgeMs: 30_000, boundToAddress: false };
-      return { principal: { userId, roles: [], permissions: [] }, claims: {}, cacheTerms: terms };
+      return { principal: { userId, roles: [], permissions: [] }, claims: { data: {} }, cacheTerms: terms };
     },
 
     async revoke(userId, wanted) {

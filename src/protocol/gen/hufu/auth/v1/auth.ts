@@ -181,7 +181,7 @@ export interface Cursor {
 /** How a Verify response may be kept. It answers only requests with the same token, platform and fingerprint. */
 export interface CacheTerms {
   /** Stands for the user in PollRevocationsResponse.changes. */
-  userTag: string;
+  userTag: number;
   /** The response reflects every change up to here. */
   applied:
     | Cursor
@@ -217,8 +217,8 @@ export interface PollRevocationsResponse {
 
 /** A session of this user has ended, or the user has changed. */
 export interface UserChange {
-  /** A keyed digest of the user's id. Two users may share one. */
-  userTag: string;
+  /** A keyed digest of the user's id, of 28 bits. Users who share one only cost each other a Verify. */
+  userTag: number;
   number: number;
 }
 
@@ -1718,13 +1718,13 @@ export const Cursor: MessageFns<Cursor> = {
 };
 
 function createBaseCacheTerms(): CacheTerms {
-  return { userTag: "", applied: undefined, maxAgeMs: 0, boundToAddress: false, expiresInMs: 0 };
+  return { userTag: 0, applied: undefined, maxAgeMs: 0, boundToAddress: false, expiresInMs: 0 };
 }
 
 export const CacheTerms: MessageFns<CacheTerms> = {
   encode(message: CacheTerms, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
-    if (message.userTag !== "") {
-      writer.uint32(10).string(message.userTag);
+    if (message.userTag !== 0) {
+      writer.uint32(8).int32(message.userTag);
     }
     if (message.applied !== undefined) {
       Cursor.encode(message.applied, writer.uint32(18).fork()).join();
@@ -1755,11 +1755,11 @@ export const CacheTerms: MessageFns<CacheTerms> = {
         const tag = reader.uint32();
         switch (tag >>> 3) {
           case 1: {
-            if (tag !== 10) {
+            if (tag !== 8) {
               break;
             }
 
-            message.userTag = reader.string();
+            message.userTag = reader.int32();
             continue;
           }
           case 2: {
@@ -1811,7 +1811,7 @@ export const CacheTerms: MessageFns<CacheTerms> = {
   },
   fromPartial(object: DeepPartial<CacheTerms>): CacheTerms {
     const message = createBaseCacheTerms();
-    message.userTag = object.userTag ?? "";
+    message.userTag = object.userTag ?? 0;
     message.applied = (object.applied !== undefined && object.applied !== null)
       ? Cursor.fromPartial(object.applied)
       : undefined;
@@ -1985,13 +1985,13 @@ export const PollRevocationsResponse: MessageFns<PollRevocationsResponse> = {
 };
 
 function createBaseUserChange(): UserChange {
-  return { userTag: "", number: 0 };
+  return { userTag: 0, number: 0 };
 }
 
 export const UserChange: MessageFns<UserChange> = {
   encode(message: UserChange, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
-    if (message.userTag !== "") {
-      writer.uint32(10).string(message.userTag);
+    if (message.userTag !== 0) {
+      writer.uint32(8).int32(message.userTag);
     }
     if (message.number !== 0) {
       writer.uint32(16).int64(message.number);
@@ -2013,11 +2013,11 @@ export const UserChange: MessageFns<UserChange> = {
         const tag = reader.uint32();
         switch (tag >>> 3) {
           case 1: {
-            if (tag !== 10) {
+            if (tag !== 8) {
               break;
             }
 
-            message.userTag = reader.string();
+            message.userTag = reader.int32();
             continue;
           }
           case 2: {
@@ -2045,7 +2045,7 @@ export const UserChange: MessageFns<UserChange> = {
   },
   fromPartial(object: DeepPartial<UserChange>): UserChange {
     const message = createBaseUserChange();
-    message.userTag = object.userTag ?? "";
+    message.userTag = object.userTag ?? 0;
     message.number = object.number ?? 0;
     return message;
   },
@@ -2169,7 +2169,7 @@ export const AuthServiceDefinition = {
      * docs/verify-cache-protocol.md has the rules.
      *
      * Anyone may call. The response comes from a reading of the stores that began after the request arrived, usually
-     * within 50 ms. Fails with UNAVAILABLE unless Postgres and every Redis primary can be used. Safe to retry.
+     * within 100 ms. Fails with UNAVAILABLE unless Postgres and every Redis primary can be used. Safe to retry.
      */
     pollRevocations: {
       name: "PollRevocations",
