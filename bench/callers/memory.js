@@ -21,7 +21,10 @@ obey({
     hufu = await connect({ cache: true });
     return before;
   },
-  run: ({ from, count }) => verifyEach(hufu, stock, count, from),
+  async run({ from, count, times }) {
+    for (let pass = 0; pass < times; pass++) await verifyEach(hufu, stock, count, from);
+    return { calls: count * times };
+  },
   weigh,
   close: () => hufu.close(),
 });

@@ -5,7 +5,7 @@ import { connect, obey, stock, verify, verifyEach } from './caller.js';
 let [hufu, first, spent] = [];
 
 obey({
-  /** The cache is full before the round, so that every token of the round pushes another out. */
+  /** The cache is full before the round, as it would be after a few seconds of such traffic. */
   async open({ from, cacheSize }) {
     [hufu, first, spent] = [await connect(), from, cacheSize];
     await verifyEach(hufu, stock, cacheSize, from);

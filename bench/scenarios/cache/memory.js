@@ -13,15 +13,16 @@ export const cacheMemory = {
     const caller = await startCaller(lab, 'memory', server, { stock, flags: ['--expose-gc'] });
     const [cacheSize, stockSize] = [cacheSizeOf(lab), stockSizeOf(lab)];
     const idle = await caller.ask({ command: 'open' });
-    const passFrom = (from) => caller.ask({ command: 'run', from, count: cacheSize });
+    const passFrom = (from, times) => caller.ask({ command: 'run', from, count: cacheSize, times });
     const samples = [];
     let kept;
     for (let from = 0; from < stockSize; from += cacheSize) {
-      await passFrom(from);
+      // Twice each, or the cache would stop taking them.
+      await passFrom(from, 2);
       if (from + cacheSize === stockSize) {
         // A cache that kept nothing would be small and flat too. Asked before the collection, which can cost the lease.
         const hitRateOf = await startCountingHits(server);
-        kept = await hitRateOf((await passFrom(from)).calls);
+        kept = await hitRateOf((await passFrom(from, 1)).calls);
       }
       const { heap, rss } = await caller.ask({ command: 'weigh' });
       samples.push({ tokens: from + cacheSize, heap: heap - idle.heap, rss: rss - idle.rss });

@@ -4,6 +4,7 @@ import type { VerifyRequest } from '../../protocol/gen/hufu/auth/v1/auth.js';
 import { permits } from '../../protocol/permissions.js';
 import type { CallOptions } from '../channel.js';
 import type { AskServer, Verified } from '../verify-request.js';
+import { Admission } from './admission.js';
 import { answers, type Grants, type Kept, keep, responseOf } from './kept.js';
 import type { Revocations } from './revocations.js';
 
@@ -14,6 +15,7 @@ export class VerifyCache {
   readonly #kept: LRUCache<number, Kept>;
   /** By roles. Without this, a long list of permissions would be kept once for every token. */
   readonly #grants = new LRUCache<string, Grants>({ max: MAX_SHARED_GRANTS });
+  readonly #admission: Admission;
 
   constructor(
     private readonly askServer: AskServer,
@@ -21,6 +23,7 @@ export class VerifyCache {
     maxTokens: number,
   ) {
     this.#kept = new LRUCache({ max: maxTokens });
+    this.#admission = new Admission(maxTokens);
   }
 
   verify(request: VerifyRequest, options?: CallOptions): Verified | Promise<Verified> {
@@ -31,21 +34,24 @@ export class VerifyCache {
     if (!isGood || !answers(kept, request) || options?.signal?.aborted) return this.#fetch(request, options, now);
 
     revocations.wantLease(now);
+    this.#admission.noteHit();
     if (!permits(kept.grants, request.requiredPermission)) throw new HufuError('PERMISSION_DENIED');
     return responseOf(kept);
   }
 
   async #fetch(request: VerifyRequest, options: CallOptions | undefined, sentAt: number): Promise<Verified> {
     const { revocations } = this;
-    const { principal, claims, cacheTerms } = await this.askServer({ ...request, wantCacheTerms: true }, options);
+    const slot = slotOf(request.token);
+    const wantCacheTerms = this.#admission.admits(slot);
+    const { principal, claims, cacheTerms } = await this.askServer({ ...request, wantCacheTerms }, options);
     const response = { principal, claims };
     // Also without terms, since a server gives none until it has been polled.
-    if (cacheTerms?.maxAgeMs !== 0) revocations.wantLease(revocations.timing.now());
+    if (wantCacheTerms && cacheTerms?.maxAgeMs !== 0) revocations.wantLease(revocations.timing.now());
 
     const stamp = cacheTerms?.maxAgeMs && revocations.stampOf(cacheTerms);
     if (stamp) {
       const terms = { ...stamp, expiresAt: sentAt + cacheTerms.maxAgeMs, boundToAddress: cacheTerms.boundToAddress };
-      this.#kept.set(slotOf(request.token), keep(request, response, this.#share(principal), terms));
+      this.#kept.set(slot, keep(request, response, this.#share(principal), terms));
     }
     return response;
   }
