@@ -71,6 +71,8 @@ export class VerifyCache {
 /** Folds the end of a token's signature, which is random, into a small integer. The token is then compared whole. */
 function slotOf(token: string): number {
   let slot = 0;
-  for (let at = Math.max(token.length - 8, 0); at < token.length; at++) slot = (slot * 67 + token.charCodeAt(at)) | 0;
-  return slot >> 1;
+  for (let at = Math.max(token.length - 8, 0); at < token.length; at++) {
+    slot = (slot * 67 + token.charCodeAt(at)) & 0x3fff_ffff;
+  }
+  return slot;
 }
