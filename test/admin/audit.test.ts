@@ -201,8 +201,9 @@ describeStores('pruning', (store) => {
     expect([await count('session_records'), await count('throttles')]).toEqual(store === 'redis' ? [0, 0] : [1, 0]);
     expect(await outcome(hufu.client.verify({ token: recent.tokens.accessToken }))).toBe('OK');
 
-    // The journal stays for as long as a session that it ended could have lived.
-    expect(await count('journal')).toBe(store === 'redis' ? 1 : 0);
+    // The journal stays for as long as a session that it ended could have lived. Only Redis needs a profile in it.
+    const { rows } = await sql`select entry from journal`.execute(database.db);
+    expect(rows.map(({ entry }) => entry.includes('journalled'))).toEqual([store === 'redis']);
     hufu.clock.advance('61d');
     await prune();
     expect(await count('journal')).toBe(0);

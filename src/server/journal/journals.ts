@@ -8,7 +8,7 @@ import { inTransaction } from '../database/database.js';
 import type { Sql } from '../database/schema.js';
 import type { Topology } from '../redis/primary.js';
 import { recordKey } from '../sessions/redis-store.js';
-import type { Change } from '../sessions/rules/end.js';
+import { type Change, noticeOf } from '../sessions/rules/end.js';
 import type { Journal } from '../sessions/sessions.js';
 import { createSqlStore } from '../sessions/sql-store.js';
 import { changing, update } from '../sessions/store.js';
@@ -70,7 +70,9 @@ export function createRedisJournal(
 export function createSqlJournal({ db, clock, isPolled }: JournalOptions): Journal {
   async function appendWithin(transaction: Sql, change: Change): Promise<void> {
     await update(createSqlStore(transaction), clock, change.userId, changing(change));
-    await insertEntries(transaction, [encodeEntry(change)], clock());
+    // A profile would keep a deleted user's details for months.
+    const entry = encodeEntry(change.kind === 'profile' ? noticeOf(change.userId) : change);
+    await insertEntries(transaction, [entry], clock());
   }
 
   async function publish(change: Change): Promise<void> {

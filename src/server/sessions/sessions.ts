@@ -15,7 +15,7 @@ import {
   withSession,
 } from './record.js';
 import { check, keepFor, type Standing } from './rules/check.js';
-import type { Change } from './rules/end.js';
+import { type Change, noticeOf } from './rules/end.js';
 import { match, type SignedToken, type Token } from './rules/find.js';
 import { acknowledge } from './rules/generations.js';
 import { login, newSession, type Opening } from './rules/login.js';
@@ -93,8 +93,7 @@ export class Sessions {
       return refresh(stored, renewal, this.terms, now);
     });
     if (refreshed.replayed) await this.end(userId, 'ended', [refreshed.session]);
-    // An entry that ends no session still makes callers drop what they have kept of the user.
-    if (refreshed.cutShort) await this.journal.publish({ kind: 'ended', userId, sessionIds: [], cause: 'ended' });
+    if (refreshed.cutShort) await this.journal.publish(noticeOf(userId));
     return { user: record.user, ...refreshed };
   }
 

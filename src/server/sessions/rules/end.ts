@@ -11,6 +11,11 @@ export type Change =
   | { kind: 'ended'; userId: string; sessionIds: string[]; cause: EndCause; selection?: Selection }
   | { kind: 'profile'; userId: string; user: Profile };
 
+/** Changes nothing, but makes callers drop what they have kept of the user. Release 0.1.0 can read it. */
+export function noticeOf(userId: string): Change {
+  return { kind: 'ended', userId, sessionIds: [], cause: 'ended' };
+}
+
 // Each function returns the same record if it changes nothing.
 
 export function applyChange(record: SessionRecord, change: Change, now: number): SessionRecord {
