@@ -2,7 +2,7 @@ import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { createClient, Policy } from '../../src/client/index.js';
 import { isHit, untilKept } from '../support/caching.js';
 import { connect } from '../support/grpc.js';
-import { outcome, startHufu, useHufu } from '../support/hufu.js';
+import { outcome, startHufu, untilTheEnd, useHufu } from '../support/hufu.js';
 import { scrape } from '../support/metrics.js';
 import { createHolder, createPerson } from '../support/people.js';
 import { eventually } from '../support/waiting.js';
@@ -10,11 +10,7 @@ import { eventually } from '../support/waiting.js';
 const hufu = useHufu({ demoUsers: false });
 const requestOf = ({ tokens }, more = {}) => ({ token: tokens.accessToken, ...more });
 
-async function startOwn(env) {
-  const own = await startHufu({ env, demoUsers: false });
-  onTestFinished(own.stop);
-  return own;
-}
+const startOwn = (env) => untilTheEnd(startHufu({ env, demoUsers: false }));
 
 /** A client that holds a lease, and whose server gives terms. */
 async function cachingClient(server = hufu, cache = true) {

@@ -8,7 +8,7 @@ import { AuthServiceDefinition } from '../../src/protocol/gen/hufu/auth/v1/auth.
 import { defineMethod } from '../../src/protocol/wire.js';
 import { REAL_TIMING } from '../../src/runtime/timing.js';
 import { encodeEntry, insertEntries } from '../../src/server/journal/entries.js';
-import { outcome, startHufu, useHufu } from '../support/hufu.js';
+import { outcome, startHufu, untilTheEnd, useHufu } from '../support/hufu.js';
 import { scrape } from '../support/metrics.js';
 import { createPerson, createRole } from '../support/people.js';
 import { lacks } from '../support/programs.js';
@@ -28,12 +28,6 @@ function rawCaller({ target }) {
     poll: (request = {}) => call('pollRevocations', request),
     termsOf: async ({ accessToken }) => (await call('verify', { token: accessToken, wantCacheTerms: true })).cacheTerms,
   };
-}
-
-async function untilTheEnd(starting) {
-  const started = await starting;
-  onTestFinished(started.stop);
-  return started;
 }
 
 /** Whether a server outwaited the leases during `work`. */

@@ -4,7 +4,7 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { migratePostgres } from '../../src/cli/migrate.js';
 import { createClient } from '../../src/client/index.js';
 import { closeDatabase } from '../operations/close-database.js';
-import { outcome, startHufu } from '../support/hufu.js';
+import { outcome, startHufu, untilTheEnd } from '../support/hufu.js';
 import { opsOf, scrape } from '../support/metrics.js';
 import { createHolder, createPerson } from '../support/people.js';
 import { query, startPostgres } from '../support/postgres.js';
@@ -24,12 +24,6 @@ const answers = (server, person, permission, expected) =>
   eventually(async () => (await may(server, person, permission)) === expected, `${expected} for ${permission}`);
 const revoke = ({ root }, { roles }, permission) =>
   root.admin.updateRole({ key: roles[0].key, revokePermissions: [permission] });
-
-async function untilTheEnd(starting) {
-  const started = await starting;
-  onTestFinished(() => started.stop());
-  return started;
-}
 
 function withPort(url, port) {
   return Object.assign(new URL(url), { port }).href;

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { PGlite } from '@electric-sql/pglite';
-import { afterAll, beforeAll } from 'vitest';
+import { afterAll, beforeAll, onTestFinished } from 'vitest';
 import { readGatewaySettings } from '../../gateway/settings.js';
 import { startGateway } from '../../gateway/start.js';
 import { seedDemoUsers } from '../../src/cli/demo-users.js';
@@ -101,6 +101,13 @@ export function useHufu(options) {
   beforeAll(async () => void Object.assign(hufu, await startHufu(options)));
   afterAll(() => hufu.stop?.());
   return hufu;
+}
+
+/** Stops a server or a store when the test ends. */
+export async function untilTheEnd(starting) {
+  const started = await starting;
+  onTestFinished(() => started.stop());
+  return started;
 }
 
 let emptyDatabase: Promise<Blob> | undefined;

@@ -29,9 +29,10 @@ export class VerifyCache {
   verify(request: VerifyRequest, options?: CallOptions): Verified | Promise<Verified> {
     const { revocations } = this;
     const now = revocations.timing.now();
-    const kept = this.#kept.get(slotOf(request.token));
+    const slot = slotOf(request.token);
+    const kept = this.#kept.get(slot);
     const isGood = kept && now < kept.expiresAt && revocations.isLeased(now) && revocations.isCurrent(kept);
-    if (!isGood || !answers(kept, request) || options?.signal?.aborted) return this.#fetch(request, options, now);
+    if (!isGood || !answers(kept, request) || options?.signal?.aborted) return this.#fetch(request, options, slot, now);
 
     revocations.wantLease(now);
     this.#admission.noteHit();
@@ -39,9 +40,13 @@ export class VerifyCache {
     return responseOf(kept);
   }
 
-  async #fetch(request: VerifyRequest, options: CallOptions | undefined, sentAt: number): Promise<Verified> {
+  async #fetch(
+    request: VerifyRequest,
+    options: CallOptions | undefined,
+    slot: number,
+    sentAt: number,
+  ): Promise<Verified> {
     const { revocations } = this;
-    const slot = slotOf(request.token);
     const wantCacheTerms = this.#admission.admits(slot);
     const { principal, claims, cacheTerms } = await this.askServer({ ...request, wantCacheTerms }, options);
     const response = { principal, claims };

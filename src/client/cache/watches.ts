@@ -1,7 +1,8 @@
-import { asHufuError, HufuError, hasReason } from '../../protocol/errors.js';
+import { asHufuError, HufuError } from '../../protocol/errors.js';
 import type { Principal, VerifyRequest } from '../../protocol/gen/hufu/auth/v1/auth.js';
 import { SECOND } from '../../runtime/clock.js';
 import { type CallOptions, clientClosed } from '../channel.js';
+import { refusalStatus } from '../guard.js';
 import type { AskServer } from '../verify-request.js';
 import type { Revocations, Stamp } from './revocations.js';
 
@@ -100,7 +101,7 @@ export class Watches {
       Object.assign(watched, (await this.#verify(watched.request)).standing);
     } catch (thrown) {
       const error = asHufuError(thrown);
-      if (!hasReason(error, 'UNAVAILABLE', 'INTERNAL', 'RATE_LIMITED')) this.#end(watched, error);
+      if (refusalStatus(error) !== 503) this.#end(watched, error);
       else if (now() >= watched.expiresAt) this.#end(watched, new HufuError('TOKEN_EXPIRED'));
     }
     this.#checking--;

@@ -5,6 +5,7 @@ import { selectUsers, toUser } from '../accounts/users.js';
 import type { Sql } from '../database/schema.js';
 import type { Primary } from '../redis/primary.js';
 import type { Profile } from '../sessions/record.js';
+import { noticeOf } from '../sessions/rules/end.js';
 import { encodeEntry } from './entries.js';
 import { ForeignRedis } from './foreign-redis.js';
 import type { Head } from './head.js';
@@ -46,7 +47,7 @@ export async function firstPosition(primary: Primary, db: Sql, head: Head, now: 
  * delivers it to another Postgres.
  */
 export async function isServedFromHere(primary: Primary, db: Sql, head: Head): Promise<boolean> {
-  const entry = encodeEntry({ kind: 'ended', userId: `probe ${randomUUID()}`, sessionIds: [], cause: 'ended' });
+  const entry = encodeEntry(noticeOf(`probe ${randomUUID()}`));
   if (!(await enqueue(primary, entry))) return false;
   for (const deadline = performance.now() + DELIVERY_TIME; await queued(primary, entry); await sleep(50)) {
     if (performance.now() > deadline && (await unqueue(primary, entry))) return false;
