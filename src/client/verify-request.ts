@@ -42,6 +42,7 @@ export function toRequest(input: VerifyInput): VerifyRequest {
         }
       : undefined,
     requiredPermission,
+    requireSecondFactor: false,
     wantCacheTerms: false,
   };
 }

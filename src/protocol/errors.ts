@@ -40,6 +40,8 @@ const MESSAGES: Record<ReasonName, string> = {
   INTERNAL: 'internal error',
   NOT_FOUND: 'not found',
   FAILED_PRECONDITION: 'not possible in the current state',
+  SECOND_FACTOR_REQUIRED: 'a second factor is required',
+  SECOND_FACTOR_INVALID: 'the otp is wrong or has been used',
 };
 
 /** Every failure that Hufu reports, on both ends of the wire. The message is public; the cause is for the log. */

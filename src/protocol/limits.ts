@@ -4,6 +4,7 @@ export const LIMITS = {
   tokenBytes: 4096,
   accountCharacters: 254,
   passwordBytes: 1024,
+  codeCharacters: 64,
   fingerprintCharacters: 256,
   platformCharacters: 32,
   userAgentCharacters: 200,

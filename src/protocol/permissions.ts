@@ -1,9 +1,16 @@
-import type { Principal } from './gen/hufu/auth/v1/auth.js';
+import { HufuError } from './errors.js';
+import type { Principal, VerifyRequest } from './gen/hufu/auth/v1/auth.js';
 
 /** The role that holds every permission, those not yet invented included. */
 export const SUPER_ADMIN = 'super_admin';
 
-/** Whether a principal passes a Verify's `required_permission`. The server and a caller's cache both go by this. */
-export function permits({ roles, permissions }: Pick<Principal, 'roles' | 'permissions'>, required: string): boolean {
-  return !required || roles.includes(SUPER_ADMIN) || permissions.includes(required.trim());
+/** Throws unless a principal has what a Verify demands. The server and a caller's cache both go by this. */
+export function requireDemands(
+  { roles, permissions, secondFactor }: Pick<Principal, 'roles' | 'permissions' | 'secondFactor'>,
+  { requiredPermission, requireSecondFactor }: Pick<VerifyRequest, 'requiredPermission' | 'requireSecondFactor'>,
+): void {
+  if (requiredPermission && !roles.includes(SUPER_ADMIN) && !permissions.includes(requiredPermission.trim())) {
+    throw new HufuError('PERMISSION_DENIED');
+  }
+  if (requireSecondFactor && !secondFactor) throw new HufuError('SECOND_FACTOR_REQUIRED');
 }

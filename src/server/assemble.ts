@@ -11,8 +11,7 @@ import { AuditQueue } from './audit/queue.js';
 import { RevocationFeed } from './caching/feed.js';
 import { createListenerStore } from './caching/listener-store.js';
 import { Listeners } from './caching/listeners.js';
-import { Passwords } from './credentials/passwords.js';
-import { Throttle } from './credentials/throttle.js';
+import { assembleCredentials } from './credentials/assemble.js';
 import type { Database } from './database/database.js';
 import { createApiKeyFinder } from './grpc/access.js';
 import type { Core } from './grpc/core.js';
@@ -75,22 +74,23 @@ export async function assemble(parts: Parts): Promise<{ core: Core; stores: Live
     key: keyring.tagKey,
     rules: [settings.JWT_SECRET_PREVIOUS, keyring.jwks.keys.map(({ kid }) => kid).sort(), audience, terms, legacyKeys],
   });
-  const passwords = new Passwords();
+  const userChanges = new UserChanges(db, roles, sessions, lostChanges, guardIds, clock, naming);
+  const credentials = assembleCredentials(settings, {
+    ...{ db, clock, users, userChanges, lostChanges, roles, sessions },
+    counters: stores.counters,
+    phoneRegion: naming.phoneRegion,
+    codeKeys: keyring.codeKeys,
+    countOtp: (outcome) => metrics.countOtp(outcome),
+  });
   const audit = new AuditQueue(database.bulk);
   metrics.watch('postgres_up', database.isWritable);
   metrics.watch('roles_stale', () => roles.isStale);
   metrics.watch('leases_in_use', () => listeners.has('leasing'));
   metrics.watch('polls_waiting', () => feed.waiting);
-  metrics.watch('password_checks_queued', () => passwords.waiting);
+  metrics.watch('password_checks_queued', () => credentials.passwords.waiting);
   metrics.watch('audit_queued', () => audit.length);
   metrics.watchDroppedAudit(() => audit.dropped);
 
-  const limits = {
-    userAddress: settings.HUFU_THROTTLE_USER_ADDRESS,
-    address: settings.HUFU_THROTTLE_ADDRESS,
-    user: settings.HUFU_THROTTLE_USER,
-    registration: settings.HUFU_THROTTLE_REGISTRATION,
-  };
   const core: Core = {
     clock,
     logger,
@@ -103,16 +103,15 @@ export async function assemble(parts: Parts): Promise<{ core: Core; stores: Live
     signer,
     verifier: new TokenVerifier(keyring, audience, clock),
     users,
-    lostChanges,
     naming,
     guardIds,
-    userChanges: new UserChanges(db, roles, sessions, lostChanges, guardIds, clock, naming),
+    userChanges,
     roles,
     roleChanges: new RoleChanges(db, roles, clock),
-    passwords,
-    throttle: new Throttle(stores.counters, limits, clock),
+    ...credentials,
     audit,
     registrationOpen: settings.HUFU_REGISTRATION === 'open',
+    adminNeedsSecondFactor: settings.HUFU_ADMIN_SECOND_FACTOR,
     findApiKey: createApiKeyFinder(settings.HUFU_API_KEYS),
     isTrustedPeer: createAddressMatcher(settings.HUFU_TRUSTED_PEERS),
   };

@@ -45,6 +45,9 @@ export function readServerSettings(environment: Environment, { embedded = false 
     !set.JWT_SECRET && 'JWT_SECRET is required; run `hufu keys generate`',
     embedded && usesRedis(set) && 'Redis needs DATABASE_URL as well',
     set.REDIS_SENTINELS && set.REDIS_CLUSTER_NODES && 'REDIS_SENTINELS and REDIS_CLUSTER_NODES exclude each other',
+    set.HUFU_ENCRYPTION_KEY_PREVIOUS &&
+      !set.HUFU_ENCRYPTION_KEY &&
+      'HUFU_ENCRYPTION_KEY_PREVIOUS needs HUFU_ENCRYPTION_KEY',
     !set.REDIS_TLS_CERT !== !set.REDIS_TLS_KEY && 'REDIS_TLS_CERT and REDIS_TLS_KEY must be set together',
     !set.GRPC_TLS_CERT !== !set.GRPC_TLS_KEY && 'GRPC_TLS_CERT and GRPC_TLS_KEY must be set together',
     set.GRPC_TLS_CLIENT_CA && !set.GRPC_TLS_CERT && 'GRPC_TLS_CLIENT_CA needs GRPC_TLS_CERT',

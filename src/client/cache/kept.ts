@@ -32,6 +32,7 @@ export function keep({ token, device }: VerifyRequest, { principal, claims }: Ve
     account: principal.account,
     sessionId: principal.sessionId,
     platform: principal.platform,
+    secondFactor: principal.secondFactor,
     iat: claims.iat,
     nbf: claims.nbf,
     exp: claims.exp,
@@ -67,6 +68,7 @@ export function responseOf(kept: Kept): Verified {
       platform,
       roles: grants.roles.slice(),
       permissions: grants.permissions.slice(),
+      secondFactor: kept.secondFactor,
     },
     claims: { iat, nbf, exp, iss, aud, sub: userId, sid: sessionId, jti, gen, data },
   };

@@ -1,7 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import { HufuError } from '../../protocol/errors.js';
 import type { VerifyRequest } from '../../protocol/gen/hufu/auth/v1/auth.js';
-import { permits } from '../../protocol/permissions.js';
+import { requireDemands } from '../../protocol/permissions.js';
 import type { CallOptions } from '../channel.js';
 import type { AskServer, Verified } from '../verify-request.js';
 import { Admission } from './admission.js';
@@ -36,8 +35,9 @@ export class VerifyCache {
 
     revocations.wantLease(now);
     this.#admission.noteHit();
-    if (!permits(kept.grants, request.requiredPermission)) throw new HufuError('PERMISSION_DENIED');
-    return responseOf(kept);
+    const response = responseOf(kept);
+    requireDemands(response.principal, request);
+    return response;
   }
 
   async #fetch(

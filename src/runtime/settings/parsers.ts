@@ -27,6 +27,12 @@ export const duration: Parser<number> = (value) => {
 export const lifetime: Parser<number> = (value) =>
   duration(value) >= SECOND ? duration(value) : refuse('must be at least 1s');
 
+export const secret: Parser<string> = (value) => {
+  if (value.includes('change-this-in-production')) refuse('is a published sample; run `hufu keys generate`');
+  if (Buffer.byteLength(value) < 32) refuse('must be 32 bytes or more; run `hufu keys generate`');
+  return value;
+};
+
 export const flag: Parser<boolean> = (value) => {
   if (/^(true|on|yes|1)$/i.test(value)) return true;
   return /^(false|off|no|0)$/i.test(value) ? false : refuse('must be true or false');

@@ -14,7 +14,7 @@ import type { LostChanges } from './lost-changes.js';
 import { detailColumns, firstRevision, type IdGuard, lockNames, type Naming } from './names.js';
 import type { PhoneRegion } from './phones.js';
 import type { RoleCatalog } from './role-catalog.js';
-import { profileOf, selectUsers, toUser, type User, writeUser } from './users.js';
+import { lockUser, profileOf, selectUsers, toUser, type User, writeUser } from './users.js';
 
 /** Who makes a change. */
 export interface Actor {
@@ -37,7 +37,9 @@ export interface Edit {
   kind: AuditEntry['kind'];
   /** Gets the user under lock, and returns them as they are to be. */
   apply(user: User): User;
-  /** The session that stays signed in through a new password. */
+  /** Writes to other tables in the same commit, once the change is allowed and before it voids the user's codes. */
+  alongWith?: ((transaction: Sql) => Promise<void>) | undefined;
+  /** The session that stays signed in through a new password or second factor. */
   spare?: string;
   /** Whether the last super_admin may go. */
   force?: boolean;
@@ -102,6 +104,7 @@ export class UserChanges {
         throw new HufuError('FAILED_PRECONDITION', `this is the last ${SUPER_ADMIN}; appoint another, or force it`);
       }
       await claimNewNames(transaction, before, after, this.naming.phoneRegion);
+      await edit.alongWith?.(transaction);
       await writeUser(transaction, after);
       if (after.roles.join() !== before.roles.join()) {
         await transaction.deleteFrom('user_roles').where('user_id', '=', userId).execute();
@@ -140,19 +143,14 @@ export class UserChanges {
   }
 }
 
-/** Locks first and reads after, since a query that waited for a lock sees the other tables as they were before. */
-async function lockUser(transaction: Sql, id: string): Promise<User> {
-  await transaction.selectFrom('users').select('id').where('id', '=', id).forNoKeyUpdate().execute();
-  const row = await selectUsers(transaction).where('id', '=', id).executeTakeFirst();
-  if (!row || row.state === 'deleted') throw new HufuError('USER_NOT_FOUND');
-  return toUser(row);
-}
-
 function revise(before: User, edit: Edit, now: number): User {
   // Taken from the clock, so that revisions go on rising after Postgres is restored from a backup.
   const revision = Math.max(before.revision + 1, Math.floor(now));
   const after = { ...edit.apply(before), revision };
-  const signsOut = after.state !== 'enabled' || after.passwordHash !== before.passwordHash;
+  const signsOut =
+    after.state !== 'enabled' ||
+    after.passwordHash !== before.passwordHash ||
+    after.hasSecondFactor !== before.hasSecondFactor;
   return signsOut ? { ...after, signedOutAt: revision, sparedSession: edit.spare ?? '' } : after;
 }
 

@@ -1,5 +1,5 @@
 import { type Selectable, sql } from 'kysely';
-import { hasReason } from '../../protocol/errors.js';
+import { HufuError, hasReason } from '../../protocol/errors.js';
 import { createBatcher } from '../../runtime/batcher.js';
 import { withDeadline } from '../../runtime/deadline.js';
 import type { Database } from '../database/database.js';
@@ -12,6 +12,7 @@ import type { AccountKind, TypedAccount } from './typed-account.js';
 export interface User extends Profile, StoredPassword {
   avatar: string;
   createdAt: Date;
+  hasSecondFactor: boolean;
 }
 
 /** How long a request that can do without Postgres waits for it. */
@@ -21,9 +22,13 @@ const ROLE_KEYS = sql<string[]>`array(
   select key from user_roles join roles on roles.id = role_id where user_id = users.id order by roles.id
 )`.as('roles');
 
+const HAS_SECOND_FACTOR = sql<boolean | null>`(select confirmed from second_factors where user_id = users.id)`.as(
+  'has_second_factor',
+);
+
 /** Every query for users starts here, deleted ones included, and ends in `toUser`. */
 export function selectUsers(db: Sql) {
-  return db.selectFrom('users').selectAll().select(ROLE_KEYS);
+  return db.selectFrom('users').selectAll().select([ROLE_KEYS, HAS_SECOND_FACTOR]);
 }
 
 /** The users who are not deleted, from after an id. Shorter ids come first, which puts numbers in their order. */
@@ -35,7 +40,7 @@ export function selectUsersAfter(db: Sql, id: string) {
     .orderBy('id');
 }
 
-type Row = Selectable<Tables['users']> & { roles: string[] };
+type Row = Selectable<Tables['users']> & { roles: string[]; has_second_factor: boolean | null };
 type Prepared<Values extends unknown[]> = (...values: Values) => Promise<Row[]>;
 
 /** Builds a query once, for those that every login and refresh makes. */
@@ -60,16 +65,25 @@ export function toUser(row: Row): User {
     passwordHash: row.password_hash,
     passwordOrigin: row.password_origin,
     createdAt: row.created_at,
+    hasSecondFactor: row.has_second_factor === true,
   };
 }
 
 /** Without the password hash, which must not follow a user into the journal or a session record. */
 export function profileOf(user: User): Profile {
-  const { avatar: _avatar, passwordHash: _hash, passwordOrigin: _origin, createdAt: _createdAt, ...profile } = user;
-  return profile;
+  const { id, revision, signedOutAt, sparedSession, state, username, email, phone, nickname, roles } = user;
+  return { id, revision, signedOutAt, sparedSession, state, username, email, phone, nickname, roles };
 }
 
-/** Stores a user who exists, but not their roles. */
+/** Locks first and reads after, since a query that waited for a lock sees the other tables as they were before. */
+export async function lockUser(transaction: Sql, id: string): Promise<User> {
+  await transaction.selectFrom('users').select('id').where('id', '=', id).forNoKeyUpdate().execute();
+  const row = await selectUsers(transaction).where('id', '=', id).executeTakeFirst();
+  if (!row || row.state === 'deleted') throw new HufuError('USER_NOT_FOUND');
+  return toUser(row);
+}
+
+/** Stores a user who exists, but not their roles or their second factor. */
 export async function writeUser(transaction: Sql, user: User): Promise<void> {
   await transaction
     .updateTable('users')
@@ -147,6 +161,7 @@ export const ERASED = {
   avatar: '',
   passwordHash: null,
   passwordOrigin: null,
+  hasSecondFactor: false,
   roles: [],
 } satisfies Partial<User>;
 

@@ -23,6 +23,14 @@ export interface AuditEntry extends Origin {
   detail?: string;
 }
 
+/** What the audit log is to say of a request, filled in as it becomes known. */
+export interface AuditNotes extends Partial<AuditEntry> {
+  /** It gets no entry of its own. */
+  skip?: boolean;
+  /** It was a guess under the throttle, and so is kept even if it concerns nobody. */
+  guessed?: true;
+}
+
 const MAX_DETAIL = 2000;
 
 export async function insertAuditEntries(db: Sql, entries: AuditEntry[]): Promise<void> {

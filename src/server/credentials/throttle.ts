@@ -18,16 +18,19 @@ export interface Guess {
   homeAddresses(): Promise<string[]>;
 }
 
-interface Bucket {
+interface Limit {
   /** What the audit log calls it. */
   name: string;
   key: string;
-  limit: number;
   window: number;
+}
+
+interface Bucket extends Limit {
+  limit: number;
   sparesHome?: true;
 }
 
-type FullBucket = Bucket & { until: number };
+export type ReachedLimit = Limit & { until: number };
 
 export class Throttled extends HufuError {
   constructor(
@@ -87,7 +90,7 @@ export class Throttle {
     const key = `register@${networkOf(address)}`;
     const bucket = { name: 'registration', key, limit: this.limits.registration, window: HOUR };
     const { count, until } = await this.counters.hit(key, bucket.window, this.clock());
-    if (count > bucket.limit) throw await this.#refusal([{ ...bucket, until }]);
+    if (count > bucket.limit) throw await this.refusal([{ ...bucket, until }]);
   }
 
   #countFailure(buckets: Bucket[]): Promise<Count[]> {
@@ -97,7 +100,7 @@ export class Throttle {
   }
 
   async #refuseIfFull(guess: Guess, buckets: Bucket[], counts: (Count | undefined)[]): Promise<void> {
-    const full: FullBucket[] = [];
+    const full: ReachedLimit[] = [];
     for (const [index, bucket] of buckets.entries()) {
       const current = counts[index];
       if (!current || current.until <= this.clock() || current.count < bucket.limit) continue;
@@ -106,10 +109,11 @@ export class Throttle {
         continue;
       full.push({ ...bucket, until: current.until });
     }
-    if (full.length > 0) throw await this.#refusal(full);
+    if (full.length > 0) throw await this.refusal(full);
   }
 
-  async #refusal(full: FullBucket[]): Promise<Throttled> {
+  /** Also for limits that are counted elsewhere. */
+  async refusal(full: ReachedLimit[]): Promise<Throttled> {
     const wait = Math.max(...full.map(({ until }) => until)) - this.clock();
     // The refusal stands even if the store cannot note it.
     const first = await Promise.all(full.map((bucket) => this.#isFirstRefusal(bucket).catch(() => false)));
@@ -118,7 +122,7 @@ export class Throttle {
   }
 
   /** A counter of its own picks one refusal among all replicas. It is read first, so that a flood writes nothing. */
-  async #isFirstRefusal({ key, until, window }: FullBucket): Promise<boolean> {
+  async #isFirstRefusal({ key, until, window }: ReachedLimit): Promise<boolean> {
     const refusals = `refused:${until}:${key}`;
     const [earlier] = await this.counters.read([refusals]);
     return !earlier && (await this.counters.hit(refusals, window, this.clock())).count === 1;

@@ -41,6 +41,26 @@ export interface Tables {
   journal: { number: BigInteger; at: Date; entry: string; key: string | null; cutoff: BigInteger };
   /** A row for each kind of caller that polls for revocations now. */
   listeners: { kind: 'polling' | 'leasing'; spell: string; expires_at: Date };
+  one_time_codes: {
+    user_id: string;
+    purpose: string;
+    issued_at: Date;
+    /** Null once the code is used or void. */
+    digest: string | null;
+    wrong_tries: Generated<number>;
+  };
+  second_factors: {
+    user_id: string;
+    /** Encrypted. */
+    secret: string;
+    confirmed: boolean;
+    /** The latest TOTP step that has been used. */
+    last_step: number;
+    /** Of the recovery codes that are left. */
+    recovery_digests: string[];
+    failures: Generated<number>;
+    failures_until: Generated<Date>;
+  };
   throttles: { key: string; count: number; expires_at: Date };
   audit_log: {
     id: Generated<string | number>;

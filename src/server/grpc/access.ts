@@ -13,6 +13,8 @@ export interface Access {
   needs: 'anyone' | 'key-optional' | 'user' | 'everything' | AdminPermission;
   /** The kind of its audit entries, if it has any. */
   audit?: AuditEntry['kind'];
+  /** A success commits together with its own entry, so only a failure is queued. */
+  commits?: true;
   /** It responds only once the leases have run out, even if it changed nothing: it may repeat a call that is waiting. */
   revokes?: true;
 }
@@ -31,21 +33,35 @@ export const ACCESS: Record<string, Access | undefined> = {
 
   'AccountService/Register': { needs: 'key-optional', audit: 'register' },
   'AccountService/GetProfile': { needs: 'user' },
-  'AccountService/ChangePassword': { needs: 'user', audit: 'password_change', revokes: true },
+  'AccountService/ChangePassword': { needs: 'user', audit: 'password_change', commits: true, revokes: true },
+  'AccountService/ResetPassword': { needs: 'anyone', audit: 'password_reset', commits: true, revokes: true },
+  'AccountService/GetTotp': { needs: 'user' },
+  'AccountService/EnrollTotp': { needs: 'user', audit: 'totp_enroll', commits: true },
+  'AccountService/ConfirmTotp': { needs: 'user', audit: 'totp_confirm', commits: true, revokes: true },
+  'AccountService/ReplaceRecoveryCodes': { needs: 'user', audit: 'recovery_codes_replace', commits: true },
+  'AccountService/RemoveTotp': { needs: 'user', audit: 'totp_remove', commits: true },
   'AccountService/ListOwnSessions': { needs: 'user' },
   'AccountService/EndOwnSession': { needs: 'user', audit: 'logout', revokes: true },
 
-  'AdminService/CreateUser': { needs: 'users:write', audit: 'user_create' },
+  'AdminService/CreateUser': { needs: 'users:write', audit: 'user_create', commits: true },
   'AdminService/GetUser': { needs: 'users:list' },
   'AdminService/ListUsers': { needs: 'users:list' },
-  'AdminService/UpdateUser': { needs: 'users:write', audit: 'user_update', revokes: true },
-  'AdminService/DeleteUser': { needs: 'users:write', audit: 'user_delete', revokes: true },
-  'AdminService/ImportUsers': { needs: 'users:write', audit: 'user_import' },
-  'AdminService/ExportUsers': { needs: 'everything', audit: 'user_export' },
-  'AdminService/CreateRole': { needs: 'roles:write', audit: 'role_create' },
+  'AdminService/UpdateUser': { needs: 'users:write', audit: 'user_update', commits: true, revokes: true },
+  'AdminService/DeleteUser': { needs: 'users:write', audit: 'user_delete', commits: true, revokes: true },
+  'AdminService/IssueCode': { needs: 'users:write', audit: 'code_issue', commits: true },
+  'AdminService/ResetSecondFactor': {
+    needs: 'users:write',
+    audit: 'second_factor_reset',
+    commits: true,
+    revokes: true,
+  },
+  'AdminService/ReencryptSecrets': { needs: 'everything', audit: 'secrets_reencrypt' },
+  'AdminService/ImportUsers': { needs: 'users:write', audit: 'user_import', commits: true },
+  'AdminService/ExportUsers': { needs: 'everything', audit: 'user_export', commits: true },
+  'AdminService/CreateRole': { needs: 'roles:write', audit: 'role_create', commits: true },
   'AdminService/ListRoles': { needs: 'roles:list' },
-  'AdminService/UpdateRole': { needs: 'roles:write', audit: 'role_update', revokes: true },
-  'AdminService/DeleteRole': { needs: 'roles:write', audit: 'role_delete' },
+  'AdminService/UpdateRole': { needs: 'roles:write', audit: 'role_update', commits: true, revokes: true },
+  'AdminService/DeleteRole': { needs: 'roles:write', audit: 'role_delete', commits: true },
   'AdminService/ListSessions': { needs: 'sessions:list' },
   'AdminService/CountSessions': { needs: 'sessions:list' },
   'AdminService/EndSessions': { needs: 'sessions:revoke', audit: 'force_logout', revokes: true },
@@ -61,8 +77,9 @@ export async function authorize(call: Call, access: Access | undefined): Promise
   const byKey = keyCaller(call);
   const token = bearerToken(call.header('authorization'));
   if (needs === 'user') {
-    if (token || !byKey) call.caller = await userCaller(call, token);
-    else throw new HufuError('TOKEN_INVALID', 'this acts as a user, so it needs a bearer token');
+    if (byKey && !token) throw new HufuError('TOKEN_INVALID', 'this acts as a user, so it needs a bearer token');
+    call.caller = await userCaller(call, token);
+    Object.assign(call.audit, { userId: call.standing.user.id, sessionId: call.standing.session.id });
     return;
   }
 
@@ -71,9 +88,12 @@ export async function authorize(call: Call, access: Access | undefined): Promise
   if (!byKey && !token) throw new HufuError('CREDENTIALS_INVALID', 'send an API key or a bearer token');
   call.device(); // so that the audit entry has it, whoever calls
   call.caller ??= await administrator(call, token);
-  const { authority } = call.caller;
+  const { authority, standing } = call.caller;
   if (needs === 'everything' ? !authority.everything : !holds(authority, needs)) {
     throw new HufuError('PERMISSION_DENIED', `this needs ${needs === 'everything' ? 'super_admin' : needs}`);
+  }
+  if (call.core.adminNeedsSecondFactor && standing && !standing.session.secondFactor) {
+    throw new HufuError('SECOND_FACTOR_REQUIRED', 'administration needs a session that has passed a second factor');
   }
 }
 

@@ -8,10 +8,10 @@ import { continueTrace, type Trace } from '../../runtime/trace.js';
 import type { Authority } from '../accounts/authority.js';
 import { plainText } from '../accounts/identifiers.js';
 import type { Actor } from '../accounts/user-changes.js';
-import type { AuditEntry, Origin } from '../audit/entries.js';
+import type { AuditNotes, Origin } from '../audit/entries.js';
+import type { Attempt } from '../credentials/attempt.js';
 import type { Device } from '../sessions/record.js';
 import type { Standing } from '../sessions/rules/check.js';
-import type { Requester } from '../sessions/sessions.js';
 import type { Core } from './core.js';
 
 /** Who is calling, as their credential proves. */
@@ -35,10 +35,9 @@ function clipUserAgent(text: string): string {
 }
 
 /** One RPC under way. Everything is worked out on demand, because a Verify needs almost none of it. */
-export class Call implements Requester {
+export class Call implements Attempt {
   caller: Caller | undefined;
-  /** What the audit log is to say of this call. Handlers fill it in as they learn; `skip` it if it is written elsewhere. */
-  readonly audit: Partial<AuditEntry> & { skip?: boolean; guessed?: true } = {};
+  readonly audit: AuditNotes = {};
   /** Whether the response must outwait the leases. It starts as the access table has it, and a handler may know better. */
   revokes = false;
   #trace: Trace | undefined;

@@ -1,6 +1,5 @@
 import type { Clock } from '../../runtime/clock.js';
 import type { Logger } from '../../runtime/logger.js';
-import type { LostChanges } from '../accounts/lost-changes.js';
 import type { IdGuard, Naming } from '../accounts/names.js';
 import type { RoleCatalog } from '../accounts/role-catalog.js';
 import type { RoleChanges } from '../accounts/role-changes.js';
@@ -9,8 +8,7 @@ import type { Users } from '../accounts/users.js';
 import type { AuditQueue } from '../audit/queue.js';
 import type { RevocationFeed } from '../caching/feed.js';
 import type { Listeners } from '../caching/listeners.js';
-import type { Passwords } from '../credentials/passwords.js';
-import type { Throttle } from '../credentials/throttle.js';
+import type { Credentials } from '../credentials/assemble.js';
 import type { Database } from '../database/database.js';
 import type { Sessions } from '../sessions/sessions.js';
 import type { Keyring } from '../tokens/keyring.js';
@@ -19,7 +17,7 @@ import type { TokenVerifier } from '../tokens/verify.js';
 import type { ServerMetrics } from './metrics.js';
 
 /** What handlers work with. */
-export interface Core {
+export interface Core extends Credentials {
   clock: Clock;
   logger: Logger;
   metrics: ServerMetrics;
@@ -31,16 +29,14 @@ export interface Core {
   signer: TokenSigner;
   verifier: TokenVerifier;
   users: Users;
-  lostChanges: LostChanges;
   naming: Naming;
   guardIds: IdGuard;
   userChanges: UserChanges;
   roles: RoleCatalog;
   roleChanges: RoleChanges;
-  passwords: Passwords;
-  throttle: Throttle;
   audit: AuditQueue;
   registrationOpen: boolean;
+  adminNeedsSecondFactor: boolean;
   /** The place of an API key in HUFU_API_KEYS, from 1; 0 if it is none of them. */
   findApiKey(key: string): number;
   isTrustedPeer(address: string): boolean;

@@ -7,6 +7,7 @@ import {
   type ServiceDescription,
   toStatus,
 } from '../../protocol/wire.js';
+import { Throttled } from '../credentials/throttle.js';
 import { ACCESS, type Access, authorize } from './access.js';
 import { Call } from './call.js';
 import type { Core } from './core.js';
@@ -88,7 +89,7 @@ export class Dispatcher {
         failure = asHufuError(error);
       }
       this.#inFlight -= weight;
-      if (access?.audit) this.#audit(call, access.audit, failure);
+      if (access?.audit && (failure || !access.commits)) this.#audit(call, access.audit, failure);
       if (call.revokes && (!failure || hasReason(failure, ...GONE))) await listeners.outwaitLeases();
       if (failure) respond(toStatus(failure));
       else respond(null, response);
@@ -109,9 +110,15 @@ export class Dispatcher {
 
   #audit(call: Call, kind: NonNullable<Access['audit']>, failure?: HufuError): void {
     const { skip, guessed, ...entry } = call.audit;
-    // Strangers could fill the log with failures that concern nobody. Guessed passwords are kept: they are throttled.
-    const anonymous = failure && !entry.userId && !call.caller && !guessed;
-    if (skip || anonymous) return;
+    if (failure instanceof Throttled) {
+      // Of the calls that a limit refuses in one window, only the first is audited, whoever made it.
+      if (failure.newlyReached.length === 0) return;
+      entry.detail = `limit reached: ${failure.newlyReached.join(', ')}`;
+    } else {
+      // Strangers could fill the log with failures that concern nobody. Guessed passwords are kept: they are throttled.
+      const anonymous = failure && !entry.userId && !call.caller && !guessed;
+      if (skip || anonymous) return;
+    }
     this.core.audit.add({ ...call.origin, at: this.core.clock(), kind, ...entry, reason: failure?.reason });
   }
 }

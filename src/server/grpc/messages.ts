@@ -28,6 +28,7 @@ export function userMessage(user: Profile & Partial<User>, roles: RoleSet): wire
     // A role made on another replica a moment ago is known by its key alone.
     roles: user.roles.map((key) => roles.get(key) ?? { id: 0, key, name: key, permissions: [], protected: false }),
     createdAt: user.createdAt,
+    hasSecondFactor: user.hasSecondFactor ?? false,
   };
 }
 

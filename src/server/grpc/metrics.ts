@@ -1,6 +1,8 @@
 import { Counter, Histogram, type Registry } from 'prom-client';
 import type { ReasonName } from '../../protocol/errors.js';
 import { LATENCY_BUCKETS, type Reading, watchGauge } from '../../runtime/metrics.js';
+import { PURPOSES, type Purpose } from '../credentials/one-time-codes.js';
+import { OTP_OUTCOMES } from '../credentials/second-factors.js';
 import type { PolicyName } from '../sessions/policies.js';
 
 type Outcome = ReasonName | 'OK';
@@ -24,13 +26,15 @@ const GAUGES = {
   password_checks_queued: 'Passwords that wait for a hashing thread.',
 };
 
-/** Every label takes its values from a closed set: a method, a reason or a policy. */
+/** Every label takes its values from a closed set, such as a method, a reason or a policy. */
 export class ServerMetrics {
   readonly #calls: Counter<'method' | 'reason'>;
   readonly #duration: Histogram<'method'>;
   readonly #batched: Counter<'reason'>;
   readonly #logins: Counter<'policy'>;
   readonly #repeatedLogins: Counter<'policy'>;
+  readonly #codes: Counter<'purpose'>;
+  readonly #otps: Counter<'outcome'>;
 
   constructor(private readonly registry: Registry) {
     const registers = [registry];
@@ -65,8 +69,22 @@ export class ServerMetrics {
       labelNames: ['policy'],
       registers,
     });
+    this.#codes = new Counter({
+      name: 'hufu_codes_issued_total',
+      help: 'One-time codes issued.',
+      labelNames: ['purpose'],
+      registers,
+    });
+    this.#otps = new Counter({
+      name: 'hufu_second_factor_checks_total',
+      help: 'Checks of a second factor, by what passed (totp, recovery_code) or why nothing did.',
+      labelNames: ['outcome'],
+      registers,
+    });
     // A series that is born at 1 hides its first increase.
     for (const reason of COMMON_OUTCOMES) this.#batched.inc({ reason }, 0);
+    for (const purpose of PURPOSES) this.#codes.inc({ purpose }, 0);
+    for (const outcome of OTP_OUTCOMES) this.#otps.inc({ outcome }, 0);
     this.#calls.inc({ method: 'Refresh', reason: 'TOKEN_REUSED' }, 0);
     for (const policy of ['SLIDING', 'DEVICE', 'PAIR', 'STRICT_PAIR'] satisfies PolicyName[]) {
       this.#logins.inc({ policy }, 0);
@@ -90,6 +108,14 @@ export class ServerMetrics {
   countLogin(policy: PolicyName, repeated: boolean): void {
     this.#logins.inc({ policy });
     if (repeated) this.#repeatedLogins.inc({ policy });
+  }
+
+  countCode(purpose: Purpose): void {
+    this.#codes.inc({ purpose });
+  }
+
+  countOtp(outcome: (typeof OTP_OUTCOMES)[number]): void {
+    this.#otps.inc({ outcome });
   }
 
   watch(name: keyof typeof GAUGES, read: Reading): void {

@@ -4,9 +4,12 @@ import { AdminServiceDefinition } from '../../protocol/gen/hufu/auth/v1/admin.js
 import { AuthServiceDefinition } from '../../protocol/gen/hufu/auth/v1/auth.js';
 import { KeyServiceDefinition } from '../../protocol/gen/hufu/auth/v1/keys.js';
 import * as ownSessions from './account/own-sessions.js';
+import * as passwords from './account/passwords.js';
 import * as profile from './account/profile.js';
 import { register } from './account/register.js';
+import * as totp from './account/totp.js';
 import * as audit from './admin/audit.js';
+import * as credentials from './admin/credentials.js';
 import * as roles from './admin/roles.js';
 import * as sessions from './admin/sessions.js';
 import * as transfer from './admin/transfer.js';
@@ -29,8 +32,15 @@ export function addServices(server: Server, dispatcher: Dispatcher): void {
     batchVerify,
     pollRevocations: (request, call) => call.core.feed.poll(request),
   });
-  dispatcher.serve(server, AccountServiceDefinition, { register, ...profile, ...ownSessions });
-  dispatcher.serve(server, AdminServiceDefinition, { ...users, ...transfer, ...roles, ...sessions, ...audit });
+  dispatcher.serve(server, AccountServiceDefinition, { register, ...profile, ...passwords, ...totp, ...ownSessions });
+  dispatcher.serve(server, AdminServiceDefinition, {
+    ...users,
+    ...credentials,
+    ...transfer,
+    ...roles,
+    ...sessions,
+    ...audit,
+  });
   dispatcher.serve(server, KeyServiceDefinition, {
     getJwks: async (_request, call) => ({ jwks: JSON.stringify(call.core.keyring.jwks) }),
   });

@@ -12,6 +12,11 @@ export const GRPC_SETTINGS = {
     default: '',
     file: true,
   },
+  HUFU_ADMIN_SECOND_FACTOR: {
+    about: 'Whether administration with a bearer token needs a session that has passed a second factor.',
+    parse: is.flag,
+    default: 'false',
+  },
   HUFU_TRUSTED_PEERS: {
     about: "Callers that may report a client's address: addresses, CIDR ranges, these names, or `none`.",
     parse: is.addressRanges,

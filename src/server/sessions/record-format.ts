@@ -46,6 +46,8 @@ type SessionRow = [
   delivered: Bit,
   retired: [from: number, at: number, strict: Bit][],
   legacy: LegacyState | 0,
+  // Release 0.1.0 drops this, and the session then has to pass a second factor again.
+  secondFactor?: 1,
 ];
 
 type TraceRow = [tag: 't', cause: EndCause, uuidDigest: string, endedAt: number, expiresAt: number];
@@ -121,6 +123,7 @@ function sessionRow(session: Session, order: number): SessionRow {
     bit(session.delivered),
     session.retired.map(({ from, at, strict }) => [from, at, bit(strict)]),
     session.legacy ?? 0,
+    ...(session.secondFactor ? ([1] as const) : ([] as const)),
   ];
 }
 
@@ -143,6 +146,7 @@ function toSession(id: string, row: SessionRow): Session {
     delivered: row[15] === 1,
     retired: row[16].map(([from, at, strict]) => ({ from, at, strict: strict === 1 })),
     legacy: row[17] || undefined,
+    secondFactor: row[18] === 1,
   };
 }
 

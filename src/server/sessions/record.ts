@@ -15,7 +15,7 @@ export interface Profile {
   id: string;
   /** Rises with every change, so that profiles can be applied twice or out of order. */
   revision: number;
-  /** The revision of the last change that signed the user out: a new password, a disable or a delete. */
+  /** The revision of the last change that signed the user out: a new password or second factor, a disable or a delete. */
   signedOutAt: number;
   /** The session that outlived that change because it made it, or ''. */
   sparedSession: string;
@@ -32,6 +32,8 @@ export interface Session extends Dates {
   /** The policy of its login. */
   policy: PolicyName;
   rememberMe: boolean;
+  /** Whether it has passed a second factor. */
+  secondFactor: boolean;
   platform: string;
   /** As the client sent it; under a bound policy, a digest. */
   fingerprint: string;

@@ -14,6 +14,8 @@ export interface Keyring {
   /** For what callers are told of users and of the server's state, without being told what that is. */
   tagKey: Buffer;
   uuids: Uuids;
+  /** For the digests of one-time codes: the secret's, then the previous secret's. */
+  codeKeys: [Buffer, ...Buffer[]];
 }
 
 export interface KeyringOptions {
@@ -42,6 +44,7 @@ export async function createKeyring(options: KeyringOptions): Promise<Keyring> {
     fingerprintKey: derive(secret, 'fingerprint'),
     tagKey: derive(secret, 'tag'),
     uuids: new Uuids(derive(secret, 'uuid'), previousSecret ? derive(previousSecret, 'uuid') : undefined),
+    codeKeys: [derive(secret, 'code'), ...(previousSecret ? [derive(previousSecret, 'code')] : [])],
   };
 }
 

@@ -3,12 +3,6 @@ import type { Table } from '../../runtime/settings/read.js';
 import { OWN_CLAIMS } from './claims.js';
 import { parsePrivateKey, parsePublicKeys } from './key-pairs.js';
 
-const secret: is.Parser<string> = (value) => {
-  if (value.includes('change-this-in-production')) is.refuse('is a published sample; run `hufu keys generate`');
-  if (Buffer.byteLength(value) < 32) is.refuse('must be 32 bytes or more; run `hufu keys generate`');
-  return value;
-};
-
 /** A word, or a URI as ASP.NET has. A path such as `user.id` would not nest, and so is refused. */
 const CLAIM_NAME = /^(?:[A-Za-z_][\w-]{0,63}|[a-z]{1,16}:[\w:/.#-]{1,112})$/;
 
@@ -23,10 +17,10 @@ const claimName: is.Parser<string> = (value) => {
 export const TOKEN_SETTINGS = {
   JWT_SECRET: {
     about: 'Signs refresh tokens and HS256 access tokens. 32 bytes or more.',
-    parse: secret,
+    parse: is.secret,
     file: true,
   },
-  JWT_SECRET_PREVIOUS: { about: 'A second secret, which is accepted but signs nothing.', parse: secret, file: true },
+  JWT_SECRET_PREVIOUS: { about: 'A second secret, which is accepted but signs nothing.', parse: is.secret, file: true },
   JWT_PRIVATE_KEY: {
     about: 'Signs access tokens in place of the secret. Its type selects ES256, EdDSA or RS256.',
     parse: (value) => parsePrivateKey(is.pem(value)),

@@ -5,6 +5,7 @@ import { roles } from './0003-roles.js';
 import { passwordOrigin } from './0004-password-origin.js';
 import { numericNames } from './0005-numeric-names.js';
 import { listeners } from './0006-listeners.js';
+import { secondFactor } from './0007-second-factor.js';
 
 /** The schema's versions. Each must leave the release before it working, because that runs during an upgrade. */
 export const MIGRATIONS: Record<string, Migration> = {
@@ -14,4 +15,5 @@ export const MIGRATIONS: Record<string, Migration> = {
   '0004-password-origin': passwordOrigin,
   '0005-numeric-names': numericNames,
   '0006-listeners': listeners,
+  '0007-second-factor': secondFactor,
 };

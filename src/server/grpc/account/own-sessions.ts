@@ -19,7 +19,6 @@ export async function endOwnSession({ sessionId }: EndOwnSessionRequest, call: C
   const { user } = call.standing;
   const selection = { sessionId: sessionId.trim() };
   const { live } = await call.core.sessions.list(user.id, selection);
-  call.audit.userId = user.id;
   if (live.length === 0) throw new HufuError('NOT_FOUND', 'no such session');
   await revoke(call, user.id, 'ended', live, selection);
   return {};

@@ -3,7 +3,7 @@ import type { RegisterRequest, RegisterResponse } from '../../../protocol/gen/hu
 import { NO_AUTHORITY } from '../../accounts/authority.js';
 import { parseDetails } from '../../accounts/identifiers.js';
 import { requireGoodPassword } from '../../credentials/password-rules.js';
-import { auditThrottling, openSession, sessionRequest } from '../auth/login.js';
+import { sessionRequest, signIn } from '../auth/login.js';
 import type { Call } from '../call.js';
 
 export async function register(request: RegisterRequest, call: Call): Promise<RegisterResponse> {
@@ -13,7 +13,7 @@ export async function register(request: RegisterRequest, call: Call): Promise<Re
   const details = parseDetails(request);
   await requireGoodPassword('password', request.password);
   // Counted before the names are looked at, since "taken" tells that an account exists.
-  if (!call.caller) await throttle.countRegistration(wanted.device.ip).catch(auditThrottling(call));
+  if (!call.caller) await throttle.countRegistration(wanted.device.ip);
 
   const actor = { authority: NO_AUTHORITY, origin: call.origin, requester: call };
   const passwordHash = await passwords.hash(request.password);
@@ -21,6 +21,5 @@ export async function register(request: RegisterRequest, call: Call): Promise<Re
 
   // The registration has committed with its own entry; what follows is a login.
   call.audit.kind = 'login';
-  call.audit.userId = user.id;
-  return openSession(user, wanted, call);
+  return signIn({ kind: 'registered', user }, wanted, call);
 }

@@ -13,7 +13,6 @@ export async function createRole(request: wire.CreateRoleRequest, call: Call): P
     protected: request.protected,
     permissions: permissions(request.permissions),
   });
-  call.audit.skip = true;
   return { role: call.core.roles.current.get(key) };
 }
 
@@ -45,13 +44,11 @@ export async function updateRole(request: wire.UpdateRoleRequest, call: Call): P
     grant: permissions(request.grantPermissions),
     revoke,
   });
-  call.audit.skip = true;
   return { role: call.core.roles.current.get(key) };
 }
 
 export async function deleteRole(request: wire.DeleteRoleRequest, call: Call): Promise<wire.DeleteRoleResponse> {
   await call.core.roleChanges.delete(call.actor, roleKey(request, call));
-  call.audit.skip = true;
   return {};
 }
 

@@ -30,9 +30,7 @@ export async function importUsers(request: wire.ImportUsersRequest, call: Call):
     throw invalid('users', 'too_long', `hold over ${MAX_DIGESTS} SHA-256 digests or other fast digests`);
   }
   call.revokes = !dryRun && updateFields.length > 0;
-  const answer = await (dryRun ? batch.check() : call.core.guardIds(() => batch.commit()));
-  call.audit.skip = true;
-  return answer;
+  return dryRun ? batch.check() : call.core.guardIds(() => batch.commit());
 }
 
 export async function exportUsers(request: wire.ExportUsersRequest, call: Call): Promise<wire.ExportUsersResponse> {
@@ -49,7 +47,6 @@ export async function exportUsers(request: wire.ExportUsersRequest, call: Call):
   // Written at once rather than queued, so that no hash leaves without a trace.
   const detail = rows.length > 0 ? `${rows.length} from id ${rows[0]?.id} to ${rows.at(-1)?.id}` : '0';
   await insertAuditEntries(database.bulk, [{ ...call.origin, at: clock(), kind: 'user_export', detail }]);
-  call.audit.skip = true;
   return { users: rows.map((row) => toRecord(toUser(row))), nextPageToken, protectedRoles };
 }
 

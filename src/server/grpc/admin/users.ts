@@ -4,11 +4,11 @@ import type * as wire from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import { LIMITS } from '../../../protocol/limits.js';
 import { foldName, parseDetails, parseKey, parseUserId, plainText } from '../../accounts/identifiers.js';
 import { nameStartsWith } from '../../accounts/name-prefix.js';
-import { TypedAccount } from '../../accounts/typed-account.js';
-import { ERASED, selectUsersAfter, toUser, type User } from '../../accounts/users.js';
+import { ERASED, selectUsersAfter, toUser } from '../../accounts/users.js';
 import { requireGoodPassword } from '../../credentials/password-rules.js';
 import type { Call } from '../call.js';
 import { userMessage } from '../messages.js';
+import { findUser, show } from './named-user.js';
 import { pageSize, readPageToken, toPage } from './paging.js';
 
 export async function createUser(request: wire.CreateUserRequest, call: Call): Promise<wire.CreateUserResponse> {
@@ -18,18 +18,11 @@ export async function createUser(request: wire.CreateUserRequest, call: Call): P
     roles: roleKeys('roles', request.roles),
     passwordHash: request.password ? await newHash(request.password, call) : null,
   });
-  call.audit.skip = true;
   return show(user, call);
 }
 
-export async function getUser({ userId, account }: wire.GetUserRequest, call: Call): Promise<wire.GetUserResponse> {
-  const { users, naming } = call.core;
-  const typed = () => new TypedAccount(plainText('account', account, LIMITS.accountCharacters), naming.phoneRegion);
-  const user = account
-    ? (await users.byAccount(typed())).named[0]?.user
-    : await users.byId(parseUserId('user_id', userId));
-  if (!user || user.state === 'deleted') throw new HufuError('USER_NOT_FOUND');
-  return show(user, call);
+export async function getUser(request: wire.GetUserRequest, call: Call): Promise<wire.GetUserResponse> {
+  return show(await findUser(request, call), call);
 }
 
 export async function listUsers(request: wire.ListUsersRequest, call: Call): Promise<wire.ListUsersResponse> {
@@ -82,7 +75,6 @@ export async function updateUser(request: wire.UpdateUserRequest, call: Call): P
       };
     },
   });
-  call.audit.skip = true;
   return show(user, call);
 }
 
@@ -94,7 +86,6 @@ export async function deleteUser(request: wire.DeleteUserRequest, call: Call): P
     force: request.force,
     apply: (current) => ({ ...current, ...ERASED }),
   });
-  call.audit.skip = true;
   return {};
 }
 
@@ -105,8 +96,4 @@ function roleKeys(field: string, keys: string[]): string[] {
 async function newHash(password: string, call: Call): Promise<string> {
   await requireGoodPassword('password', password);
   return call.core.passwords.hash(password);
-}
-
-async function show(user: User, call: Call) {
-  return { user: userMessage(user, await call.core.roles.refresh()) };
 }

@@ -1,4 +1,4 @@
-import { asHufuError, HufuError, invalid, reasonNumber } from '../../../protocol/errors.js';
+import { asHufuError, invalid, reasonNumber } from '../../../protocol/errors.js';
 import type {
   BatchVerifyRequest,
   BatchVerifyResponse,
@@ -7,7 +7,7 @@ import type {
   VerifyResult,
 } from '../../../protocol/gen/hufu/auth/v1/auth.js';
 import { LIMITS } from '../../../protocol/limits.js';
-import { permits } from '../../../protocol/permissions.js';
+import { requireDemands } from '../../../protocol/permissions.js';
 import { formatViolation } from '../../../protocol/wire.js';
 import { accountOf } from '../../sessions/record.js';
 import type { Call } from '../call.js';
@@ -26,8 +26,9 @@ export async function verify(request: VerifyRequest, call: Call): Promise<Verify
     platform: session.platform,
     roles: user.roles,
     permissions: (await roles.authorityOf(user.roles)).permissions as string[],
+    secondFactor: session.secondFactor,
   };
-  if (!permits(principal, request.requiredPermission)) throw new HufuError('PERMISSION_DENIED');
+  requireDemands(principal, request);
   const { iat, nbf, exp, iss, aud, sub, sid, jti, gen, data } = token.claims;
   const { loginTime, account, platform, fingerprint } = data;
   return {

@@ -22,16 +22,18 @@ export interface Opening {
   policy: PolicyName;
   device: Device;
   rememberMe: boolean;
+  secondFactor: boolean;
 }
 
 export function newSession(opening: Opening, terms: Terms, now: number): Session {
-  const { sessionId, device, rememberMe } = opening;
+  const { sessionId, device, rememberMe, secondFactor } = opening;
   const policy = terms.policies[opening.policy];
   if (policy.bound) requireDevice(device);
   return {
     id: sessionId,
     policy: opening.policy,
     rememberMe,
+    secondFactor,
     platform: device.platform || DEFAULT_DEVICE,
     fingerprint: policy.bound ? fingerprintDigest(sessionId, device.fingerprint) : device.fingerprint || DEFAULT_DEVICE,
     uuidDigest: opening.uuid && digest(opening.uuid),

@@ -6,6 +6,15 @@ import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import { Timestamp } from "../../../google/protobuf/timestamp.js";
 import { Permission, Role, Session, User } from "./types.js";
 
+/** What a one-time code is good for. */
+export enum CodePurpose {
+  UNSPECIFIED = 0,
+  /** PASSWORD_RESET - AccountService.ResetPassword. */
+  PASSWORD_RESET = 1,
+  /** SIGN_IN - LoginRequest.code. */
+  SIGN_IN = 2,
+}
+
 /** A user needs at least one of username, email and phone. */
 export interface CreateUserRequest {
   /** When empty, the next free integer, or a UUID under HUFU_NEW_USER_IDS=uuid. */
@@ -15,7 +24,7 @@ export interface CreateUserRequest {
   phone: string;
   nickname: string;
   avatar: string;
-  /** 8 characters to 1,024 bytes, and not a common password. Without one, only trusted_user_id signs the user in. */
+  /** 8 characters to 1,024 bytes, and not a common password. Without one, the user signs in by code or trusted_user_id. */
   password: string;
   /** Role keys. */
   roles: string[];
@@ -81,6 +90,46 @@ export interface DeleteUserRequest {
 }
 
 export interface DeleteUserResponse {
+}
+
+/** Takes one of account and user_id. */
+export interface IssueCodeRequest {
+  /** As GetUserRequest.account. */
+  account: string;
+  purpose: CodePurpose;
+  userId: string;
+}
+
+export interface IssueCodeResponse {
+  /** Deliver the code to this user's e-mail address or phone, never to what was typed as the account. */
+  user: User | undefined;
+  code: string;
+  expiresAt: Date | undefined;
+}
+
+export interface ResetSecondFactorRequest {
+  userId: string;
+}
+
+export interface ResetSecondFactorResponse {
+  user: User | undefined;
+}
+
+export interface ReencryptSecretsRequest {
+  pageSize: number;
+  pageToken: string;
+}
+
+export interface ReencryptSecretsResponse {
+  reencryptedCount: number;
+  /** Secrets that were under the key already. */
+  unchangedCount: number;
+  /**
+   * Users whose second factor neither of the server's keys decrypts. They cannot sign in until it has that key, or
+   * their factor is reset.
+   */
+  unreadableUserIds: string[];
+  nextPageToken: string;
 }
 
 /** A user as they move between systems. It needs a username, an email or a phone; failing those, an id and created_at. */
@@ -323,8 +372,9 @@ export interface AuditEntry {
     | Date
     | undefined;
   /**
-   * login, refresh, replay, logout, force_logout, register, password_change, user_create, user_update, user_delete,
-   * user_restore, user_import, user_export, role_create, role_update or role_delete.
+   * login, refresh, replay, logout, force_logout, register, password_change, password_reset, code_issue, totp_enroll,
+   * totp_confirm, totp_remove, recovery_codes_replace, second_factor_reset, secrets_reencrypt, user_create, user_update,
+   * user_delete, user_restore, user_import, user_export, role_create, role_update or role_delete.
    */
   kind: string;
   /** success or failure. */
@@ -1178,6 +1228,432 @@ export const DeleteUserResponse: MessageFns<DeleteUserResponse> = {
   },
   fromPartial(_: DeepPartial<DeleteUserResponse>): DeleteUserResponse {
     const message = createBaseDeleteUserResponse();
+    return message;
+  },
+};
+
+function createBaseIssueCodeRequest(): IssueCodeRequest {
+  return { account: "", purpose: 0, userId: "" };
+}
+
+export const IssueCodeRequest: MessageFns<IssueCodeRequest> = {
+  encode(message: IssueCodeRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.account !== "") {
+      writer.uint32(10).string(message.account);
+    }
+    if (message.purpose !== 0) {
+      writer.uint32(16).int32(message.purpose);
+    }
+    if (message.userId !== "") {
+      writer.uint32(26).string(message.userId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): IssueCodeRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseIssueCodeRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.account = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.purpose = reader.int32() as any;
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.userId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<IssueCodeRequest>): IssueCodeRequest {
+    return IssueCodeRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<IssueCodeRequest>): IssueCodeRequest {
+    const message = createBaseIssueCodeRequest();
+    message.account = object.account ?? "";
+    message.purpose = object.purpose ?? 0;
+    message.userId = object.userId ?? "";
+    return message;
+  },
+};
+
+function createBaseIssueCodeResponse(): IssueCodeResponse {
+  return { user: undefined, code: "", expiresAt: undefined };
+}
+
+export const IssueCodeResponse: MessageFns<IssueCodeResponse> = {
+  encode(message: IssueCodeResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.user !== undefined) {
+      User.encode(message.user, writer.uint32(10).fork()).join();
+    }
+    if (message.code !== "") {
+      writer.uint32(18).string(message.code);
+    }
+    if (message.expiresAt !== undefined) {
+      Timestamp.encode(toTimestamp(message.expiresAt), writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): IssueCodeResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseIssueCodeResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.user = User.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.code = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.expiresAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<IssueCodeResponse>): IssueCodeResponse {
+    return IssueCodeResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<IssueCodeResponse>): IssueCodeResponse {
+    const message = createBaseIssueCodeResponse();
+    message.user = (object.user !== undefined && object.user !== null) ? User.fromPartial(object.user) : undefined;
+    message.code = object.code ?? "";
+    message.expiresAt = object.expiresAt ?? undefined;
+    return message;
+  },
+};
+
+function createBaseResetSecondFactorRequest(): ResetSecondFactorRequest {
+  return { userId: "" };
+}
+
+export const ResetSecondFactorRequest: MessageFns<ResetSecondFactorRequest> = {
+  encode(message: ResetSecondFactorRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.userId !== "") {
+      writer.uint32(10).string(message.userId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ResetSecondFactorRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseResetSecondFactorRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.userId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ResetSecondFactorRequest>): ResetSecondFactorRequest {
+    return ResetSecondFactorRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ResetSecondFactorRequest>): ResetSecondFactorRequest {
+    const message = createBaseResetSecondFactorRequest();
+    message.userId = object.userId ?? "";
+    return message;
+  },
+};
+
+function createBaseResetSecondFactorResponse(): ResetSecondFactorResponse {
+  return { user: undefined };
+}
+
+export const ResetSecondFactorResponse: MessageFns<ResetSecondFactorResponse> = {
+  encode(message: ResetSecondFactorResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.user !== undefined) {
+      User.encode(message.user, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ResetSecondFactorResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseResetSecondFactorResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.user = User.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ResetSecondFactorResponse>): ResetSecondFactorResponse {
+    return ResetSecondFactorResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ResetSecondFactorResponse>): ResetSecondFactorResponse {
+    const message = createBaseResetSecondFactorResponse();
+    message.user = (object.user !== undefined && object.user !== null) ? User.fromPartial(object.user) : undefined;
+    return message;
+  },
+};
+
+function createBaseReencryptSecretsRequest(): ReencryptSecretsRequest {
+  return { pageSize: 0, pageToken: "" };
+}
+
+export const ReencryptSecretsRequest: MessageFns<ReencryptSecretsRequest> = {
+  encode(message: ReencryptSecretsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.pageSize !== 0) {
+      writer.uint32(8).int32(message.pageSize);
+    }
+    if (message.pageToken !== "") {
+      writer.uint32(18).string(message.pageToken);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ReencryptSecretsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseReencryptSecretsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.pageSize = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.pageToken = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ReencryptSecretsRequest>): ReencryptSecretsRequest {
+    return ReencryptSecretsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ReencryptSecretsRequest>): ReencryptSecretsRequest {
+    const message = createBaseReencryptSecretsRequest();
+    message.pageSize = object.pageSize ?? 0;
+    message.pageToken = object.pageToken ?? "";
+    return message;
+  },
+};
+
+function createBaseReencryptSecretsResponse(): ReencryptSecretsResponse {
+  return { reencryptedCount: 0, unchangedCount: 0, unreadableUserIds: [], nextPageToken: "" };
+}
+
+export const ReencryptSecretsResponse: MessageFns<ReencryptSecretsResponse> = {
+  encode(message: ReencryptSecretsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.reencryptedCount !== 0) {
+      writer.uint32(8).int32(message.reencryptedCount);
+    }
+    if (message.unchangedCount !== 0) {
+      writer.uint32(16).int32(message.unchangedCount);
+    }
+    for (const v of message.unreadableUserIds) {
+      writer.uint32(26).string(v!);
+    }
+    if (message.nextPageToken !== "") {
+      writer.uint32(34).string(message.nextPageToken);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ReencryptSecretsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseReencryptSecretsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.reencryptedCount = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.unchangedCount = reader.int32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.unreadableUserIds.push(reader.string());
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.nextPageToken = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ReencryptSecretsResponse>): ReencryptSecretsResponse {
+    return ReencryptSecretsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ReencryptSecretsResponse>): ReencryptSecretsResponse {
+    const message = createBaseReencryptSecretsResponse();
+    message.reencryptedCount = object.reencryptedCount ?? 0;
+    message.unchangedCount = object.unchangedCount ?? 0;
+    message.unreadableUserIds = object.unreadableUserIds?.map((e) => e) || [];
+    message.nextPageToken = object.nextPageToken ?? "";
     return message;
   },
 };
@@ -3578,7 +4054,8 @@ export const AuditEntry: MessageFns<AuditEntry> = {
  * Each RPC names the permission that it needs; the API key and super_admin hold them all. Without a credential a call
  * fails with CREDENTIALS_INVALID. It fails with PERMISSION_DENIED if it would grant a permission or a protected role
  * that the caller does not hold, or change a user or role that holds one. A change to a user or role commits together
- * with its audit entry.
+ * with its audit entry. Under HUFU_ADMIN_SECOND_FACTOR, a bearer token whose session has passed no second factor gets
+ * SECOND_FACTOR_REQUIRED, here and from AuthService.ForceLogout.
  *
  * A list takes a page_size (50 when 0, at most 1,000) and the next_page_token of the page before, which is empty on
  * the last page.
@@ -3643,6 +4120,48 @@ export const AdminServiceDefinition = {
       responseType: DeleteUserResponse as typeof DeleteUserResponse,
       responseStream: false,
       options: {},
+    },
+    /**
+     * Makes a one-time code of six digits, for the caller to deliver. It lives 10 minutes, allows 5 tries and works once.
+     * It voids the user's earlier code of that purpose. A change of password, e-mail or phone, a disable and a delete
+     * void all of them.
+     *
+     * Needs "users:write", as setting the user's password does. Fails with USER_NOT_FOUND, USER_DISABLED, or RATE_LIMITED
+     * past one code a minute or ten in 24 hours for each user and purpose. Tell none of these to a stranger.
+     */
+    issueCode: {
+      name: "IssueCode",
+      requestType: IssueCodeRequest as typeof IssueCodeRequest,
+      requestStream: false,
+      responseType: IssueCodeResponse as typeof IssueCodeResponse,
+      responseStream: false,
+      options: {},
+    },
+    /**
+     * Removes the second factor of a user who has lost it, and ends all their sessions before the response.
+     *
+     * Needs "users:write". Fails with USER_NOT_FOUND, or NOT_FOUND if the user has no second factor, as a retry does.
+     */
+    resetSecondFactor: {
+      name: "ResetSecondFactor",
+      requestType: ResetSecondFactorRequest as typeof ResetSecondFactorRequest,
+      requestStream: false,
+      responseType: ResetSecondFactorResponse as typeof ResetSecondFactorResponse,
+      responseStream: false,
+      options: {},
+    },
+    /**
+     * Encrypts a page of TOTP secrets anew, under this server's HUFU_ENCRYPTION_KEY. Logins go on meanwhile.
+     *
+     * Needs the API key or super_admin. Fails with FAILED_PRECONDITION without that key. Safe to retry.
+     */
+    reencryptSecrets: {
+      name: "ReencryptSecrets",
+      requestType: ReencryptSecretsRequest as typeof ReencryptSecretsRequest,
+      requestStream: false,
+      responseType: ReencryptSecretsResponse as typeof ReencryptSecretsResponse,
+      responseStream: false,
+      options: { idempotencyLevel: "IDEMPOTENT" },
     },
     /**
      * Adds a batch of users with their existing password hashes, all or none: if the answer has problems, nothing has

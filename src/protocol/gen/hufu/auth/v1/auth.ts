@@ -42,6 +42,18 @@ export interface LoginRequest {
   rememberMe: boolean;
   /** In place of account and password, from a back end that has authenticated the user itself. */
   trustedUserId: string;
+  /**
+   * In place of password: a sign-in code from AdminService.IssueCode. In this and in otp, spaces, dashes, width, letter
+   * case and missing leading zeros do not matter.
+   */
+  code: string;
+  /** A TOTP code or a recovery code. It is ignored for a user without a second factor. */
+  otp: string;
+  /**
+   * Only with trusted_user_id: the back end has checked a second factor itself. No otp is needed, and the session
+   * counts as having passed one.
+   */
+  secondFactorChecked: boolean;
 }
 
 export interface LoginResponse {
@@ -103,6 +115,11 @@ export interface VerifyRequest {
   requiredPermission: string;
   /** Asks for VerifyResponse.cache_terms. */
   wantCacheTerms: boolean;
+  /**
+   * When set, the session must have passed a second factor. Release 0.1.0 ignores this: while it may respond, check
+   * Principal.second_factor too.
+   */
+  requireSecondFactor: boolean;
 }
 
 export interface VerifyResponse {
@@ -124,6 +141,8 @@ export interface Principal {
   roles: string[];
   /** For super_admin, all that are known; it also passes any required_permission that is not. */
   permissions: string[];
+  /** Whether this session passed a second factor: at its login, or by confirming one. */
+  secondFactor: boolean;
 }
 
 /** The payload of an access token. Times are Unix seconds. */
@@ -231,6 +250,9 @@ function createBaseLoginRequest(): LoginRequest {
     device: undefined,
     rememberMe: false,
     trustedUserId: "",
+    code: "",
+    otp: "",
+    secondFactorChecked: false,
   };
 }
 
@@ -256,6 +278,15 @@ export const LoginRequest: MessageFns<LoginRequest> = {
     }
     if (message.trustedUserId !== "") {
       writer.uint32(58).string(message.trustedUserId);
+    }
+    if (message.code !== "") {
+      writer.uint32(66).string(message.code);
+    }
+    if (message.otp !== "") {
+      writer.uint32(74).string(message.otp);
+    }
+    if (message.secondFactorChecked !== false) {
+      writer.uint32(80).bool(message.secondFactorChecked);
     }
     return writer;
   },
@@ -329,6 +360,30 @@ export const LoginRequest: MessageFns<LoginRequest> = {
             message.trustedUserId = reader.string();
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.code = reader.string();
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.otp = reader.string();
+            continue;
+          }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.secondFactorChecked = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -355,6 +410,9 @@ export const LoginRequest: MessageFns<LoginRequest> = {
       : undefined;
     message.rememberMe = object.rememberMe ?? false;
     message.trustedUserId = object.trustedUserId ?? "";
+    message.code = object.code ?? "";
+    message.otp = object.otp ?? "";
+    message.secondFactorChecked = object.secondFactorChecked ?? false;
     return message;
   },
 };
@@ -887,7 +945,7 @@ export const ForceLogoutResponse: MessageFns<ForceLogoutResponse> = {
 };
 
 function createBaseVerifyRequest(): VerifyRequest {
-  return { token: "", device: undefined, requiredPermission: "", wantCacheTerms: false };
+  return { token: "", device: undefined, requiredPermission: "", wantCacheTerms: false, requireSecondFactor: false };
 }
 
 export const VerifyRequest: MessageFns<VerifyRequest> = {
@@ -903,6 +961,9 @@ export const VerifyRequest: MessageFns<VerifyRequest> = {
     }
     if (message.wantCacheTerms !== false) {
       writer.uint32(32).bool(message.wantCacheTerms);
+    }
+    if (message.requireSecondFactor !== false) {
+      writer.uint32(40).bool(message.requireSecondFactor);
     }
     return writer;
   },
@@ -952,6 +1013,14 @@ export const VerifyRequest: MessageFns<VerifyRequest> = {
             message.wantCacheTerms = reader.bool();
             continue;
           }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.requireSecondFactor = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -975,6 +1044,7 @@ export const VerifyRequest: MessageFns<VerifyRequest> = {
       : undefined;
     message.requiredPermission = object.requiredPermission ?? "";
     message.wantCacheTerms = object.wantCacheTerms ?? false;
+    message.requireSecondFactor = object.requireSecondFactor ?? false;
     return message;
   },
 };
@@ -1065,7 +1135,7 @@ export const VerifyResponse: MessageFns<VerifyResponse> = {
 };
 
 function createBasePrincipal(): Principal {
-  return { userId: "", account: "", sessionId: "", platform: "", roles: [], permissions: [] };
+  return { userId: "", account: "", sessionId: "", platform: "", roles: [], permissions: [], secondFactor: false };
 }
 
 export const Principal: MessageFns<Principal> = {
@@ -1087,6 +1157,9 @@ export const Principal: MessageFns<Principal> = {
     }
     for (const v of message.permissions) {
       writer.uint32(50).string(v!);
+    }
+    if (message.secondFactor !== false) {
+      writer.uint32(56).bool(message.secondFactor);
     }
     return writer;
   },
@@ -1152,6 +1225,14 @@ export const Principal: MessageFns<Principal> = {
             message.permissions.push(reader.string());
             continue;
           }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.secondFactor = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1175,6 +1256,7 @@ export const Principal: MessageFns<Principal> = {
     message.platform = object.platform ?? "";
     message.roles = object.roles?.map((e) => e) || [];
     message.permissions = object.permissions?.map((e) => e) || [];
+    message.secondFactor = object.secondFactor ?? false;
     return message;
   },
 };
@@ -2076,9 +2158,14 @@ export const AuthServiceDefinition = {
      * Opens a session, and in the same atomic step ends those that its policy replaces.
      *
      * Anyone may call; trusted_user_id needs the API key.
-     * Fails with CREDENTIALS_INVALID (alike for an unknown account and a wrong password), USER_DISABLED (only after the
-     * right password), USER_NOT_FOUND (only for trusted_user_id), DEVICE_REQUIRED or RATE_LIMITED.
-     * A retry opens a second session.
+     * Fails with CREDENTIALS_INVALID (alike for an unknown account and a wrong password or code), USER_DISABLED (only
+     * after the right password), USER_NOT_FOUND (only for trusted_user_id), DEVICE_REQUIRED or RATE_LIMITED.
+     *
+     * A user with a second factor then gets SECOND_FACTOR_REQUIRED without an otp, and SECOND_FACTOR_INVALID with a wrong
+     * one. Nothing is opened or remembered: send the same request again, with the otp. A code and an otp are used up
+     * together, and only when both are right. A server that cannot decrypt the factor gives UNAVAILABLE.
+     *
+     * A retry opens a second session, unless its code or otp has been used up.
      */
     login: {
       name: "Login",
@@ -2139,8 +2226,8 @@ export const AuthServiceDefinition = {
     /**
      * Checks an access token against its live session.
      *
-     * Anyone may call. Fails with TOKEN_INVALID, TOKEN_EXPIRED, TOKEN_SUPERSEDED, SESSION_*, DEVICE_* or
-     * PERMISSION_DENIED. It never ends a session. Safe to retry.
+     * Anyone may call. Fails with TOKEN_INVALID, TOKEN_EXPIRED, TOKEN_SUPERSEDED, SESSION_*, DEVICE_*,
+     * PERMISSION_DENIED or, last, SECOND_FACTOR_REQUIRED. It never ends a session. Safe to retry.
      */
     verify: {
       name: "Verify",

@@ -32,13 +32,16 @@ export enum Reason {
   UNSPECIFIED = 0,
   /** INVALID_ARGUMENT - INVALID_ARGUMENT. The message names the field. */
   INVALID_ARGUMENT = 1,
-  /** CREDENTIALS_INVALID - UNAUTHENTICATED. A wrong password, an unknown account, or a wrong or missing API key. */
+  /**
+   * CREDENTIALS_INVALID - UNAUTHENTICATED. A wrong password, a wrong, expired or used one-time code, an unknown account, or a wrong or
+   * missing API key.
+   */
   CREDENTIALS_INVALID = 2,
   /** USER_NOT_FOUND - NOT_FOUND. */
   USER_NOT_FOUND = 3,
   /** USER_DISABLED - PERMISSION_DENIED. */
   USER_DISABLED = 4,
-  /** ALREADY_EXISTS - ALREADY_EXISTS. */
+  /** ALREADY_EXISTS - ALREADY_EXISTS. A name is taken, or the user has a second factor already. */
   ALREADY_EXISTS = 5,
   /** TOKEN_INVALID - UNAUTHENTICATED. Missing, malformed, altered, of the wrong kind, or not ours. */
   TOKEN_INVALID = 6,
@@ -66,10 +69,20 @@ export enum Reason {
   UNAVAILABLE = 17,
   /** INTERNAL - INTERNAL. A fault in Hufu; the cause is in the server's log. */
   INTERNAL = 18,
-  /** NOT_FOUND - NOT_FOUND. No such role or session. */
+  /** NOT_FOUND - NOT_FOUND. No such role, session or second factor. */
   NOT_FOUND = 19,
-  /** FAILED_PRECONDITION - FAILED_PRECONDITION. The change would remove the last super_admin, or a role that is built in or held. */
+  /**
+   * FAILED_PRECONDITION - FAILED_PRECONDITION. The change would remove the last super_admin, or a role that is built in or held. Or it needs
+   * HUFU_ENCRYPTION_KEY, which is not set.
+   */
   FAILED_PRECONDITION = 20,
+  /**
+   * SECOND_FACTOR_REQUIRED - PERMISSION_DENIED. Ask the user for an otp, and send the login with it. From any other call, it means that the
+   * session has passed no second factor. The session lives.
+   */
+  SECOND_FACTOR_REQUIRED = 21,
+  /** SECOND_FACTOR_INVALID - PERMISSION_DENIED. The otp is wrong, or has been used. */
+  SECOND_FACTOR_INVALID = 22,
 }
 
 /** The terms of a session. Lifetimes are the defaults; settings change them. */
@@ -115,8 +128,12 @@ export interface User {
   avatar: string;
   enabled: boolean;
   roles: Role[];
-  /** This and avatar are unset in an answer given while Postgres is down. */
-  createdAt: Date | undefined;
+  /** This, avatar and has_second_factor are unset in an answer given while Postgres is down. */
+  createdAt:
+    | Date
+    | undefined;
+  /** Whether a login needs an otp. */
+  hasSecondFactor: boolean;
 }
 
 export interface Role {
@@ -278,6 +295,7 @@ function createBaseUser(): User {
     enabled: false,
     roles: [],
     createdAt: undefined,
+    hasSecondFactor: false,
   };
 }
 
@@ -312,6 +330,9 @@ export const User: MessageFns<User> = {
     }
     if (message.createdAt !== undefined) {
       Timestamp.encode(toTimestamp(message.createdAt), writer.uint32(82).fork()).join();
+    }
+    if (message.hasSecondFactor !== false) {
+      writer.uint32(88).bool(message.hasSecondFactor);
     }
     return writer;
   },
@@ -409,6 +430,14 @@ export const User: MessageFns<User> = {
             message.createdAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
             continue;
           }
+          case 11: {
+            if (tag !== 88) {
+              break;
+            }
+
+            message.hasSecondFactor = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -436,6 +465,7 @@ export const User: MessageFns<User> = {
     message.enabled = object.enabled ?? false;
     message.roles = object.roles?.map((e) => Role.fromPartial(e)) || [];
     message.createdAt = object.createdAt ?? undefined;
+    message.hasSecondFactor = object.hasSecondFactor ?? false;
     return message;
   },
 };

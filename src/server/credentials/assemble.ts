@@ -1,0 +1,65 @@
+import type { Clock } from '../../runtime/clock.js';
+import type { Values } from '../../runtime/settings/read.js';
+import type { LostChanges } from '../accounts/lost-changes.js';
+import type { PhoneRegion } from '../accounts/phones.js';
+import type { RoleCatalog } from '../accounts/role-catalog.js';
+import type { UserChanges } from '../accounts/user-changes.js';
+import type { Users } from '../accounts/users.js';
+import type { Sql } from '../database/schema.js';
+import type { Sessions } from '../sessions/sessions.js';
+import type { Counters } from './counters.js';
+import { Encryption } from './encryption.js';
+import { Enrolment } from './enrolment.js';
+import { FirstFactor } from './first-factor.js';
+import { type CodesOptions, OneTimeCodes } from './one-time-codes.js';
+import { OtpCheck, type OtpCheckOptions } from './otp-check.js';
+import { PasswordChanges } from './password-changes.js';
+import { Passwords } from './passwords.js';
+import { SecondFactors } from './second-factors.js';
+import type { CREDENTIAL_SETTINGS } from './settings.js';
+import { SignIn } from './sign-in.js';
+import { Throttle } from './throttle.js';
+
+interface Parts {
+  db: Sql;
+  clock: Clock;
+  counters: Counters;
+  users: Users;
+  userChanges: UserChanges;
+  lostChanges: LostChanges;
+  roles: RoleCatalog;
+  sessions: Sessions;
+  phoneRegion: PhoneRegion;
+  codeKeys: CodesOptions['keys'];
+  countOtp: OtpCheckOptions['count'];
+}
+
+export type Credentials = ReturnType<typeof assembleCredentials>;
+
+/** Wires this folder's parts together, and gives those that handlers use. */
+export function assembleCredentials(settings: Values<typeof CREDENTIAL_SETTINGS>, parts: Parts) {
+  const { db, clock } = parts;
+  const limits = {
+    userAddress: settings.HUFU_THROTTLE_USER_ADDRESS,
+    address: settings.HUFU_THROTTLE_ADDRESS,
+    user: settings.HUFU_THROTTLE_USER,
+    registration: settings.HUFU_THROTTLE_REGISTRATION,
+  };
+  const throttle = new Throttle(parts.counters, limits, clock);
+  const passwords = new Passwords();
+  const encryption = new Encryption(settings.HUFU_ENCRYPTION_KEY, settings.HUFU_ENCRYPTION_KEY_PREVIOUS);
+  const codes = new OneTimeCodes({ ...parts, keys: parts.codeKeys, throttle });
+  const factors = new SecondFactors(db, encryption, clock);
+  const firstFactor = new FirstFactor({ ...parts, passwords, codes, throttle });
+  const otpCheck = new OtpCheck({ db, factors, throttle, count: parts.countOtp });
+  return {
+    throttle,
+    passwords,
+    encryption,
+    codes,
+    factors,
+    signIn: new SignIn({ ...parts, firstFactor, otpCheck }),
+    passwordChanges: new PasswordChanges({ ...parts, passwords, firstFactor }),
+    enrolment: new Enrolment({ ...parts, factors, firstFactor, otpCheck, issuer: settings.HUFU_TOTP_ISSUER }),
+  };
+}

@@ -1,0 +1,19 @@
+import { ALL_AUTHORITY } from '../accounts/authority.js';
+import type { Actor } from '../accounts/user-changes.js';
+import type { AuditNotes, Origin } from '../audit/entries.js';
+import type { Device } from '../sessions/record.js';
+import type { Requester } from '../sessions/sessions.js';
+
+/** The request in which somebody proves who they are. */
+export interface Attempt extends Requester {
+  readonly origin: Origin;
+  readonly audit: AuditNotes;
+  /** Set once the request has ended a session. */
+  revokes: boolean;
+  device(): Device;
+}
+
+/** Users always hold as much as themselves, whatever this replica has heard of their roles. */
+export function asOwner(attempt: Attempt): Actor {
+  return { authority: ALL_AUTHORITY, origin: attempt.origin, requester: attempt };
+}

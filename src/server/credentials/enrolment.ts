@@ -1,0 +1,142 @@
+import { HufuError, invalid } from '../../protocol/errors.js';
+import type { Clock } from '../../runtime/clock.js';
+import type { Actor, UserChanges } from '../accounts/user-changes.js';
+import type { User, Users } from '../accounts/users.js';
+import { type AuditEntry, insertAuditEntries } from '../audit/entries.js';
+import { inTransaction } from '../database/database.js';
+import type { Sql } from '../database/schema.js';
+import { accountOf } from '../sessions/record.js';
+import type { Standing } from '../sessions/rules/check.js';
+import type { Sessions } from '../sessions/sessions.js';
+import { type Attempt, asOwner } from './attempt.js';
+import { type FirstFactor, type Proof, parseSecret } from './first-factor.js';
+import { spendCode, wrongCode } from './one-time-codes.js';
+import { describeTotp } from './otp.js';
+import type { OtpCheck } from './otp-check.js';
+import {
+  alreadyEnrolled,
+  confirmFactor,
+  noFactor,
+  removeFactor,
+  replaceRecoveryCodes,
+  type SecondFactors,
+} from './second-factors.js';
+import { parseCode, requireCode } from './typed-code.js';
+
+interface OwnSecret {
+  password: string;
+  code: string;
+}
+
+export interface EnrolmentOptions {
+  db: Sql;
+  users: Users;
+  userChanges: UserChanges;
+  sessions: Sessions;
+  factors: SecondFactors;
+  firstFactor: FirstFactor;
+  otpCheck: OtpCheck;
+  /** The name under which an authenticator app lists the account. */
+  issuer: string;
+  clock: Clock;
+}
+
+/** Turns a second factor on and off. A session alone can do neither, and each change commits with its audit entry. */
+export class Enrolment {
+  constructor(private readonly options: EnrolmentOptions) {}
+
+  async begin(standing: Standing, given: OwnSecret, attempt: Attempt): Promise<{ secret: string; uri: string }> {
+    const { db, users, factors, issuer } = this.options;
+    factors.encryption.requireKey();
+    const user = await users.byId(standing.user.id);
+    if (user.hasSecondFactor) throw alreadyEnrolled();
+    const { code } = await this.#prove(user, given, attempt);
+
+    return inTransaction(db, async (transaction) => {
+      const secret = await factors.begin(transaction, user.id);
+      if (code) await spendCode(transaction, code);
+      await this.#audit(transaction, 'totp_enroll', standing, attempt);
+      attempt.requireWaiting();
+      return describeTotp(secret, issuer, accountOf(user));
+    });
+  }
+
+  async confirm({ user: caller, session }: Standing, typed: string, attempt: Attempt) {
+    const { users, userChanges, sessions, otpCheck } = this.options;
+    const otp = requireCode('otp', typed);
+    const user = await users.byId(caller.id);
+    if (user.hasSecondFactor) throw alreadyEnrolled();
+    const passed = await otpCheck.pass({ user }, 'pending', otp, attempt, async (_transaction, passed) => passed);
+    if (!passed) throw new HufuError('NOT_FOUND', 'there is no secret to confirm; enrol first');
+
+    // Before the edit, whose journal entry makes callers drop what they have kept of this session.
+    await sessions.noteSecondFactor(user.id, session.id);
+    const { live } = await sessions.list(user.id, { except: [session.id] });
+    let recoveryCodes: string[] = [];
+    await userChanges.edit(asOwner(attempt), user.id, {
+      kind: 'totp_confirm',
+      spare: session.id,
+      apply(current) {
+        // A password reset or a disable that came in between must win.
+        if (current.signedOutAt !== caller.signedOutAt) throw new HufuError('SECOND_FACTOR_INVALID');
+        return { ...current, hasSecondFactor: true };
+      },
+      async alongWith(transaction) {
+        await confirmFactor(transaction, user.id, passed.encryptedSecret);
+        recoveryCodes = await replaceRecoveryCodes(transaction, user.id);
+      },
+    });
+    return { recoveryCodes, endedCount: live.length };
+  }
+
+  replaceRecoveryCodes(standing: Standing, given: OwnSecret & { otp: string }, attempt: Attempt): Promise<string[]> {
+    return this.#withBothFactors('recovery_codes_replace', standing, given, attempt, replaceRecoveryCodes);
+  }
+
+  remove(standing: Standing, given: OwnSecret & { otp: string }, attempt: Attempt): Promise<void> {
+    return this.#withBothFactors('totp_remove', standing, given, attempt, removeFactor);
+  }
+
+  /** For an administrator. The lost phone may be signed in, so all sessions end. */
+  reset(actor: Actor, userId: string): Promise<User> {
+    return this.options.userChanges.edit(actor, userId, {
+      kind: 'second_factor_reset',
+      apply: (current) => ({ ...current, hasSecondFactor: false }),
+      alongWith: (transaction) => removeFactor(transaction, userId),
+    });
+  }
+
+  async #withBothFactors<T>(
+    kind: AuditEntry['kind'],
+    standing: Standing,
+    given: OwnSecret & { otp: string },
+    attempt: Attempt,
+    change: (transaction: Sql, userId: string) => Promise<T>,
+  ): Promise<T> {
+    const { users, otpCheck } = this.options;
+    const user = await users.byId(standing.user.id);
+    if (!user.hasSecondFactor) throw noFactor();
+    const proof = await this.#prove(user, given, attempt);
+    return otpCheck.pass(proof, 'confirmed', parseCode('otp', given.otp), attempt, async (transaction, passed) => {
+      if (!passed) throw noFactor();
+      await this.#audit(transaction, kind, standing, attempt, passed.kind);
+      return change(transaction, user.id);
+    });
+  }
+
+  async #prove(user: User, given: OwnSecret, attempt: Attempt): Promise<Proof> {
+    const secret = parseSecret(given);
+    const byCode = 'code' in secret;
+    if (byCode && user.passwordHash) throw invalid('password', 'required', 'is required, since the user has one');
+    const proof = await this.options.firstFactor.ofUser(user, secret, attempt);
+    if (!proof) throw byCode ? wrongCode() : new HufuError('CREDENTIALS_INVALID', 'the password is wrong');
+    return proof;
+  }
+
+  #audit(transaction: Sql, kind: AuditEntry['kind'], { user, session }: Standing, attempt: Attempt, detail = '') {
+    const at = this.options.clock();
+    return insertAuditEntries(transaction, [
+      { ...attempt.origin, at, kind, userId: user.id, sessionId: session.id, detail },
+    ]);
+  }
+}

@@ -1,0 +1,97 @@
+import { HufuError, invalid } from '../../protocol/errors.js';
+import { LIMITS } from '../../protocol/limits.js';
+import { plainText } from '../accounts/identifiers.js';
+import type { PhoneRegion } from '../accounts/phones.js';
+import { type AccountKind, TypedAccount } from '../accounts/typed-account.js';
+import type { User, Users } from '../accounts/users.js';
+import { digest } from '../sessions/rules/find.js';
+import type { Sessions } from '../sessions/sessions.js';
+import type { Attempt } from './attempt.js';
+import { type CheckedCode, type OneTimeCodes, type Purpose, wrongCode } from './one-time-codes.js';
+import { requirePassword } from './password-rules.js';
+import type { Passwords } from './passwords.js';
+import type { Throttle } from './throttle.js';
+import { parseCode } from './typed-code.js';
+
+export type Secret = { password: string } | { code: string; purpose: Purpose };
+
+/** A user whose password or code was right when `user` was read. Whoever acts on it uses the code up. */
+export interface Proof {
+  user: User;
+  code?: CheckedCode;
+}
+
+export function parseAccount(typed: string): string {
+  const account = plainText('account', typed, LIMITS.accountCharacters);
+  if (!account) throw invalid('account', 'required', 'is required');
+  return account;
+}
+
+/** A password, or else a sign-in code. */
+export function parseSecret({ password, code: typed }: { password: string; code: string }): Secret {
+  const code = parseCode('code', typed);
+  if (code && password) throw invalid('code', 'malformed', 'excludes password');
+  if (code) return { code, purpose: 'sign_in' };
+  requirePassword('password', password);
+  return { password };
+}
+
+export interface FirstFactorOptions {
+  users: Users;
+  sessions: Sessions;
+  passwords: Passwords;
+  codes: OneTimeCodes;
+  throttle: Throttle;
+  phoneRegion: PhoneRegion;
+}
+
+/** Checks passwords and one-time codes, under the throttle. */
+export class FirstFactor {
+  constructor(private readonly options: FirstFactorOptions) {}
+
+  /** For a stranger. An account that does not exist takes the same steps and meets the same limits. */
+  async ofAccount(text: string, kind: AccountKind | undefined, secret: Secret, attempt: Attempt): Promise<Proof> {
+    const { users, passwords, phoneRegion } = this.options;
+    const account = new TypedAccount(text, phoneRegion);
+    const { named, alike } = await users.byAccount(account);
+    const user = named.find((match) => !kind || match.kind === kind)?.user;
+    attempt.audit.userId = user?.id;
+    // A name of the wrong kind or spelling counts against its owner, or the throttle would tell which names exist.
+    const verdict = await this.#guard(user ?? alike ?? account, attempt, () => this.#check(user, secret));
+    attempt.audit.guessed = true;
+    if (!user || verdict === 'wrong') throw 'code' in secret ? wrongCode() : new HufuError('CREDENTIALS_INVALID');
+    if (verdict === 'outdated' && 'password' in secret) {
+      await users.upgradeHash(user, await passwords.hash(secret.password));
+    }
+    return proofOf(user, verdict);
+  }
+
+  /** For a user who is signed in, and must show that it is still they. Undefined if the secret is wrong. */
+  async ofUser(user: User, secret: Secret, attempt: Attempt): Promise<Proof | undefined> {
+    const verdict = await this.#guard(user, attempt, () => this.#check(user, secret));
+    return verdict === 'wrong' ? undefined : proofOf(user, verdict);
+  }
+
+  #check(user: User | undefined, secret: Secret): Promise<CheckedCode | 'right' | 'outdated' | 'wrong'> {
+    const { passwords, codes } = this.options;
+    return 'code' in secret
+      ? codes.check(user?.id ?? '', secret.purpose, secret.code)
+      : passwords.check(secret.password, user?.passwordHash);
+  }
+
+  #guard<T>(who: User | TypedAccount, attempt: Attempt, check: () => Promise<T | 'wrong'>): Promise<T | 'wrong'> {
+    const { throttle, sessions } = this.options;
+    const user = who instanceof TypedAccount ? undefined : who;
+    const guess = {
+      // A digest, because what was typed as an account may be a password.
+      subject: who instanceof TypedAccount ? `unknown:${digest(who.key)}` : `user:${who.id}`,
+      address: attempt.device().ip,
+      homeAddresses: async () => (user ? (await sessions.list(user.id)).live.map(({ ip }) => ip) : []),
+    };
+    return throttle.guard(guess, check);
+  }
+}
+
+function proofOf(user: User, verdict: CheckedCode | 'right' | 'outdated'): Proof {
+  return typeof verdict === 'string' ? { user } : { user, code: verdict };
+}

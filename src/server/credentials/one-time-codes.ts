@@ -1,0 +1,126 @@
+import { createHmac, randomInt } from 'node:crypto';
+import { sql } from 'kysely';
+import { HufuError } from '../../protocol/errors.js';
+import { type Clock, DAY, MINUTE } from '../../runtime/clock.js';
+import { requireMayEdit } from '../accounts/edit-rules.js';
+import type { RoleCatalog } from '../accounts/role-catalog.js';
+import type { Actor } from '../accounts/user-changes.js';
+import { lockUser, type User } from '../accounts/users.js';
+import { insertAuditEntries } from '../audit/entries.js';
+import { inTransaction } from '../database/database.js';
+import type { Sql } from '../database/schema.js';
+import type { ReachedLimit, Throttle } from './throttle.js';
+import { DIGITS } from './typed-code.js';
+
+export const PURPOSES = ['password_reset', 'sign_in'] as const;
+
+export type Purpose = (typeof PURPOSES)[number];
+
+const LIFETIME = 10 * MINUTE;
+const MAX_TRIES = 5;
+const ISSUE_LIMITS = [
+  { name: 'codes a minute', limit: 1, window: MINUTE },
+  { name: 'codes a day', limit: 10, window: DAY },
+];
+
+export interface IssuedCode {
+  user: User;
+  code: string;
+  expiresAt: Date;
+}
+
+/** A code that was right when it was checked. It is not used up yet. */
+export interface CheckedCode {
+  userId: string;
+  digest: string;
+}
+
+export interface CodesOptions {
+  db: Sql;
+  /** The first makes digests, and all are accepted. */
+  keys: [Buffer, ...Buffer[]];
+  roles: RoleCatalog;
+  throttle: Throttle;
+  clock: Clock;
+}
+
+/** Codes for a password reset or a login. A trigger on `users` voids them when their user changes. */
+export class OneTimeCodes {
+  constructor(private readonly options: CodesOptions) {}
+
+  async issue(actor: Actor, userId: string, purpose: Purpose): Promise<IssuedCode> {
+    const { db, keys, roles, throttle, clock } = this.options;
+    const outcome = await inTransaction(db, async (transaction): Promise<IssuedCode | ReachedLimit[]> => {
+      // Under the lock, so the code is either for the address that is returned, or void.
+      const user = await lockUser(transaction, userId);
+      requireMayEdit(actor, await roles.refresh(transaction), user, user);
+      if (user.state === 'disabled') throw new HufuError('USER_DISABLED');
+      const at = clock();
+      const reached = await reachedLimits(transaction, userId, purpose, at);
+      if (reached.length > 0) return reached;
+
+      const code = String(randomInt(10 ** DIGITS)).padStart(DIGITS, '0');
+      await updateLive(transaction, userId).where('purpose', '=', purpose).set({ digest: null }).execute();
+      await transaction
+        .insertInto('one_time_codes')
+        .values({ user_id: userId, purpose, issued_at: new Date(at), digest: digestOf(keys[0], userId, purpose, code) })
+        .execute();
+      await insertAuditEntries(transaction, [{ ...actor.origin, at, kind: 'code_issue', userId, detail: purpose }]);
+      actor.requester?.requireWaiting();
+      return { user, code, expiresAt: new Date(at + LIFETIME) };
+    });
+    if (Array.isArray(outcome)) throw await throttle.refusal(outcome);
+    return outcome;
+  }
+
+  /** One statement compares the code and counts a wrong try, so racing guesses get no more tries than others. */
+  async check(userId: string, purpose: Purpose, code: string): Promise<CheckedCode | 'wrong'> {
+    const { db, keys, clock } = this.options;
+    const digests = keys.map((key) => digestOf(key, userId, purpose, code));
+    const live = await updateLive(db, userId)
+      .where('purpose', '=', purpose)
+      .where('issued_at', '>', new Date(clock() - LIFETIME))
+      .where('wrong_tries', '<', MAX_TRIES)
+      .set({ wrong_tries: sql`wrong_tries + (digest <> all(${digests}::text[]))::int` })
+      .returning('digest')
+      .executeTakeFirst();
+    return live?.digest && digests.includes(live.digest) ? { userId, digest: live.digest } : 'wrong';
+  }
+}
+
+/** Throws if another request has used the code since it was checked, or if it has become void. */
+export async function spendCode(transaction: Sql, { userId, digest }: CheckedCode): Promise<void> {
+  const spent = await updateLive(transaction, userId)
+    .where('digest', '=', digest)
+    .set({ digest: null })
+    .returning('user_id')
+    .executeTakeFirst();
+  if (!spent) throw wrongCode();
+}
+
+export function wrongCode(): HufuError {
+  return new HufuError('CREDENTIALS_INVALID', 'wrong account, or a wrong, expired or used code');
+}
+
+function updateLive(db: Sql, userId: string) {
+  return db.updateTable('one_time_codes').where('user_id', '=', userId).where('digest', 'is not', null);
+}
+
+/** Keyed, since a million codes are soon tried against a dump. */
+function digestOf(key: Buffer, userId: string, purpose: Purpose, code: string): string {
+  return createHmac('sha256', key).update(`${userId} ${purpose} ${code}`).digest('base64url');
+}
+
+async function reachedLimits(db: Sql, userId: string, purpose: Purpose, now: number): Promise<ReachedLimit[]> {
+  const issued = await db
+    .selectFrom('one_time_codes')
+    .select('issued_at')
+    .where('user_id', '=', userId)
+    .where('purpose', '=', purpose)
+    .orderBy('issued_at', 'desc')
+    .execute();
+  return ISSUE_LIMITS.flatMap(({ name, limit, window }) => {
+    const until = (issued[limit - 1]?.issued_at.getTime() ?? 0) + window;
+    return until > now ? { name, key: `${purpose}:${userId}`, window, until } : [];
+  });
+}

@@ -1,0 +1,17 @@
+import type * as wire from '../../../protocol/gen/hufu/auth/v1/account.js';
+import type { Call } from '../call.js';
+
+export async function changePassword(
+  request: wire.ChangePasswordRequest,
+  call: Call,
+): Promise<wire.ChangePasswordResponse> {
+  return { endedCount: await call.core.passwordChanges.change(call.standing, request, call) };
+}
+
+export async function resetPassword(
+  request: wire.ResetPasswordRequest,
+  call: Call,
+): Promise<wire.ResetPasswordResponse> {
+  call.device(request.device);
+  return { endedCount: await call.core.passwordChanges.reset(request, call) };
+}

@@ -1,0 +1,23 @@
+import { HufuError } from '../../../protocol/errors.js';
+import type { User as UserMessage } from '../../../protocol/gen/hufu/auth/v1/types.js';
+import { LIMITS } from '../../../protocol/limits.js';
+import { parseUserId, plainText } from '../../accounts/identifiers.js';
+import { TypedAccount } from '../../accounts/typed-account.js';
+import type { User } from '../../accounts/users.js';
+import type { Call } from '../call.js';
+import { userMessage } from '../messages.js';
+
+/** The user whom a request names, by account or else by id. */
+export async function findUser({ userId, account }: { userId: string; account: string }, call: Call): Promise<User> {
+  const { users, naming } = call.core;
+  const typed = () => new TypedAccount(plainText('account', account, LIMITS.accountCharacters), naming.phoneRegion);
+  const user = account
+    ? (await users.byAccount(typed())).named[0]?.user
+    : await users.byId(parseUserId('user_id', userId));
+  if (!user || user.state === 'deleted') throw new HufuError('USER_NOT_FOUND');
+  return user;
+}
+
+export async function show(user: User, call: Call): Promise<{ user: UserMessage }> {
+  return { user: userMessage(user, await call.core.roles.refresh()) };
+}
