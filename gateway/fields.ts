@@ -9,18 +9,21 @@ const string = z.string().refine((value) => !value.includes('\0'));
 /** A number too large to be exact has already lost digits, and would name another user. */
 const exactNumber = z.int().nonnegative();
 const name = z.union([string.trim().min(1).max(LIMITS.accountCharacters), exactNumber]).transform(String);
-
-export const account = name.meta({ examples: ['demo'] });
-export const userId = name.describe('A string, or a number that is exact');
-export const optionalPhone = z
+const optionalDigits = z
   .union([string, exactNumber])
   .nullish()
   .transform((value) => String(value ?? ''));
+
+export const account = name.meta({ examples: ['demo'] });
+export const userId = name.describe('A string, or a number that is exact');
+export const optionalPhone = optionalDigits;
+export const otp = optionalDigits.describe('A TOTP code or a recovery code, for a user with a second factor');
 export const password = string
   .min(1)
   .max(LIMITS.passwordBytes)
   .meta({ description: 'At most 1,024 bytes', examples: ['demo1234'] });
 export const newPassword = password.describe('8 characters to 1,024 bytes, and not a common password');
+export const code = z.union([string.trim().min(1), exactNumber]).transform(String);
 export const token = z.string().trim().min(1);
 
 /** Clients leave a field out, or send null or ''. */

@@ -8,6 +8,7 @@ export const text = (zh: string, en: string): Text => ({ zh, en });
 export const SIGNED_IN = text('登录成功', 'Signed in');
 export const SIGNED_OUT = text('登出成功', 'Signed out');
 export const REGISTRATION_CLOSED = text('注册已关闭', 'Registration is closed');
+export const WRONG_CODE = text('账号或验证码错误，或验证码已过期', 'Wrong account or code, or the code has expired');
 
 const REVOKED = text('Token已失效，请重新登录', 'The token is no longer valid; sign in again');
 
@@ -33,6 +34,11 @@ export const REASON_TEXTS: Record<ReasonName, Text> = {
   INTERNAL: text('服务器内部错误', 'Internal server error'),
   NOT_FOUND: text('未找到', 'Not found'),
   FAILED_PRECONDITION: text('当前状态不允许此操作', 'Not possible in the current state'),
+  SECOND_FACTOR_REQUIRED: text('需要两步验证', 'A second factor is required'),
+  SECOND_FACTOR_INVALID: text(
+    '动态码或恢复码错误，或已被使用',
+    'The authenticator code or recovery code is wrong or has been used',
+  ),
 };
 
 /** By the field's name in lower case without underscores, so that REST's and gRPC's spellings both find it. */
@@ -43,6 +49,8 @@ const FIELD_NAMES = new Map(
     password: '密码',
     oldpassword: '原密码',
     newpassword: '新密码',
+    code: '验证码',
+    otp: '动态码',
     username: '用户名',
     email: '邮箱',
     phone: '手机号',

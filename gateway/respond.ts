@@ -56,7 +56,8 @@ export function serveRoutes(gateway: Gateway, targets: [Required<Target>, ...Req
     return respond(exchange, target.route.path, target, async () => {
       const missing = target.route.deviceHeaders?.find((name) => !exchange.header(name.toLowerCase()));
       if (missing) throw new Refusal('DEVICE_REQUIRED', { field: missing });
-      const body = target.route.body && request.method === 'POST' ? await readBody(request, response) : {};
+      const hasBody = target.route.body && ['POST', 'DELETE'].includes(request.method);
+      const body = hasBody ? await readBody(request, response) : {};
       Object.assign(
         target,
         targets.find(({ route }) => route.when?.(body)),

@@ -10,9 +10,9 @@ import { firstRecognised } from '../newest-token.js';
 import { readRefreshCookies, requireCookieOrigin, retireRefreshCookie, writeRefreshCookie } from '../refresh-cookie.js';
 import { type Dialect, route } from '../route.js';
 import { loginField, requireLoginField } from './login-field.js';
-
-const ok = <Data extends z.ZodType>(data: Data) => z.object({ success: z.literal(true), code: z.literal(0), data });
-const succeed = <Data>(data: Data) => ({ success: true as const, code: 0 as const, data });
+import { credentialRoutes } from './pair-credentials.js';
+import { ended, ok, succeed } from './pair-replies.js';
+import { signIn, withSecret } from './sign-in.js';
 
 const userSchema = z.object({
   id: z.string(),
@@ -31,7 +31,6 @@ const signedIn = ok(
     }),
   }),
 );
-const ended = ok(z.object({ message: z.string(), endedCount: z.int() }));
 
 function userData({ id, email, account, nickname, roles }: User) {
   return { id, email, userName: account, nickName: nickname, roles: roles.map(({ key }) => key) };
@@ -59,17 +58,17 @@ const loginBy = (name: 'userName' | 'username' | 'account') =>
     summary: `Sign in by ${name}`,
     // The first also takes the bodies that name nobody.
     ...(name === 'userName' ? { check: requireLoginField } : { when: (body) => loginField(body) === name }),
-    body: z.object({
+    body: withSecret({
       ...field.named(name, field.account.describe('A user name, an e-mail address or a phone')),
-      password: field.password,
+      otp: field.otp,
       ...sessionOptions,
     }),
     fieldNames: { account: name },
     reply: signedIn,
-    async handle(exchange, { [name]: account, password, rememberMe, cookie }) {
+    async handle(exchange, { [name]: account, password, code, otp, rememberMe, cookie }) {
       if (cookie) requireCookieOrigin(exchange);
-      const request = { account, password, rememberMe, policy: Policy.PAIR, device: exchange.device };
-      return issue(exchange, await exchange.hufu.login(request, await exchange.whileConnected()), cookie);
+      const request = { account, password, code, otp, rememberMe, policy: Policy.PAIR };
+      return issue(exchange, await signIn(exchange, request), cookie);
     },
   });
 
@@ -217,26 +216,13 @@ const endOtherSessions = route({
   },
 });
 
-const changePassword = route({
-  methods: ['post'],
-  path: '/api/auth/change-password',
-  summary: "Change the password, and sign out the caller's other devices",
-  credentials: ['bearer'],
-  body: z.object({ oldPassword: field.password, newPassword: field.password }),
-  fieldNames: { old_password: 'oldPassword', new_password: 'newPassword' },
-  reply: ended,
-  texts: { CREDENTIALS_INVALID: text('原密码错误', 'The old password is wrong') },
-  async handle(exchange, body) {
-    const { endedCount } = await exchange.hufu.account.changePassword(body, exchange.asUser);
-    return succeed({ message: exchange.say(text('密码修改成功', 'The password is changed')), endedCount });
-  },
-});
-
 const CODES: Partial<Record<ReasonName, number>> = {
   CREDENTIALS_INVALID: 1101,
   USER_NOT_FOUND: 1104,
   USER_DISABLED: 1105,
   TOKEN_EXPIRED: 1107,
+  SECOND_FACTOR_REQUIRED: 1120,
+  SECOND_FACTOR_INVALID: 1121,
 };
 const INVALID_OR_ENDED = 1108;
 
@@ -254,14 +240,17 @@ export const pair: Dialect = {
     listSessions,
     endSession,
     endOtherSessions,
-    changePassword,
+    ...credentialRoutes,
   ],
   failure: z.object({
     success: z.literal(false),
     message: z.string(),
     code: z
       .int()
-      .describe('1101 credentials, 1104 no user, 1105 disabled, 1107 expired, 1108 invalid or ended; else the status'),
+      .describe(
+        '1101 credentials, 1104 no user, 1105 disabled, 1107 expired, 1108 invalid or ended, ' +
+          '1120 otp needed, 1121 otp wrong; else the status',
+      ),
     statusCode: z.int(),
     timestamp: z.iso.datetime(),
     reason: reasonSchema,
@@ -271,7 +260,7 @@ export const pair: Dialect = {
 
   fail({ reason, status: plain, text: message, field }, exchange) {
     const code = CODES[reason] ?? (plain === 401 ? INVALID_OR_ENDED : plain);
-    const status = code === plain ? plain : 401;
+    const status = reason.startsWith('USER_') ? 401 : plain;
     const timestamp = new Date().toISOString();
     return {
       status,

@@ -6,6 +6,7 @@ import * as field from '../fields.js';
 import { REGISTRATION_CLOSED, SIGNED_IN, text } from '../messages.js';
 import { type Dialect, route } from '../route.js';
 import { loginField } from './login-field.js';
+import { signIn, withSecret } from './sign-in.js';
 
 const pairSchema = z.object({ accessToken: z.string(), refreshToken: z.string() });
 const ok = z.object({ success: z.literal(true), message: z.string() });
@@ -35,14 +36,14 @@ const loginBy = (name: keyof typeof LOGINS) =>
     path: '/api/auth/login',
     summary: `Sign in by ${name}`,
     when: (body) => loginField(body) === name,
-    body: z.object({ ...field.named(name, field.account), password: field.password }),
+    body: withSecret({ ...field.named(name, field.account), otp: field.otp }),
     fieldNames: { account: name },
     reply: signedIn,
     texts: { CREDENTIALS_INVALID: LOGINS[name].wrong },
-    async handle(exchange, { [name]: account, password }) {
+    async handle(exchange, { [name]: account, password, code, otp }) {
       const { accountKind } = LOGINS[name];
-      const request = { account, accountKind, password, policy: Policy.STRICT_PAIR, device: exchange.device };
-      const data = signedInData(await exchange.hufu.login(request, await exchange.whileConnected()));
+      const request = { account, accountKind, password, code, otp, policy: Policy.STRICT_PAIR };
+      const data = signedInData(await signIn(exchange, request));
       return { success: true as const, message: exchange.say(SIGNED_IN), data };
     },
   });

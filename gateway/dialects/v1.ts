@@ -8,8 +8,13 @@ import { Refusal, reasonSchema } from '../failure.js';
 import * as field from '../fields.js';
 import { REASON_TEXTS, SIGNED_IN, SIGNED_OUT, text, violationText } from '../messages.js';
 import { type Dialect, route, transportStatus } from '../route.js';
+import { signIn, withSecret } from './sign-in.js';
 
-const ACCOUNT_KINDS = { username: AccountKind.USERNAME, email: AccountKind.EMAIL, phone: AccountKind.PHONE };
+const ACCOUNT_KINDS: Partial<Record<string, AccountKind>> = {
+  username: AccountKind.USERNAME,
+  email: AccountKind.EMAIL,
+  phone: AccountKind.PHONE,
+};
 const NO_TOKEN = text('Token不能为空', 'The token is required');
 
 const ok = z.object({ code: z.literal(200), msg: z.string() });
@@ -28,21 +33,23 @@ function issue({ accessToken, accessExpiresAt }: Tokens) {
   return { token: accessToken, expireTime: toSeconds(Number(accessExpiresAt)) };
 }
 
+const foldAction = (given: unknown) => (typeof given === 'string' ? given.trim().toLowerCase() : given);
+
 const login = route({
   methods: ['post'],
   path: '/api/v1/user/login',
   summary: 'Sign in',
   issuesTokens: true,
-  body: z.object({
-    action: z
-      .preprocess(
-        (given) => (typeof given === 'string' ? given.trim().toLowerCase() : given),
-        z.enum(['username', 'email', 'phone', 'pwd', '']).nullish(),
-      )
-      .describe('What `account` is; `pwd` or none for any'),
-    account: field.account,
-    password: field.password,
-  }),
+  body: withSecret(
+    {
+      action: z
+        .preprocess(foldAction, z.enum(['username', 'email', 'phone', 'pwd', 'code', '']).nullish())
+        .describe('What `account` is; `pwd` or none for any; `code` for any, with a sign-in code'),
+      account: field.account,
+      otp: field.otp,
+    },
+    ({ action }) => foldAction(action) === 'code',
+  ),
   reply: issued.extend({
     data: z.object({
       id: field.shownId,
@@ -60,12 +67,9 @@ const login = route({
       ),
     }),
   }),
-  async handle(exchange, { action, account, password }) {
-    const accountKind = action && action !== 'pwd' ? ACCOUNT_KINDS[action] : AccountKind.UNSPECIFIED;
-    const { user, tokens } = await exchange.hufu.login(
-      { account, password, accountKind, policy: Policy.SLIDING, device: exchange.device },
-      await exchange.whileConnected(),
-    );
+  async handle(exchange, { action, ...request }) {
+    const accountKind = ACCOUNT_KINDS[action ?? ''];
+    const { user, tokens } = await signIn(exchange, { ...request, accountKind, policy: Policy.SLIDING });
     const { nickname, avatar, email } = user;
     const roles = user.roles.map(({ id, name, key, permissions }) => ({ id, name, iden: key, permissions }));
     const data = { id: displayId(user.id), username: user.account, nickname, avatar, email, roles };

@@ -6,6 +6,7 @@ import { fieldSchema, Refusal, reasonSchema } from '../failure.js';
 import * as field from '../fields.js';
 import { SIGNED_IN, SIGNED_OUT, text } from '../messages.js';
 import { type Dialect, route, transportStatus } from '../route.js';
+import { signIn } from './sign-in.js';
 
 const DEVICE_HEADERS = ['X-Fingerprint', 'X-Platform'] as const;
 
@@ -23,10 +24,17 @@ const login = route({
   credentials: ['none', 'apiKey'],
   deviceHeaders: [...DEVICE_HEADERS],
   issuesTokens: true,
-  body: z.object({ user_id: field.userId, password: field.optionalText }),
+  body: z.object({
+    user_id: field.userId,
+    password: field.optionalText,
+    otp: field.otp,
+    second_factor_checked: field.flag.describe(
+      'With the API key and no password: the back end has checked a second factor',
+    ),
+  }),
   fieldNames: { account: 'user_id', trusted_user_id: 'user_id' },
   reply: ok.extend({ data: access.extend({ refresh_token: z.uuid(), refresh_expires_in: z.int() }) }),
-  async handle(exchange, { user_id: userId, password }) {
+  async handle(exchange, { user_id: userId, password, otp, second_factor_checked: secondFactorChecked }) {
     if (!password && !exchange.header('x-api-key')) {
       throw new Refusal('CREDENTIALS_INVALID', {
         text: text(
@@ -36,15 +44,11 @@ const login = route({
       });
     }
     const who = password ? { account: userId, accountKind: AccountKind.ID, password } : { trustedUserId: userId };
-    const { tokens } = await exchange.hufu
-      .login(
-        { ...who, policy: Policy.DEVICE, device: exchange.device },
-        { ...exchange.withKey, ...(await exchange.whileConnected()) },
-      )
-      .catch((error) => {
-        const wrongKey = !password && hasReason(error, 'CREDENTIALS_INVALID');
-        throw wrongKey ? new Refusal(error.reason, { text: text('X-Api-Key 无效', 'The X-Api-Key is wrong') }) : error;
-      });
+    const request = { ...who, otp, secondFactorChecked, policy: Policy.DEVICE };
+    const { tokens } = await signIn(exchange, request, exchange.withKey).catch((error) => {
+      const wrongKey = !password && hasReason(error, 'CREDENTIALS_INVALID');
+      throw wrongKey ? new Refusal(error.reason, { text: text('X-Api-Key 无效', 'The X-Api-Key is wrong') }) : error;
+    });
     const data = {
       ...accessData(tokens),
       refresh_token: tokens.refreshToken,

@@ -25,7 +25,7 @@ const FAILURES: Record<number, string> = {
   401: 'The credentials or the token are refused',
   403: 'Not allowed',
   404: 'Not found',
-  409: 'The name is taken',
+  409: 'The name is taken, or the change does not fit the current state',
   413: 'The body is over 64 KB',
   429: 'Too many attempts',
   500: 'A fault in Hufu',
@@ -95,7 +95,7 @@ export function describeOperation(
       return schema ? [{ ...(targets.length > 1 && { title: titleOf(target) }), ...jsonSchema(schema) }] : [];
     });
 
-  const bodies = method === 'post' ? alternatives(({ body }) => body) : [];
+  const bodies = method === 'get' ? [] : alternatives(({ body }) => body);
   const failures = failureResponses(dialects);
   if (bodies.length === 0) delete failures[413];
   const masked = always200 && route.issuesTokens ? [failureRef(dialect)] : [];
