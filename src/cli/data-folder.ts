@@ -11,7 +11,7 @@ import type { Table } from '../runtime/settings/read.js';
 
 export const DATA_FOLDER_SETTINGS = {
   HUFU_DATA_DIR: {
-    about: 'Where `hufu dev` keeps its embedded store, secret and API key.',
+    about: 'Where `hufu dev` keeps its embedded store and its keys.',
     parse: text,
     default: '.hufu',
   },
@@ -25,6 +25,8 @@ export interface FolderState {
   format: typeof FORMAT;
   jwtSecret: string;
   apiKey: string;
+  /** A folder from release 0.1.0 gets one when it is next opened. That release keeps it. */
+  encryptionKey?: string;
   /** Where `hufu dev` last listened, so that admin commands find it. */
   grpcTarget?: string;
 }
@@ -63,6 +65,7 @@ export async function openDataFolder(folder: string): Promise<{ state: FolderSta
   try {
     const secret = () => randomBytes(32).toString('base64url');
     const state = readFolderState(folder) ?? { format: FORMAT, jwtSecret: secret(), apiKey: secret() };
+    state.encryptionKey ??= secret();
     writeFolderState(folder, state);
     return { state, release };
   } catch (error) {

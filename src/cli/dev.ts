@@ -71,9 +71,12 @@ export function dev(given: Environment, options: { demoUsers: boolean }): Promis
   });
 }
 
-/** The data folder's secret stands in for a missing one, and its API key joins those that are set. */
+/** The data folder's secret and encryption key stand in for missing ones, and its API key joins those that are set. */
 function readBothSettings(environment: Environment, state: FolderState | undefined) {
-  const secret = state && !environment.JWT_SECRET_FILE ? { JWT_SECRET: state.jwtSecret } : {};
+  const secrets = {
+    JWT_SECRET: environment.JWT_SECRET_FILE ? undefined : state?.jwtSecret,
+    HUFU_ENCRYPTION_KEY: environment.HUFU_ENCRYPTION_KEY_FILE ? undefined : state?.encryptionKey,
+  };
   const problems = new Set<string>();
   function attempt<T>(read: () => T): T | undefined {
     try {
@@ -84,7 +87,7 @@ function readBothSettings(environment: Environment, state: FolderState | undefin
       return undefined;
     }
   }
-  const server = attempt(() => readServerSettings({ ...secret, ...environment }, { embedded: state !== undefined }));
+  const server = attempt(() => readServerSettings({ ...secrets, ...environment }, { embedded: state !== undefined }));
   const gateway = attempt(() => readGatewaySettings(environment));
   if (!server || !gateway) throw new UsageError(...problems);
   if (state) server.HUFU_API_KEYS.push(state.apiKey);

@@ -3,8 +3,9 @@ import { existsSync, writeFileSync } from 'node:fs';
 import { type Command, InvalidArgumentError } from 'commander';
 import { UsageError } from '../../protocol/errors.js';
 import { generatePair, PAIR_ALGORITHMS, type PairAlgorithm } from '../../server/tokens/key-pairs.js';
+import { withClient } from './client.js';
 import { declare, notBlank } from './declare.js';
-import { type OutputOptions, report, toJson } from './output.js';
+import { counted, type OutputOptions, report, toJson } from './output.js';
 
 interface GenerateOptions extends OutputOptions {
   algorithm: 'HS256' | PairAlgorithm;
@@ -14,12 +15,12 @@ interface GenerateOptions extends OutputOptions {
 const ALGORITHMS = ['HS256', ...PAIR_ALGORITHMS];
 
 export function addKeyCommands(program: Command): void {
-  const keys = program.command('keys').description('make secrets and signing keys');
+  const keys = program.command('keys').description('make secrets and signing keys, and change the encryption key');
 
   declare(
     keys,
     'generate',
-    'print a random secret, fit for JWT_SECRET or an API key, or else a key pair; needs no server',
+    'print a random secret, fit for JWT_SECRET, HUFU_ENCRYPTION_KEY or an API key, or else a key pair; needs no server',
     'echo "JWT_SECRET=$(hufu keys generate)" >> .env',
     'hufu keys generate --algorithm RS256 --out signing.pem',
   )
@@ -31,6 +32,38 @@ export function addKeyCommands(program: Command): void {
     )
     .option('--out <file>', 'write a new file that only you can read; a public key goes to <file>.pub', notBlank)
     .action(generate);
+
+  declare(
+    keys,
+    'reencrypt',
+    "encrypt every TOTP secret under the server's HUFU_ENCRYPTION_KEY, so that the previous key can go",
+    'hufu keys reencrypt',
+  ).action(reencrypt);
+}
+
+async function reencrypt(options: OutputOptions): Promise<void> {
+  const total = { reencryptedCount: 0, unchangedCount: 0, unreadableUserIds: [] as string[] };
+  await withClient(async (hufu) => {
+    let pageToken = '';
+    do {
+      const page = await hufu.admin.reencryptSecrets({ pageSize: 1000, pageToken }, { timeout: 60_000 });
+      total.reencryptedCount += page.reencryptedCount;
+      total.unchangedCount += page.unchangedCount;
+      total.unreadableUserIds.push(...page.unreadableUserIds);
+      pageToken = page.nextPageToken;
+    } while (pageToken);
+  });
+  const { reencryptedCount, unchangedCount, unreadableUserIds: lost } = total;
+  report(
+    options,
+    total,
+    `Encrypted ${counted(reencryptedCount, 'secret')} anew; ${unchangedCount} had the key already.`,
+  );
+  if (lost.length === 0) return;
+  throw new UsageError(
+    `neither key decrypts the secrets of ${counted(lost.length, 'user')}, such as id ${lost.slice(0, 5).join(', ')}`,
+    'set their key as HUFU_ENCRYPTION_KEY_PREVIOUS and run this again, or use `hufu users reset-second-factor`',
+  );
 }
 
 function parseAlgorithm(text: string): string {

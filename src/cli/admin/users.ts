@@ -2,6 +2,7 @@ import { type Command, Option } from 'commander';
 import type { User } from '../../client/index.js';
 import { UsageError } from '../../protocol/errors.js';
 import { withClient } from './client.js';
+import { addCredentialCommands } from './credentials.js';
 import { declare, notBlank, splitCommas } from './declare.js';
 import { ACCOUNT_FORMS, findUser } from './find-user.js';
 import { type Columns, type OutputOptions, printFields, report, toJson } from './output.js';
@@ -61,7 +62,7 @@ export function addUserCommands(program: Command): void {
     .option('--role <key...>', 'roles to grant')
     .option(...PASSWORD_STDIN)
     .addOption(
-      new Option('--without-password', 'for a user whom only a back end with an API key signs in').conflicts(
+      new Option('--without-password', 'for a user who signs in by code, or through a back end').conflicts(
         'passwordStdin',
       ),
     )
@@ -78,6 +79,7 @@ export function addUserCommands(program: Command): void {
   declare(users, 'show <user>', 'show a user and their permissions', 'hufu users show li@example.com').action(show);
 
   addUserChanges(users);
+  addCredentialCommands(users);
 }
 
 async function create(options: CreateOptions): Promise<void> {
@@ -115,6 +117,7 @@ async function show(account: string, { json }: OutputOptions): Promise<void> {
     Nickname: user.nickname,
     Avatar: user.avatar,
     State: stateOf(user),
+    'Second factor': user.hasSecondFactor ? 'on' : 'off',
     Roles: roleKeys(user),
     Permissions: [...permissions].join(','),
     Created: formatTime(user.createdAt),

@@ -1,0 +1,46 @@
+import { type Command, Option } from 'commander';
+import { withClient } from './client.js';
+import { declare } from './declare.js';
+import { findUser } from './find-user.js';
+import { type OutputOptions, report } from './output.js';
+import { formatTime } from './times.js';
+import { label } from './user-changes.js';
+
+const PURPOSES = { 'password-reset': 'PASSWORD_RESET', 'sign-in': 'SIGN_IN' } as const;
+
+export function addCredentialCommands(users: Command): void {
+  declare(
+    users,
+    'issue-code <user>',
+    'print a one-time code, for you to pass on to the user',
+    'hufu users issue-code li --purpose password-reset',
+  )
+    .addOption(
+      new Option('--purpose <purpose>', 'what it is good for').choices(Object.keys(PURPOSES)).makeOptionMandatory(),
+    )
+    .action(issueCode);
+
+  declare(
+    users,
+    'reset-second-factor <user>',
+    'remove the second factor of a user who has lost it, and end their sessions',
+    'hufu users reset-second-factor li',
+  ).action(resetSecondFactor);
+}
+
+async function issueCode(account: string, options: OutputOptions & { purpose: keyof typeof PURPOSES }): Promise<void> {
+  const { CodePurpose } = await import('../../client/index.js');
+  const { user, code, expiresAt } = await withClient(async (hufu) => {
+    const { id } = await findUser(hufu, account);
+    return hufu.admin.issueCode({ userId: id, purpose: CodePurpose[PURPOSES[options.purpose]] });
+  });
+  const sentence = `The ${options.purpose} code of ${label(user)} is ${code}. It works once, until ${formatTime(expiresAt)}.`;
+  report(options, { code, expiresAt, user }, sentence);
+}
+
+async function resetSecondFactor(account: string, options: OutputOptions): Promise<void> {
+  const { user } = await withClient(async (hufu) =>
+    hufu.admin.resetSecondFactor({ userId: (await findUser(hufu, account)).id }),
+  );
+  report(options, user, `Removed the second factor of ${label(user)} and ended their sessions.`);
+}
