@@ -21,7 +21,7 @@ function hand_over(): array
             refuse(401, 'Sign in again');
         }
 
-        // Hufu itself refuses a user who is disabled or deleted.
+        // Hufu itself refuses a user who is disabled or deleted, or who has a second factor: an old token proves none.
         ['user' => $user, 'tokens' => $tokens] = hufu('AuthService/Login', [
             'trustedUserId' => $userId,
             'policy' => 'POLICY_PAIR',
@@ -57,7 +57,8 @@ function end_old_session(): array
 /** Whether something since the switch has ended the user's sessions in Hufu. It could not reach the old ones. */
 function signed_out_in_hufu(string $userId): bool
 {
-    foreach (['force_logout', 'password_change', 'user_update'] as $kind) {
+    $kinds = ['force_logout', 'password_change', 'password_reset', 'totp_confirm', 'second_factor_reset', 'user_update'];
+    foreach ($kinds as $kind) {
         $filter = ['userId' => $userId, 'kind' => $kind, 'since' => getenv('SWITCHED_AT')];
         foreach (hufu_list('AdminService/ListAuditEntries', 'entries', $filter) as $entry) {
             $signsOut = $kind !== 'user_update' || array_intersect(['password', 'disabled'], explode(' ', $entry['detail']));

@@ -34,7 +34,7 @@ try {
     };
     send(200, ['success' => true, 'code' => 0, 'data' => $data]);
 } catch (HufuError $error) {
-    if (in_array($error->reason, ['USER_NOT_FOUND', 'USER_DISABLED'], true)) {
+    if (in_array($error->reason, ['USER_NOT_FOUND', 'USER_DISABLED', 'SECOND_FACTOR_REQUIRED'], true)) {
         refuse(401, 'Sign in again');
     }
     // An outage or a wrong API key says nothing about the user, and must sign nobody out.

@@ -13,6 +13,7 @@ import { startHufu } from '../support/hufu.js';
 import { runNginx } from '../support/nginx.js';
 import { ROOT, runHufu } from '../support/processes.js';
 import { lacks, PROGRAMS } from '../support/programs.js';
+import { issueCode, totpAt } from '../support/second-factor.js';
 import { accepts, eventually, stopChild } from '../support/waiting.js';
 
 const example = (name) => join(ROOT, 'examples/moving-in', name);
@@ -107,6 +108,14 @@ function frontEnd(site, token) {
   return client;
 }
 
+/** Turns on a user's second factor through the proxy. */
+async function enrol(world, name) {
+  const client = await world.signIn(name);
+  const { secret } = (await client.post('/api/auth/totp', { password: PASSWORD })).body.data;
+  const confirmed = await client.post('/api/auth/totp/confirm', { otp: totpAt(secret, Date.now()) });
+  return { client, recoveryCodes: confirmed.body.data.recoveryCodes };
+}
+
 const statusOf = async (client) => (await client.get('/api/orders')).status;
 
 describe.skipIf(lacks('nginx', 'php'))('the example of moving in', () => {
@@ -178,6 +187,17 @@ describe.skipIf(lacks('nginx', 'php'))('the example of moving in', () => {
       deleted: (_, name) => world.hufu.root.admin.deleteUser({ userId: world.rowOf(name).id }),
       'given-a-password': (_, name) => update(name, { password: NEW_PASSWORD }),
       'changes-password': async (_, name) => changePassword(name, PASSWORD),
+      'resets-password': async (_, userName) => {
+        const code = await issueCode(world.hufu, world.rowOf(userName), 'PASSWORD_RESET');
+        await world.site.post('/api/auth/reset-password', { userName, code, newPassword: NEW_PASSWORD });
+      },
+      'turns-on-totp': (_, name) => enrol(world, name),
+      'turns-totp-off-again': async (_, name) => {
+        const { client, recoveryCodes } = await enrol(world, name);
+        const proof = { password: PASSWORD, otp: recoveryCodes[0] };
+        const removal = await world.site.send('DELETE', '/api/auth/totp', proof, bearer(client.token.accessToken));
+        expect(removal.status).toBe(200);
+      },
     };
     const update = (name, fields) => world.hufu.root.admin.updateUser({ userId: world.rowOf(name).id, ...fields });
     const changePassword = async (name, oldPassword) =>
@@ -196,8 +216,25 @@ describe.skipIf(lacks('nginx', 'php'))('the example of moving in', () => {
     }
     await update('bystander', { nickname: 'password' });
     await changePassword('bystander', 'a wrong guess');
+    await world.site.post('/api/auth/reset-password', { userName: 'bystander', code: '1', newPassword: NEW_PASSWORD });
     await (await world.signIn('bystander')).post('/api/auth/logout');
     expect(await statusOf(clients.bystander)).toBe(200);
+  });
+
+  it('sends a user with a second factor to the login page, and still does once that factor is reset', async () => {
+    const world = await stage();
+    const old = await world.signIn('lin');
+    await world.importUsers();
+    await world.switchOver();
+    const { recoveryCodes } = await enrol(world, 'lin');
+    // With the enrolment before the switch, the audit log says nothing, and it is Hufu that refuses the login.
+    await world.switchOver();
+
+    expect(await old.refresh()).toMatchObject({ status: 401, body: { message: 'Sign in again' } });
+    const login = { userName: 'lin', password: PASSWORD, otp: recoveryCodes[0] };
+    expect((await world.site.post('/api/auth/login', login)).status).toBe(200);
+    await world.hufu.root.admin.resetSecondFactor({ userId: world.rowOf('lin').id });
+    expect((await old.refresh()).status).toBe(401);
   });
 
   it('opens one session for an old token, however many tabs send it, and none during an outage', async () => {
