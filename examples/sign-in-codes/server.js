@@ -1,0 +1,67 @@
+import express from 'express';
+import { CodePurpose, createClient } from 'hufu/client';
+import { createTransport } from 'nodemailer';
+import { z } from 'zod';
+
+const MAX_DELIVERIES = 50;
+const PURPOSES = {
+  'sign-in': { purpose: CodePurpose.SIGN_IN, subject: 'Your sign-in code' },
+  'password-reset': { purpose: CodePurpose.PASSWORD_RESET, subject: 'Your password reset code' },
+};
+
+const Settings = z.object({
+  HUFU_GRPC_TARGET: z.string().min(1),
+  HUFU_API_KEY: z.string().min(1),
+  // Given anything else, Nodemailer would fall back to localhost.
+  SMTP_URL: z.url({ protocol: /^smtps?$/, hostname: /./ }),
+  MAIL_FROM: z.string().min(1),
+});
+const CodeRequest = z.object({
+  account: z.string().trim().min(1).max(254),
+  purpose: z.enum(Object.keys(PURPOSES)),
+});
+
+const env = Settings.parse(process.env);
+const hufu = createClient({ target: env.HUFU_GRPC_TARGET, apiKey: env.HUFU_API_KEY });
+const mailer = createTransport({ url: env.SMTP_URL, connectionTimeout: 10_000, socketTimeout: 30_000 });
+
+/** @param {z.infer<typeof CodeRequest>} request */
+async function deliver(request) {
+  const { purpose, subject } = PURPOSES[request.purpose];
+  const { user, code } = await hufu.admin.issueCode({ account: request.account, purpose });
+  // For SMS, give `user.phone` and `code` to your provider here.
+  // Nodemailer drops "<" and ">" from an address, which would make it someone else's.
+  if (!user.email || /[<>]/.test(user.email)) return 'NO_ADDRESS';
+  await mailer.sendMail({
+    from: env.MAIL_FROM,
+    to: { address: user.email }, // A string would be read as a list of addresses.
+    subject,
+    text: `${subject} is ${code}. It works once, within 10 minutes.\nIf you did not ask for it, ignore this mail.\n`,
+  });
+  return 'SENT';
+}
+
+const app = express();
+let deliveries = 0;
+
+app.post('/codes', express.json({ limit: '4kb' }), async (request, response) => {
+  const { data, error } = CodeRequest.safeParse(request.body);
+  if (error) return response.status(400).json({ message: z.prettifyError(error) });
+
+  // The response comes first, so that neither it nor its timing tells a stranger who has an account.
+  response.status(202).json({ message: 'If this account has an e-mail address, a code is on its way' });
+
+  if (deliveries >= MAX_DELIVERIES) return console.log(`${data.purpose}: BUSY`);
+  deliveries++;
+  // An error's message stays out of the log, since a mail server may quote the mail in it.
+  const outcome = await deliver(data).catch((failure) => failure.reason ?? failure.code ?? failure.name);
+  deliveries--;
+  console.log(`${data.purpose}: ${outcome}`);
+});
+
+app.use((_error, _request, response, _next) => response.status(400).json({ message: 'Send JSON of at most 4 KB' }));
+
+const server = app.listen(process.env.PORT ?? 4000, '127.0.0.1', (error) => {
+  if (error) throw error;
+  console.log(`Listening on port ${server.address().port}`);
+});

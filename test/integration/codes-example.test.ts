@@ -1,0 +1,201 @@
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+import { pipeline } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import { SMTPServer } from 'smtp-server';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { API_KEY } from '../support/credentials.js';
+import { runExample } from '../support/examples.js';
+import { createHttp } from '../support/http.js';
+import { useHufu } from '../support/hufu.js';
+import { issueCode } from '../support/second-factor.js';
+import { eventually } from '../support/waiting.js';
+
+const NEW_PASSWORD = 'quince-ferry-compass-3';
+
+const hufu = useHufu();
+let users = 0;
+const createUser = (fields = {}) => hufu.createUser({ password: '', email: `reader${++users}@example.com`, ...fields });
+
+/** A promise, and the function that fulfils it. */
+function gate() {
+  let open: () => void;
+  const opened = new Promise<void>((resolve) => {
+    open = resolve;
+  });
+  return { open, opened };
+}
+
+/** A mail server that keeps what it receives. It accepts a mail once `accept` has resolved, and refuses it if that throws. */
+async function startMailServer(accept) {
+  const mails = [];
+  const smtp = new SMTPServer({
+    disabledCommands: ['AUTH', 'STARTTLS'],
+    disableReverseLookup: true,
+    closeTimeout: 1,
+    async onData(stream, { envelope }, done) {
+      const source = await text(stream);
+      const code = /code is (\d{6})\b/.exec(source)?.[1];
+      const mail = { to: envelope.rcptTo.map(({ address }) => address), source, code };
+      mails.push(mail);
+      Promise.resolve(mail)
+        .then(accept)
+        .then(() => done(), done);
+    },
+  });
+  smtp.on('error', () => {}); // The example is killed with its connections open.
+  await once(smtp.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => new Promise((resolve) => smtp.close(resolve)));
+  return { mails, url: `smtp://127.0.0.1:${smtp.server.address().port}` };
+}
+
+async function start({ accept = (_mail) => {}, env = {} } = {}) {
+  const { mails, url } = await startMailServer(accept);
+  const settings = { HUFU_API_KEY: API_KEY, SMTP_URL: url, MAIL_FROM: 'Shop <shop@example.com>', ...env };
+  const run = await runExample(hufu, 'sign-in-codes/server.js', settings);
+  const http = createHttp(`http://127.0.0.1:${run.port}`);
+  const logged = () => run.output.split('\n').slice(1, -1);
+  const untilLogged = (count) => eventually(() => logged().length >= count && logged(), `${count} lines in the log`);
+  const ask = (account, purpose = 'sign-in') => http.post('/codes', { account, purpose });
+
+  /** Asks, and waits for the work that follows the response. */
+  async function deliver(account, purpose = 'sign-in') {
+    const before = logged().length;
+    const response = await ask(account, purpose);
+    return { response, line: (await untilLogged(before + 1))[before] };
+  }
+  return { mails, run, http, ask, deliver, untilLogged };
+}
+
+describe('the example that mails codes', () => {
+  it('mails a code that signs in through the gateway, to the stored address and not the typed one', async () => {
+    const { mails, deliver } = await start();
+    const user = await createUser({ username: 'typed@example.org' });
+    await deliver('typed@example.org');
+
+    expect(mails).toMatchObject([{ to: [user.email], source: expect.stringContaining('Subject: Your sign-in code') }]);
+    const login = await hufu.http.post('/api/auth/login', { userName: user.username, code: mails[0].code });
+    expect(login.body.data.user.email).toBe(user.email);
+  });
+
+  it('mails a code that resets the password', async () => {
+    const { mails, deliver } = await start();
+    const { email: userName } = await createUser();
+    await deliver(userName, 'password-reset');
+
+    const reset = { userName, code: mails[0].code, newPassword: NEW_PASSWORD };
+    expect((await hufu.http.post('/api/auth/reset-password', reset)).status).toBe(200);
+    expect((await hufu.http.post('/api/auth/login', { userName, password: NEW_PASSWORD })).status).toBe(200);
+  });
+
+  it('responds alike whatever becomes of a request, and logs the outcome without the code', async () => {
+    const [reader, disabled, limited, refused] = await Promise.all([1, 2, 3, 4].map(() => createUser()));
+    const withoutAddress = await createUser({ email: '' });
+    await hufu.root.admin.updateUser({ userId: disabled.id, enabled: false });
+    await issueCode(hufu, limited);
+    const { mails, run, deliver } = await start({
+      accept({ to, code }) {
+        if (to.includes(refused.email)) throw new Error(`"${code}" looks like spam`);
+      },
+    });
+    const accounts = {
+      USER_NOT_FOUND: 'nobody@example.com',
+      USER_DISABLED: disabled.account,
+      NO_ADDRESS: withoutAddress.account,
+      RATE_LIMITED: limited.account,
+      EMESSAGE: refused.account,
+      SENT: reader.account,
+    };
+
+    const responses = [];
+    for (const [outcome, account] of Object.entries(accounts)) {
+      const { response, line } = await deliver(account);
+      expect(line).toBe(`sign-in: ${outcome}`);
+      responses.push({ ...response, headers: { ...response.headers, date: '' } });
+    }
+    for (const response of responses) expect(response).toEqual({ ...responses[0], status: 202 });
+    expect(mails.map(({ to }) => to)).toEqual([[refused.email], [reader.email]]);
+    for (const { code } of mails) expect(run.output).not.toContain(code);
+  });
+
+  it('responds before it has heard from Hufu', async () => {
+    const { open, opened } = gate();
+    const held = createServer(async (socket) => {
+      await opened;
+      pipeline(socket, connect(hufu.server.port, '127.0.0.1'), socket, () => {});
+    });
+    await once(held.listen(0, '127.0.0.1'), 'listening');
+    onTestFinished(() => void held.close());
+    const { ask, untilLogged } = await start({ env: { HUFU_GRPC_TARGET: `127.0.0.1:${held.address().port}` } });
+
+    expect((await ask((await createUser()).account)).status).toBe(202);
+    open();
+    expect(await untilLogged(1)).toEqual(['sign-in: SENT']);
+  });
+
+  it('drops a request while 50 deliveries hang, and has room again once they have failed', async () => {
+    const { open, opened } = gate();
+    const late = await createUser();
+    const { mails, ask, deliver, untilLogged } = await start({
+      accept: ({ to }) => to.includes(late.email) || opened.then(() => Promise.reject(new Error('Try later'))),
+    });
+    for (let count = 0; count < 50; count++) await ask((await createUser()).account);
+    await eventually(() => mails.length === 50, 'the mails to arrive');
+
+    expect(await deliver(late.account)).toMatchObject({ response: { status: 202 }, line: 'sign-in: BUSY' });
+    open();
+    await untilLogged(51);
+    expect((await deliver(late.account)).line).toBe('sign-in: SENT');
+  });
+
+  it('makes no other recipient of an odd address, and puts no text of a user in the mail', async () => {
+    const { mails, deliver } = await start();
+    const recipients = {
+      'a,b@example.com': ['"a,b"@example.com'],
+      'group:c@example.com': ['"group:c"@example.com'],
+      '"d"e@example.com': ['"\\"d\\"e"@example.com'],
+      '(f)g@example.com': ['"(f)g"@example.com'],
+      'h<i@example.com>': [],
+      '<j@example.com': [],
+    };
+    for (const [email, expected] of Object.entries(recipients)) {
+      await deliver((await createUser({ email, nickname: '<b>Click</b>' })).account);
+      const received = mails.splice(0);
+      expect(received.flatMap(({ to }) => to)).toEqual(expected);
+      for (const { source } of received) {
+        expect(source).toContain(`\r\nTo: <${expected}>\r\n`);
+        expect(source).not.toContain('Click');
+      }
+    }
+  });
+
+  it('says what is wrong with a bad request, and does no work for it', async () => {
+    const { http, deliver, untilLogged } = await start();
+    const good = { account: 'nobody', purpose: 'sign-in' };
+    const bad = [
+      [{ purpose: 'sign-in' }, 'account'],
+      [{ ...good, account: ' ' }, 'account'],
+      [{ ...good, account: ['demo'] }, 'account'],
+      [{ ...good, account: 'a'.repeat(255) }, 'account'],
+      [{ ...good, purpose: 'constructor' }, 'password-reset'],
+      [undefined, 'expected object'],
+      ['{"account":', 'JSON'],
+      [{ ...good, padding: 'a'.repeat(5000) }, '4 KB'],
+    ];
+    for (const [body, hint] of bad) {
+      const message = expect.stringContaining(hint);
+      expect(await http.post('/codes', body)).toMatchObject({ status: 400, body: { message } });
+    }
+    await deliver('nobody');
+    expect(await untilLogged(1)).toEqual(['sign-in: USER_NOT_FOUND']);
+  });
+
+  it.each([
+    ['SMTP_URL', undefined],
+    ['SMTP_URL', 'smtp://'],
+    ['SMTP_URL', 'mail.example.com:587'],
+    ['HUFU_GRPC_TARGET', undefined],
+  ])('does not start when %s is %s', async (name, value) => {
+    await expect(start({ env: { [name]: value } })).rejects.toThrow(`"${name}"`);
+  });
+});

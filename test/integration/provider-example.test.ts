@@ -1,0 +1,83 @@
+import { randomUUID } from 'node:crypto';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { createProviderSignIn } from '../../examples/provider-sign-in/sign-in.js';
+import { outcome, useHufu } from '../support/hufu.js';
+import { createEnrolled } from '../support/second-factor.js';
+import { eventually } from '../support/waiting.js';
+
+const hufu = useHufu();
+
+/** The example, with a provider whose codes work once, and a table that starts with these links. */
+function start(rows = {}) {
+  const owners = new Map();
+  const table = new Map(Object.entries(rows));
+  async function identify(code) {
+    const owner = owners.get(code);
+    if (!owners.delete(code)) throw Object.assign(new Error('invalid code'), { reason: 'PROVIDER_REFUSED' });
+    return owner;
+  }
+  const signIn = createProviderSignIn(hufu.root, identify, {
+    find: async (providerId) => table.get(providerId),
+    add: async (providerId, userId) => table.get(providerId) ?? table.set(providerId, userId).get(providerId),
+  });
+  function codeOf(providerId) {
+    const code = randomUUID();
+    owners.set(code, providerId);
+    return code;
+  }
+  return { signIn, codeOf };
+}
+
+const countUsers = async () => (await hufu.root.admin.listUsers({ pageSize: 1000 })).users.length;
+
+describe("the example that signs in with a provider's code", () => {
+  it('creates one user for each person, also when their first logins race', async () => {
+    const { signIn, codeOf } = start();
+    const before = await countUsers();
+    const userIdOf = async (providerId) => (await signIn({ code: codeOf(providerId) })).user.id;
+
+    const [first, racing] = await Promise.all([userIdOf('openid-1'), userIdOf('openid-1')]);
+    expect([racing, await userIdOf('openid-1')]).toEqual([first, first]);
+    expect(await userIdOf('openid-2')).not.toBe(first);
+    expect(await countUsers()).toBe(before + 2);
+  });
+
+  it('signs nobody in with a code that is made up or spent, or for which the provider names nobody', async () => {
+    const { signIn, codeOf } = start();
+    const code = codeOf('openid-1');
+    await signIn({ code });
+    expect(await outcome(signIn({ code }))).toBe('PROVIDER_REFUSED');
+    expect(await outcome(signIn({ code: 'made-up' }))).toBe('PROVIDER_REFUSED');
+    await expect(signIn({ code: codeOf(undefined) })).rejects.toThrow('named no user');
+  });
+
+  it('asks for the second factor, and takes the same code again until the otp is right', async () => {
+    const user = await createEnrolled(hufu);
+    const { signIn, codeOf } = start({ 'openid-1': user.id });
+    const code = codeOf('openid-1');
+
+    expect(await outcome(signIn({ code }))).toBe('SECOND_FACTOR_REQUIRED');
+    expect(await outcome(signIn({ code, otp: user.wrongOtp() }))).toBe('SECOND_FACTOR_INVALID');
+    const { tokens } = await signIn({ code, otp: user.nextOtp(), device: { platform: 'WeChat' } });
+    const { principal } = await hufu.client.verify({ token: tokens.accessToken });
+    expect(principal).toMatchObject({ userId: user.id, secondFactor: true, platform: 'WeChat' });
+    expect(await outcome(signIn({ code, otp: user.nextOtp() }))).toBe('PROVIDER_REFUSED');
+  });
+
+  it('forgets a code five minutes after its first use, however often it has been sent since', async () => {
+    const user = await createEnrolled(hufu);
+    const { signIn, codeOf } = start({ 'openid-1': user.id });
+    const code = codeOf('openid-1');
+    const now = performance.now.bind(performance);
+    const clock = vi.spyOn(performance, 'now');
+    onTestFinished(() => clock.mockRestore());
+
+    for (const minutes of [0, 4]) {
+      clock.mockImplementation(() => now() + minutes * 60_000);
+      expect(await outcome(signIn({ code }))).toBe('SECOND_FACTOR_REQUIRED');
+    }
+    clock.mockImplementation(() => now() + 5 * 60_000);
+    // The cache reads the clock at most once a millisecond.
+    await eventually(async () => (await outcome(signIn({ code }))) === 'PROVIDER_REFUSED', 'the code to be forgotten');
+  });
+});
