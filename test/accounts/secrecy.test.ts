@@ -1,10 +1,12 @@
 import { sql } from 'kysely';
+import { Secret } from 'otpauth';
 import { describe, expect, it } from 'vitest';
 import { generatePair } from '../../src/server/tokens/key-pairs.js';
-import { API_KEY, JWT_SECRET } from '../support/credentials.js';
+import { API_KEY, ENCRYPTION_KEY, JWT_SECRET, PASSWORD } from '../support/credentials.js';
 import { bearer } from '../support/http.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { lacks } from '../support/programs.js';
+import { createEnrolled, issueCode } from '../support/second-factor.js';
 import { BEST_STORE } from '../support/stores.js';
 
 const STORES = new Set([lacks('postgres') ? 'embedded' : 'postgres', BEST_STORE]);
@@ -27,6 +29,17 @@ async function dumpRedis(redis) {
     if (type !== 'none') dump.push(key, await redis.command(readers[type][0], key, ...readers[type].slice(1)));
   }
   return JSON.stringify(dump);
+}
+
+async function readPlaces(hufu) {
+  const { database, audit } = hufu.server.core;
+  await audit.flush();
+  return {
+    logs: JSON.stringify(hufu.logs),
+    audit: JSON.stringify(await hufu.root.admin.listAuditEntries({ pageSize: 1000 })),
+    database: await dumpDatabase(database),
+    ...(hufu.redis && { redis: await dumpRedis(hufu.redis) }),
+  };
 }
 
 describe.each([...STORES])('on the %s store', (store) => {
@@ -75,17 +88,11 @@ describe.each([...STORES])('on the %s store', (store) => {
     await post(401, '/api/v2/user/login', { user_id: userId }, { ...bound, 'X-Api-Key': wrongKey });
     await post(404, `/api/auth/${pair.refreshToken}`, {});
     // Postgres quotes the row that it refuses, hash and all.
-    const { database, audit } = hufu.server.core;
+    const { database } = hufu.server.core;
     await sql`alter table users add check (username <> 'refused')`.execute(database.db);
     expect(await outcome(hufu.createUser({ username: 'refused', password: first }))).toBe('INTERNAL');
 
-    await audit.flush();
-    const places = {
-      logs: JSON.stringify(hufu.logs),
-      audit: JSON.stringify(await hufu.root.admin.listAuditEntries({ pageSize: 1000 })),
-      database: await dumpDatabase(database),
-      ...(hufu.redis && { redis: await dumpRedis(hufu.redis) }),
-    };
+    const places = await readPlaces(hufu);
     const keys = [API_KEY, wrongKey, JWT_SECRET, privateKey.split('\n')[1]];
     expect(tokens.size).toBeGreaterThanOrEqual(12);
     for (const [place, text] of Object.entries(places)) {
@@ -93,6 +100,47 @@ describe.each([...STORES])('on the %s store', (store) => {
       const secrets = [...tokens, ...passwords, ...keys, fingerprint, ...(place === 'database' ? [] : ['$argon2'])];
       expect(
         secrets.filter((secret) => text.includes(secret)),
+        place,
+      ).toEqual([]);
+    }
+  });
+
+  it('no code, TOTP secret or recovery code reaches the logs, the audit log, a store or an export', async () => {
+    const user = await createEnrolled(hufu);
+    const headers = bearer(user.tokens.accessToken);
+    const [userName, password] = [user.account, PASSWORD];
+    const otps = [user.nextOtp(), user.wrongOtp()];
+    const [used, resetCode] = [await issueCode(hufu, user), await issueCode(hufu, user, 'PASSWORD_RESET')];
+    const post = async (path, body) => (await hufu.http.post(`/api/auth/${path}`, body, headers)).body;
+
+    expect((await post('login', { userName, code: used, otp: otps[1] })).success).toBe(false);
+    expect((await post('login', { userName, code: used, otp: otps[0] })).success).toBe(true);
+    const { recoveryCodes } = (await post('totp/recovery-codes', { password, otp: user.recoveryCodes[0] })).data;
+    // Mistakes put secrets where none belongs.
+    await post('login', { userName: recoveryCodes[0], code: resetCode });
+    await post('login', { userName, password, otp: user.secret });
+    await post('login', { userName, password, otp: recoveryCodes.join(' ') });
+    await post(`totp/${recoveryCodes[1]}?otp=${otps[0]}`, {});
+    await post('reset-password', { userName, code: resetCode, newPassword: 'short' });
+    hufu.clock.advance('1m');
+    const live = await issueCode(hufu, user);
+    // Postgres quotes the row that it refuses.
+    await sql`alter table second_factors add check (false) not valid`.execute(hufu.server.core.database.db);
+    expect((await post('login', { userName, password, otp: recoveryCodes[2] })).reason).toBe('INTERNAL');
+
+    const bytes = Buffer.from(Secret.fromBase32(user.secret).hex, 'hex');
+    const secrets = [
+      ...[...user.recoveryCodes, ...recoveryCodes].flatMap((code) => [code, code.replaceAll('-', '')]),
+      ...[user.secret, bytes.toString('hex'), bytes.toString('base64').slice(0, 24), bytes.toString('base64url')],
+      ENCRYPTION_KEY,
+      // As words, since six digits also turn up inside timestamps.
+      ...[used, resetCode, live, ...otps].map((digits) => String.raw`\b${digits}\b`),
+    ];
+    const exported = JSON.stringify(await hufu.root.admin.exportUsers({}));
+    for (const [place, text] of Object.entries({ ...(await readPlaces(hufu)), exported })) {
+      expect(text, place).toContain(user.id);
+      expect(
+        secrets.filter((secret) => new RegExp(secret.replaceAll('+', '\\+'), 'i').test(text)),
         place,
       ).toEqual([]);
     }

@@ -1,10 +1,12 @@
 import { beforeAll, describe, expect, it } from 'vitest';
+import { CodePurpose } from '../../src/client/index.js';
 import { ADMIN_PERMISSIONS } from '../../src/server/accounts/authority.js';
 import { ACCESS, authorize } from '../../src/server/grpc/access.js';
 import { SERVICES } from '../../src/server/grpc/services.js';
 import { API_KEY, PASSWORD } from '../support/credentials.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { createHolder, createPerson, createRole } from '../support/people.js';
+import { createEnrolled, issueCode, totpAt } from '../support/second-factor.js';
 
 const hufu = useHufu();
 
@@ -13,6 +15,26 @@ const fresh = () => `fresh${++serial}`;
 const someone = () => createPerson(hufu);
 const aboutSomeone = async () => ({ userId: (await someone()).id });
 const accessToken = async () => ({ token: (await someone()).tokens.accessToken });
+
+/** Starts the caller's second factor afresh, if they can have one, and gives a TOTP code for it. */
+async function pendingOtp({ id, as }) {
+  await hufu.server.core.database.db
+    .deleteFrom('second_factors')
+    .where('user_id', '=', id ?? '')
+    .execute();
+  const { secret } = await hufu.client.account.enrollTotp({ password: PASSWORD }, as).catch(() => ({}));
+  return { otp: secret ? totpAt(secret, hufu.clock()) : '123456' };
+}
+
+async function bothFactors(caller) {
+  const confirmed = await hufu.client.account.confirmTotp(await pendingOtp(caller), caller.as).catch(() => undefined);
+  return { password: PASSWORD, otp: confirmed?.recoveryCodes[0] };
+}
+
+async function resetRequest() {
+  const user = await someone();
+  return { account: user.account, code: await issueCode(hufu, user, 'PASSWORD_RESET'), newPassword: PASSWORD };
+}
 
 /** By RPC: who may call it, and a request that succeeds for them. Written apart from the server's own table. */
 const EXPECTED = {
@@ -27,6 +49,12 @@ const EXPECTED = {
   'AccountService/Register': ['the key', () => ({ username: fresh(), password: PASSWORD })],
   'AccountService/GetProfile': ['a user'],
   'AccountService/ChangePassword': ['a user', () => ({ oldPassword: PASSWORD, newPassword: PASSWORD })],
+  'AccountService/ResetPassword': ['anyone', resetRequest],
+  'AccountService/GetTotp': ['a user'],
+  'AccountService/EnrollTotp': ['a user', () => ({ password: PASSWORD })],
+  'AccountService/ConfirmTotp': ['a user', pendingOtp],
+  'AccountService/ReplaceRecoveryCodes': ['a user', bothFactors],
+  'AccountService/RemoveTotp': ['a user', bothFactors],
   'AccountService/ListOwnSessions': ['a user'],
   'AccountService/EndOwnSession': [
     'a user',
@@ -37,6 +65,9 @@ const EXPECTED = {
   'AdminService/ListUsers': ['users:list'],
   'AdminService/UpdateUser': ['users:write', async () => ({ ...(await aboutSomeone()), nickname: 'changed' })],
   'AdminService/DeleteUser': ['users:write', aboutSomeone],
+  'AdminService/IssueCode': ['users:write', async () => ({ ...(await aboutSomeone()), purpose: CodePurpose.SIGN_IN })],
+  'AdminService/ResetSecondFactor': ['users:write', async () => ({ userId: (await createEnrolled(hufu)).id })],
+  'AdminService/ReencryptSecrets': ['super_admin'],
   'AdminService/ImportUsers': ['users:write', () => ({ users: [{ username: fresh() }] })],
   'AdminService/ExportUsers': ['super_admin'],
   'AdminService/CreateRole': ['roles:write', () => ({ key: fresh() })],

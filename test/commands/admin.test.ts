@@ -5,6 +5,7 @@ import { freePort } from '../support/host.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { createPerson } from '../support/people.js';
 import { runHufu } from '../support/processes.js';
+import { createEnrolled } from '../support/second-factor.js';
 
 const hufu = useHufu();
 
@@ -42,6 +43,23 @@ describe('hufu users', () => {
     expect(await output('users delete li')).toBe('Deleted li (id 700).\n');
     expect(await run('users show li')).toEqual(failure('no such user: li'));
     expect((await json('audit list --user 700 --limit 1')).entries).toMatchObject([{ kind: 'user_delete' }]);
+  });
+
+  it('helps a user who has forgotten their password and lost their phone', async () => {
+    const { id, account } = await createEnrolled(hufu);
+    expect(await output(`users show ${account}`)).toMatch(/^Second factor +on$/m);
+    const { code, expiresAt } = await json(`users issue-code ${account} --purpose password-reset`);
+    expect(expiresAt).toBe(new Date(hufu.clock() + 600_000).toISOString());
+    const [, signInCode] = / is (\d{6})\./.exec(await output(`users issue-code ${id} --purpose sign-in`));
+
+    expect(await output(`users reset-second-factor ${account}`)).toBe(
+      `Removed the second factor of ${account} (id ${id}) and ended their sessions.\n`,
+    );
+    expect(await outcome(hufu.client.login({ account, code: signInCode }))).toBe('OK');
+    expect(await outcome(hufu.client.account.resetPassword({ account, code, newPassword: PASSWORD }))).toBe('OK');
+    expect(await run(`users issue-code ${id} --purpose sign-in`)).toEqual(
+      failure('the user has had too many codes; try again in 60 s (RATE_LIMITED)'),
+    );
   });
 
   it('creates a user without a password, but only when told to', async () => {

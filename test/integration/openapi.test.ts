@@ -5,6 +5,7 @@ import { API_KEY, PASSWORD } from '../support/credentials.js';
 import { bearer, claimsOf } from '../support/http.js';
 import { useHufu } from '../support/hufu.js';
 import { createCheckedHttp } from '../support/openapi.js';
+import { issueCode, totpAt } from '../support/second-factor.js';
 
 const hufu = useHufu({ env: { HUFU_REGISTRATION: 'open' } });
 const DEVICE = { 'X-Fingerprint': 'fp', 'X-Platform': 'Web' };
@@ -18,6 +19,8 @@ const STRANGER = {
   password: PASSWORD,
   oldPassword: PASSWORD,
   newPassword: PASSWORD,
+  code: '123456',
+  otp: '123456',
   token: 'x',
   refreshToken: 'x',
   refresh_token: 'x',
@@ -87,8 +90,17 @@ describe('/openapi.json', () => {
     await ok('GET', '/api/auth/sessions', undefined, asUser);
     await ok('DELETE', `/api/auth/sessions/${claimsOf(strict.accessToken).sid}`, undefined, asUser);
     await ok('DELETE', '/api/auth/sessions', undefined, asUser);
+    const { secret } = (await ok('POST', '/api/auth/totp', { password }, asUser)).data;
+    const confirmed = await ok('POST', '/api/auth/totp/confirm', { otp: totpAt(secret, hufu.clock()) }, asUser);
+    const [otp, spare] = confirmed.data.recoveryCodes;
+    await ok('GET', '/api/auth/totp', undefined, asUser);
+    await ok('POST', '/api/v1/user/login', { action: 'code', account, code: await issueCode(hufu, { id }), otp });
+    const { data } = await ok('POST', '/api/auth/totp/recovery-codes', { password, otp: spare }, asUser);
+    await ok('DELETE', '/api/auth/totp', { password, otp: data.recoveryCodes[0] }, asUser);
     await ok('POST', '/api/auth/change-password', { oldPassword: password, newPassword: `${password}!` }, asUser);
     await ok('POST', '/api/auth/logout', undefined, asUser);
+    const code = await issueCode(hufu, { id }, 'PASSWORD_RESET');
+    await ok('POST', '/api/auth/reset-password', { userName: account, code, newPassword: password });
     await ok('GET', '/.well-known/jwks.json');
 
     const tried = ({ name }) => api.seen.has(`${name} 200`) || api.seen.has(`${name} 201`);

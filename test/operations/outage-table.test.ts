@@ -2,11 +2,13 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import pLimit from 'p-limit';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { CodePurpose } from '../../src/client/index.js';
 import { ACCESS } from '../../src/server/grpc/access.js';
 import { PASSWORD } from '../support/credentials.js';
 import { outcome, startHufu } from '../support/hufu.js';
 import { ROOT } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
+import { issueCode, totpAt } from '../support/second-factor.js';
 import { closeDatabase } from './close-database.js';
 
 const [[, ...COLUMNS], , ...ROWS] = /^\| RPC .*?\n\n/ms
@@ -53,6 +55,13 @@ const callsOf = ({ client, root: { admin, ...root } }) => ({
   GetProfile: ({ token }) => client.account.getProfile({}, { accessToken: token }),
   ChangePassword: ({ token }) =>
     client.account.changePassword({ oldPassword: PASSWORD, newPassword: `${PASSWORD}!` }, { accessToken: token }),
+  ResetPassword: ({ name, code }) => client.account.resetPassword({ account: name, code, newPassword: PASSWORD }),
+  GetTotp: ({ token }) => client.account.getTotp({}, { accessToken: token }),
+  EnrollTotp: ({ token }) => client.account.enrollTotp({ password: PASSWORD }, { accessToken: token }),
+  ConfirmTotp: ({ token, otp }) => client.account.confirmTotp({ otp }, { accessToken: token }),
+  ReplaceRecoveryCodes: ({ token, otp }) =>
+    client.account.replaceRecoveryCodes({ password: PASSWORD, otp }, { accessToken: token }),
+  RemoveTotp: ({ token, otp }) => client.account.removeTotp({ password: PASSWORD, otp }, { accessToken: token }),
   ListOwnSessions: ({ token }) => client.account.listOwnSessions({}, { accessToken: token }),
   EndOwnSession: ({ token, sessionId }) => client.account.endOwnSession({ sessionId }, { accessToken: token }),
   CreateUser: ({ name }) => admin.createUser({ username: `new${name}` }),
@@ -60,6 +69,9 @@ const callsOf = ({ client, root: { admin, ...root } }) => ({
   ListUsers: () => admin.listUsers(),
   UpdateUser: ({ userId }) => admin.updateUser({ userId, enabled: false }),
   DeleteUser: ({ userId }) => admin.deleteUser({ userId }),
+  IssueCode: ({ userId }) => admin.issueCode({ userId, purpose: CodePurpose.SIGN_IN }),
+  ResetSecondFactor: ({ userId }) => admin.resetSecondFactor({ userId }),
+  ReencryptSecrets: () => admin.reencryptSecrets(),
   ImportUsers: ({ name }) => admin.importUsers({ users: [{ username: `new${name}` }] }),
   ExportUsers: () => admin.exportUsers(),
   CreateRole: ({ name }) => admin.createRole({ key: `new${name}` }),
@@ -74,10 +86,31 @@ const callsOf = ({ client, root: { admin, ...root } }) => ({
 
 async function prepare(hufu, rpc) {
   const name = rpc.toLowerCase();
-  const user = await hufu.createUser({ username: name, password: /Login|Password/.test(rpc) ? PASSWORD : '' });
+  const user = await hufu.createUser({
+    username: name,
+    password: /Login|Password|Totp|Recovery|Factor/.test(rpc) ? PASSWORD : '',
+  });
   await hufu.root.admin.createRole({ key: name });
   const { tokens, session } = await hufu.signIn(user);
-  return { name, userId: user.id, sessionId: session.id, token: tokens.accessToken, refreshToken: tokens.refreshToken };
+  const { accessToken: token, refreshToken } = tokens;
+  const code = await issueCode(hufu, user, 'PASSWORD_RESET');
+  return {
+    name,
+    userId: user.id,
+    sessionId: session.id,
+    token,
+    refreshToken,
+    code,
+    otp: await otpFor(hufu, rpc, token),
+  };
+}
+
+/** Takes the user's second factor as far as the RPC needs it. */
+async function otpFor({ client, clock }, rpc, accessToken) {
+  if (!/Confirm|Recovery|Remove|Factor/.test(rpc)) return '';
+  const { secret } = await client.account.enrollTotp({ password: PASSWORD }, { accessToken });
+  const otp = totpAt(secret, clock());
+  return rpc === 'ConfirmTotp' ? otp : (await client.account.confirmTotp({ otp }, { accessToken })).recoveryCodes[0];
 }
 
 describe("the manual's table of outages", () => {

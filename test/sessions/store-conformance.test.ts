@@ -25,7 +25,14 @@ describeStores('keeping records', (name) => {
   });
   const session = (more = {}) => {
     const device = { platform: 'Web', fingerprint: 'fp', ip: '::1', userAgent: 'agent' };
-    const opening = { sessionId: `s${++count}`, uuid: '', policy: 'PAIR', device, rememberMe: false };
+    const opening = {
+      sessionId: `s${++count}`,
+      uuid: '',
+      policy: 'PAIR',
+      device,
+      rememberMe: false,
+      secondFactor: count % 2 === 0,
+    };
     return { ...newSession(opening, terms(), hufu.clock()), ...more };
   };
   const stored = (user, sessions = [session()], traces = []) => ({

@@ -29,3 +29,9 @@ export async function listAll(list, name, request = {}) {
   } while (pageToken);
   return rows;
 }
+
+/** A user's audit entries, of one kind or all, oldest first. */
+export async function auditOf(hufu, user, kind = '') {
+  await hufu.server.core.audit.flush();
+  return (await hufu.root.admin.listAuditEntries({ userId: user.id, kind, pageSize: 1000 })).entries.reverse();
+}

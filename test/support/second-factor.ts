@@ -40,3 +40,10 @@ export async function createEnrolled(hufu, fields = {}) {
 export async function issueCode(hufu, user, purpose = 'SIGN_IN') {
   return (await hufu.root.admin.issueCode({ userId: user.id, purpose: CodePurpose[purpose] })).code;
 }
+
+let addresses = 0;
+
+/** The `device` of a request from an address that no throttle has counted yet. */
+export function fromNewAddress() {
+  return { device: { ip: `10.77.${++addresses >> 8}.${addresses & 255}` } };
+}

@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander';
+import { HufuError, hasReason } from '../../protocol/errors.js';
 import { withClient } from './client.js';
 import { declare } from './declare.js';
 import { findUser } from './find-user.js';
@@ -33,7 +34,7 @@ async function issueCode(account: string, options: OutputOptions & { purpose: ke
   const { user, code, expiresAt } = await withClient(async (hufu) => {
     const { id } = await findUser(hufu, account);
     return hufu.admin.issueCode({ userId: id, purpose: CodePurpose[PURPOSES[options.purpose]] });
-  });
+  }).catch(explainLimit);
   const sentence = `The ${options.purpose} code of ${label(user)} is ${code}. It works once, until ${formatTime(expiresAt)}.`;
   report(options, { code, expiresAt, user }, sentence);
 }
@@ -43,4 +44,9 @@ async function resetSecondFactor(account: string, options: OutputOptions): Promi
     hufu.admin.resetSecondFactor({ userId: (await findUser(hufu, account)).id }),
   );
   report(options, user, `Removed the second factor of ${label(user)} and ended their sessions.`);
+}
+
+function explainLimit(error: unknown): never {
+  if (!hasReason(error, 'RATE_LIMITED')) throw error;
+  throw new HufuError(error.reason, `the user has had too many codes; try again in ${error.retryAfter} s`);
 }

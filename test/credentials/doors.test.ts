@@ -1,0 +1,169 @@
+import { describe, expect, it } from 'vitest';
+import { Policy } from '../../src/client/index.js';
+import { KEY, ON, pathTo } from '../json-api/support.js';
+import { PASSWORD } from '../support/credentials.js';
+import { bearer } from '../support/http.js';
+import { outcome, useHufu } from '../support/hufu.js';
+import { createPerson } from '../support/people.js';
+import { createEnrolled, issueCode } from '../support/second-factor.js';
+import { describeStores } from '../support/stores.js';
+
+const NEW_PASSWORD = 'quince-estuary-beacon-4';
+const HEADERS = { 'X-Fingerprint': 'fp-1', 'X-Platform': 'Web' };
+const device = { fingerprint: 'fp-1', platform: 'Web' };
+
+/** A door gets a request, and gives the reason of its refusal or the access token. */
+function rest(path, headers) {
+  return async (hufu, request) => {
+    const { status, text, headers: sent } = await hufu.http.post(path, request, { ...HEADERS, ...headers });
+    const token = /eyJ[\w.-]+/.exec(text)?.[0];
+    if (status === 200) return token;
+    expect([token, sent['set-cookie']]).toEqual([undefined, undefined]);
+    expect(status).toBe(path.startsWith('/hufu') && text.includes('SECOND_FACTOR') ? 403 : 401);
+    return /"reason":"(\w+)"/.exec(text)[1];
+  };
+}
+
+const grpc = (client) => (hufu, request) =>
+  hufu[client].login({ ...request, device }).then(
+    ({ tokens }) => tokens.accessToken,
+    ({ reason }) => reason,
+  );
+
+const [pairs, v1] = [rest('/api/auth/login'), rest('/api/v1/user/login')];
+const POLICIES = ['SLIDING', 'DEVICE', 'PAIR', 'STRICT_PAIR'];
+
+/** Each takes a password or a sign-in code. */
+const SECRET_DOORS = [
+  ...POLICIES.map((name) => [
+    `gRPC, ${name}`,
+    grpc('client'),
+    (user) => ({ account: user.email, policy: Policy[name] }),
+  ]),
+  ['gRPC with the API key', grpc('root'), (user) => ({ account: user.id })],
+  ['the JSON API', rest(pathTo('AuthService/Login')), (user) => ({ account: user.phone })],
+  ...['userName', 'username', 'account'].map((name) => [
+    `the pair, by ${name}`,
+    pairs,
+    (user) => ({ [name]: user.username }),
+  ]),
+  ['the pair, with a cookie', pairs, (user) => ({ userName: user.username, cookie: true })],
+  ['the strict pair, by phone', pairs, (user) => ({ phone: user.phone })],
+  ['the strict pair, by email', pairs, (user) => ({ email: user.email })],
+];
+
+const DOORS = [
+  ...SECRET_DOORS.map(([name, send, who]) => [name, 'password', send, who]),
+  ...SECRET_DOORS.map(([name, send, who]) => [name, 'code', send, who]),
+  ['v1', 'password', v1, (user) => ({ action: 'pwd', account: user.username })],
+  ['v1', 'code', v1, (user) => ({ action: 'code', account: user.phone })],
+  ['v2', 'password', rest('/api/v2/user/login'), (user) => ({ user_id: user.id })],
+  ['v2 with the API key', 'password', rest('/api/v2/user/login', KEY), (user) => ({ user_id: user.id })],
+  ['v2', 'trust', rest('/api/v2/user/login', KEY), (user) => ({ user_id: user.id })],
+  ['gRPC', 'trust', grpc('root'), (user) => ({ trustedUserId: user.id })],
+  ['the JSON API', 'trust', rest(pathTo('AuthService/Login'), KEY), (user) => ({ trustedUserId: user.id })],
+];
+
+describeStores('an enrolled user', (store) => {
+  const hufu = useHufu({ store, env: { ...ON, HUFU_REGISTRATION: 'open' } });
+  const principalOf = async (token) => (await hufu.client.verify({ token, device })).principal;
+  const sessionsOf = async ({ id }) => (await hufu.root.admin.listSessions({ filter: { userId: id } })).sessions;
+
+  let serial = 0;
+  const enrolled = () =>
+    createEnrolled(hufu, { email: `door${++serial}@example.com`, phone: String(13600000000 + serial) });
+
+  it.each(DOORS)('gets in at %s by %s only with the factor, even after a reset', async (_, proof, send, who) => {
+    const user = await enrolled();
+    const code = await issueCode(hufu, user, 'PASSWORD_RESET');
+    await hufu.client.account.resetPassword({ account: user.account, code, newPassword: NEW_PASSWORD });
+    const secret = { password: { password: NEW_PASSWORD }, code: { code: await issueCode(hufu, user) }, trust: {} }[
+      proof
+    ];
+    const request = { ...who(user), ...secret };
+
+    for (const none of [{}, { otp: '' }, { otp: ' - ' }]) {
+      expect(await send(hufu, { ...request, ...none })).toBe('SECOND_FACTOR_REQUIRED');
+    }
+    for (const otp of [user.wrongOtp(), 'undefined']) {
+      expect(await send(hufu, { ...request, otp })).toBe('SECOND_FACTOR_INVALID');
+    }
+    expect(await sessionsOf(user)).toEqual([]);
+    const token = await send(hufu, { ...request, otp: user.nextOtp() });
+    expect(await principalOf(token)).toMatchObject({ userId: user.id, secondFactor: true });
+  });
+
+  describe('second_factor_checked', () => {
+    it('stands in for the otp of a trusted login, and marks the session of any user', async () => {
+      const user = await enrolled();
+      const tokens = [
+        await grpc('root')(hufu, { trustedUserId: user.id, secondFactorChecked: true }),
+        await rest('/api/v2/user/login', KEY)(hufu, { user_id: user.id, second_factor_checked: true }),
+        await grpc('root')(hufu, { trustedUserId: '12345', secondFactorChecked: true }),
+      ];
+      for (const token of tokens) expect((await principalOf(token)).secondFactor).toBe(true);
+    });
+
+    it('opens nothing without the API key, or beside a password', async () => {
+      const user = await enrolled();
+      const claim = { secondFactorChecked: true, second_factor_checked: true };
+      const request = { account: user.account, password: PASSWORD, ...claim };
+      expect(await grpc('client')(hufu, { trustedUserId: user.id, ...claim })).toBe('CREDENTIALS_INVALID');
+      expect([await grpc('client')(hufu, request), await grpc('root')(hufu, request)]).toEqual(
+        Array(2).fill('INVALID_ARGUMENT'),
+      );
+      expect([await pairs(hufu, request), await v1(hufu, request)]).toEqual(Array(2).fill('SECOND_FACTOR_REQUIRED'));
+      const v2 = await hufu.http.post('/api/v2/user/login', { ...request, user_id: user.id }, HEADERS);
+      expect(v2.body).toMatchObject({ reason: 'INVALID_ARGUMENT', field: 'second_factor_checked' });
+      expect(await sessionsOf(user)).toHaveLength(1);
+    });
+  });
+
+  it.each(['/api/auth/register', '/api/auth/pair/register'])('is not signed in by %s', async (path) => {
+    const user = await enrolled();
+    const { body } = await hufu.http.post(path, { phone: user.phone, password: PASSWORD });
+    expect([body.reason, (await sessionsOf(user)).length]).toEqual(['ALREADY_EXISTS', 1]);
+  });
+});
+
+describe('a user without a second factor', () => {
+  const hufu = useHufu();
+
+  it('signs in whatever is sent as otp, and the session has passed nothing', async () => {
+    const token = await pairs(hufu, { userName: 'demo', password: 'demo1234', otp: '123456' });
+    expect((await hufu.client.verify({ token })).principal.secondFactor).toBe(false);
+  });
+
+  it.each(['a7x9', 12, null, { id: 1 }, 'x'.repeat(500)])(
+    'signs in with a captcha beside the password (%#)',
+    async (code) => {
+      const secret = { password: 'demo1234', code };
+      expect(await pairs(hufu, { userName: 'demo', ...secret })).toMatch(/^eyJ/);
+      expect(await pairs(hufu, { phone: '13800000002', ...secret })).toMatch(/^eyJ/);
+      expect(await v1(hufu, { account: 'demo', ...secret })).toMatch(/^eyJ/);
+    },
+  );
+});
+
+describe('under HUFU_ADMIN_SECOND_FACTOR', () => {
+  const hufu = useHufu({ env: { ...ON, HUFU_ADMIN_SECOND_FACTOR: 'true' } });
+
+  it('an administrator gets 403 until their session has passed a second factor, and stays signed in', async () => {
+    const admin = await createPerson(hufu, { roles: ['super_admin'] });
+    const headers = bearer(admin.tokens.accessToken);
+    expect(await outcome(hufu.client.admin.listUsers({}, admin.as))).toBe('SECOND_FACTOR_REQUIRED');
+    expect((await hufu.http.post(pathTo('AdminService/ExportUsers'), {}, headers)).status).toBe(403);
+    expect(await hufu.http.post('/api/v2/user/forceLogoutUser', { target_user_id: 12345 }, headers)).toMatchObject({
+      status: 403,
+      body: { reason: 'SECOND_FACTOR_REQUIRED', status: 'PERMISSION_DENIED' },
+    });
+    expect(await outcome(hufu.client.account.getProfile({}, admin.as))).toBe('OK');
+
+    const enrolled = await createEnrolled(hufu, { roles: ['super_admin'] });
+    expect(await outcome(hufu.client.admin.listUsers({}, enrolled.as))).toBe('OK');
+  });
+
+  it('a second factor makes nobody an administrator', async () => {
+    expect(await outcome(hufu.client.admin.listUsers({}, (await createEnrolled(hufu)).as))).toBe('PERMISSION_DENIED');
+  });
+});
