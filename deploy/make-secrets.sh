@@ -8,6 +8,7 @@ if [ -e "$file" ]; then
 fi
 
 jwt_secret=$(openssl rand -hex 32)
+encryption_key=$(openssl rand -hex 32)
 api_key=$(openssl rand -hex 32)
 postgres_password=$(openssl rand -hex 32)
 redis_password=$(openssl rand -hex 32)
@@ -15,6 +16,7 @@ redis_password=$(openssl rand -hex 32)
 umask 077
 cat >"$file" <<EOF
 JWT_SECRET=$jwt_secret
+HUFU_ENCRYPTION_KEY=$encryption_key
 HUFU_API_KEYS=$api_key
 HUFU_API_KEY=$api_key
 POSTGRES_PASSWORD=$postgres_password

@@ -243,6 +243,27 @@ tests:
           - exp_labels: { severity: warning }
             exp_annotations: { summary: "Over 30 logins a minute are throttled." }
 
+  - name: One unreadable or throttled second factor fires, and mistyped ones do not
+    interval: 1m
+    input_series:
+      - { series: 'hufu_second_factor_checks_total{instance="a", outcome="wrong"}', values: 0+5x30 }
+      - { series: 'hufu_second_factor_checks_total{instance="a", outcome="unreadable"}', values: 0x10 1x20 }
+      - { series: 'hufu_second_factor_checks_total{instance="a", outcome="throttled"}', values: 0x10 1x20 }
+    alert_rule_test:
+      - { alertname: HufuSecondFactorUnreadable, eval_time: 9m, exp_alerts: [] }
+      - { alertname: HufuSecondFactorGuessed, eval_time: 9m, exp_alerts: [] }
+      - alertname: HufuSecondFactorUnreadable
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations: { summary: "a cannot decrypt a second factor, so its user cannot sign in." }
+      - alertname: HufuSecondFactorGuessed
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              { summary: "Somebody who has a user's password has used up the tries for their second factor." }
+
   - name: A journal backlog that two servers report fires once
     interval: 1m
     input_series:

@@ -144,6 +144,19 @@ groups:
         annotations:
           summary: Over 30 logins a minute are throttled.
 
+      - alert: HufuSecondFactorUnreadable
+        expr: sum by (instance) (increase(hufu_second_factor_checks_total{outcome="unreadable"}[15m])) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} cannot decrypt a second factor, so its user cannot sign in."
+
+      - alert: HufuSecondFactorGuessed
+        # Only somebody who has passed the first factor gets this far.
+        expr: sum(increase(hufu_second_factor_checks_total{outcome="throttled"}[1h])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: Somebody who has a user's password has used up the tries for their second factor.
+
   - name: hufu-queues
     rules:
       - alert: HufuJournalBacklog
