@@ -1,5 +1,6 @@
 import { sql } from 'kysely';
 import { describe, expect, it } from 'vitest';
+import { unavailable } from '../../src/protocol/errors.js';
 import { PASSWORD } from '../support/credentials.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { beforeNextCall } from '../support/interleave.js';
@@ -96,7 +97,24 @@ describeStores('the second factor', (store) => {
       const { secret } = await account().enrollTotp({ password }, user.as);
       beforeNextCall(hufu.server.core.userChanges, 'edit', () => account().enrollTotp({ password }, user.as));
       expect(await outcome(account().confirmTotp({ otp: now(secret) }, user.as))).toBe(INVALID);
+      expect([await signIn(user), await passed(user)]).toEqual(['OK', false]);
+    });
+
+    it('loses to a password reset that comes in between', async () => {
+      const user = await createPerson(hufu, { password });
+      const { secret } = await account().enrollTotp({ password }, user.as);
+      const reset = () => hufu.root.admin.updateUser({ userId: user.id, password });
+      beforeNextCall(hufu.server.core.userChanges, 'edit', reset);
+      expect(await outcome(account().confirmTotp({ otp: now(secret) }, user.as))).toBe(INVALID);
       expect(await signIn(user)).toBe('OK');
+    });
+
+    it('gives the recovery codes even if the session store fails once the factor is on', async () => {
+      const user = await createPerson(hufu, { password });
+      const { secret } = await account().enrollTotp({ password }, user.as);
+      beforeNextCall(hufu.server.core.sessions, 'noteSecondFactor', () => Promise.reject(unavailable('Redis')));
+      const { recoveryCodes } = await account().confirmTotp({ otp: now(secret) }, user.as);
+      expect(await signIn(user, recoveryCodes[0])).toBe('OK');
     });
 
     it.each([

@@ -1,4 +1,4 @@
-import { HufuError, invalid } from '../../protocol/errors.js';
+import { HufuError, hasReason, invalid } from '../../protocol/errors.js';
 import type { Clock } from '../../runtime/clock.js';
 import type { Actor, UserChanges } from '../accounts/user-changes.js';
 import type { User, Users } from '../accounts/users.js';
@@ -69,8 +69,6 @@ export class Enrolment {
     const passed = await otpCheck.pass({ user }, 'pending', otp, attempt, async (_transaction, passed) => passed);
     if (!passed) throw new HufuError('NOT_FOUND', 'there is no secret to confirm; enrol first');
 
-    // Before the edit, whose journal entry makes callers drop what they have kept of this session.
-    await sessions.noteSecondFactor(user.id, session.id);
     const { live } = await sessions.list(user.id, { except: [session.id] });
     let recoveryCodes: string[] = [];
     await userChanges.edit(asOwner(attempt), user.id, {
@@ -85,6 +83,10 @@ export class Enrolment {
         await confirmFactor(transaction, user.id, passed.encryptedSecret);
         recoveryCodes = await replaceRecoveryCodes(transaction, user.id);
       },
+    });
+    // The recovery codes matter more than this mark, which the next login sets too.
+    await sessions.noteSecondFactor(user.id, session.id).catch((error) => {
+      if (!hasReason(error, 'UNAVAILABLE')) throw error;
     });
     return { recoveryCodes, endedCount: live.length };
   }

@@ -129,12 +129,13 @@ export class Sessions {
     await this.#update(change.userId, changing(change));
   }
 
-  /** Notes that a session has passed a second factor since its login. The caller journals a change of its user. */
+  /** Notes that a session has passed a second factor since its login. */
   async noteSecondFactor(userId: string, sessionId: string): Promise<void> {
     await this.#update(userId, (record) => {
       const session = record?.sessions.find(({ id }) => id === sessionId);
       return { record: record && session ? withSession(record, { ...session, secondFactor: true }) : record };
     });
+    await this.journal.publish(noticeOf(userId));
   }
 
   /** The one write that Verify makes, once a generation. The token is good even if this gives false. */
