@@ -1,4 +1,5 @@
 import { Assumptions } from '../../src/cli/transfer/assumptions.js';
+import { DroppedFactors } from '../../src/cli/transfer/dropped-factors.js';
 import { Findings } from '../../src/cli/transfer/findings.js';
 import { review } from '../../src/cli/transfer/standing/review.js';
 import { withUserFile } from '../../src/cli/transfer/user-file.js';
@@ -8,6 +9,7 @@ export function readUsers(path, hints = {}) {
   return withUserFile(path, hints, async (file) => {
     const [findings, standings] = [new Findings(), file.standings()];
     const assumptions = new Assumptions(file, hints.sha256Suffix);
+    const droppedFactors = new DroppedFactors();
     const [users, outcomes] = [[], []];
     for await (const { row, record, outcome, faults } of file.users(standings)) {
       assumptions.addRow(row);
@@ -15,10 +17,12 @@ export function readUsers(path, hints = {}) {
       for (const { field, message } of faults) findings.addProblem(row.line, field, message);
       if (!record) continue;
       assumptions.addUser(row, record);
+      droppedFactors.add(row, record);
       users.push(record);
       outcomes.push(outcome);
     }
     assumptions.report(findings);
+    droppedFactors.report(findings);
     review(standings, findings);
     const problems = findings.problems.map(({ line, field, message }) => `${line}: ${field && `${field} `}${message}`);
     return { users, outcomes, problems, warnings: findings.warnings, ignored: file.columns.ignored };

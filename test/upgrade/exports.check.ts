@@ -1,7 +1,9 @@
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { useShared } from '../faults/support/fleet.js';
 import { PASSWORD } from '../support/credentials.js';
+import { totpAt } from '../support/second-factor.js';
 import { describeOn, install } from './support/installation.js';
 import { release, today } from './support/versions.js';
 
@@ -42,4 +44,50 @@ describeOn(['Postgres'], "today's code imports the release's export", (store) =>
       expect((await server.client.login({ account: `lin${n}`, password: PASSWORD })).user.nickname).toBe('小林');
     });
   }
+});
+
+describeOn(['Postgres'], 'a second factor', (store) => {
+  const shared = useShared(async (resources) => {
+    const serve = async (version) => {
+      const installation = await install(resources, store, { installer: version });
+      return Object.assign(await installation.serve(version), { installation });
+    };
+    const [source, destination, old] = [await serve(today), await serve(today), await serve(release)];
+    const { client, installation } = source;
+    const user = await source.createUser({ username: 'lin' });
+    const as = { accessToken: (await source.signIn(user)).accessToken };
+    const { secret } = await client.account.enrollTotp({ password: PASSWORD }, as);
+    const { recoveryCodes } = await client.account.confirmTotp({ otp: totpAt(secret, Date.now()) }, as);
+    const file = join(installation.folder, 'users.csv');
+    await source.admin(release, 'users', 'export', file);
+    return { source, destination, old, file, recoveryCodes };
+  });
+
+  it("survives the release's export command", async () => {
+    const { destination, file, recoveryCodes } = shared;
+    await destination.admin(today, 'users', 'import', file);
+    const login = (otp) => destination.client.login({ account: 'lin', password: PASSWORD, otp });
+    await expect(login()).rejects.toMatchObject({ reason: 'SECOND_FACTOR_REQUIRED' });
+    expect((await login(recoveryCodes[0])).user.hasSecondFactor).toBe(true);
+  });
+
+  it("stops the release's import command, and any import into the release's server", async () => {
+    const { destination, old, file } = shared;
+    const refusal = 'line 2: password is no known hash';
+    await expect(destination.admin(release, 'users', 'import', file)).rejects.toThrow(refusal);
+    await expect(old.admin(release, 'users', 'import', file)).rejects.toThrow(refusal);
+    await expect(old.admin(today, 'users', 'import', file)).rejects.toThrow(refusal);
+    expect((await old.client.admin.exportUsers()).users).toEqual([]);
+  });
+
+  it("is refused by the release's server before every kind of hash, and before none", async () => {
+    const { source, old } = shared;
+    const [{ passwordHash }] = (await source.client.admin.exportUsers()).users;
+    const factor = passwordHash.slice(0, passwordHash.indexOf('$argon2id$'));
+    const samples = JSON.parse(readFileSync(join(import.meta.dirname, '../formats/password-hashes-1.json'), 'utf8'));
+    const hashes = ['!', 'ab'.repeat(32), ...samples.map(({ stored }) => stored)];
+    const users = hashes.map((hash, at) => ({ username: `user${at}`, passwordHash: factor + hash }));
+    const { problems } = await old.client.admin.importUsers({ users });
+    expect(problems).toMatchObject(users.map((_, index) => ({ index, field: 'password_hash' })));
+  });
 });

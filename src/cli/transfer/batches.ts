@@ -1,10 +1,10 @@
 import { setTimeout } from 'node:timers/promises';
-import type { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
+import type { ParsedRecord } from '../../server/accounts/import/record.js';
 import { isBareDigest } from '../../server/credentials/hashes/index.js';
 
 export interface Numbered {
   line: number;
-  record: UserRecord;
+  record: ParsedRecord;
 }
 
 /** A batch holds the lock that registrations wait for, so it stays well under what the server allows. */

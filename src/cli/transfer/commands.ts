@@ -49,13 +49,14 @@ export function addTransferCommands(program: Command): void {
     .addOption(new Option('--date-order <order>', 'how to read a date such as 03/04/2021').choices(['dmy', 'mdy']))
     .option('--sha256-suffix <text>', 'what was appended to each password before its SHA-256 was taken')
     .option('--without-passwords', 'accept a file that has no password column')
+    .option('--without-second-factors', 'leave out the second factors that an export of Hufu holds')
     .option('--json', 'print JSON')
     .addHelpText('after', IMPORT_HELP)
     .action(async (file, options) => (await import('./import.js')).importCommand(file, options));
 
   users
     .command('export')
-    .description('write every user, password hashes included, as import reads them')
+    .description('write every user, password hashes and second factors included, as import reads them')
     .argument('[file]', 'made readable by its owner alone; standard output when omitted')
     .addOption(
       new Option('--format <format>', "by default the file's extension, else csv").choices(['csv', 'tsv', 'jsonl']),

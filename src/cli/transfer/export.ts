@@ -5,6 +5,7 @@ import { extname } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import type { HufuClient } from '../../client/index.js';
 import { UsageError } from '../../protocol/errors.js';
+import { carriesFactor } from '../../server/credentials/exported-factor.js';
 import { withClient } from '../admin/client.js';
 import { FORMATS, type Format } from './formats.js';
 import { count } from './words.js';
@@ -21,6 +22,7 @@ export async function exportCommand(path = '-', options: ExportOptions): Promise
   const format =
     FORMATS[options.json ? 'jsonl' : (options.format ?? BY_EXTENSION[extname(path).toLowerCase()] ?? 'csv')];
   let exported = 0;
+  let factors = 0;
   const protectedRoles = new Set<string>();
 
   async function* text(hufu: HufuClient, { header, line }: Format, mark: string): AsyncGenerator<string> {
@@ -29,9 +31,16 @@ export async function exportCommand(path = '-', options: ExportOptions): Promise
       const page = await hufu.admin.exportUsers({ pageSize: 1000, pageToken }, { timeout: 60_000 });
       yield (pageToken ? '' : mark + header) + page.users.map(line).join('');
       exported += page.users.length;
+      factors += page.users.filter(({ passwordHash }) => carriesFactor(passwordHash)).length;
       for (const key of page.protectedRoles) protectedRoles.add(key);
       pageToken = page.nextPageToken;
     } while (pageToken);
+    if (factors > 0) {
+      console.error(
+        `The export holds the second factor of ${count(factors, 'user')}, encrypted. ` +
+          "The server that imports it needs this one's HUFU_ENCRYPTION_KEY, as that or as HUFU_ENCRYPTION_KEY_PREVIOUS.",
+      );
+    }
     if (protectedRoles.size === 0) return;
     console.error(
       `An export does not mark roles as protected: ${[...protectedRoles].join(', ')}. ` +

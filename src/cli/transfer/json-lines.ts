@@ -1,4 +1,5 @@
 import { type Cells, type Columns, faultyRow, type Row } from './columns.js';
+import { namesFactor } from './dropped-factors.js';
 import { markerOf } from './standing/headings.js';
 import { ALARMING } from './standing/marks.js';
 import { quote } from './words.js';
@@ -39,14 +40,15 @@ function toRow(line: number, json: string, known: Columns): Row {
   return { line, cells, columns, texts };
 }
 
-/** A nested value is the column "outer.inner", if it may mark a user or a flag names it. */
+/** A nested value is the column "outer.inner", if it may mark a user or hold their second factor, or a flag names it. */
 function withNested(name: string, value: unknown, known: Columns, depth: number): [string, unknown][] {
   if (!isObject(value) || Array.isArray(value) || depth > MAX_DEPTH || known.fieldOf(name) !== undefined) {
     return [[name, value]];
   }
+  const matters = (path: string) => known.isNamed(path) || markerOf(path) || namesFactor(path);
   const inner = Object.entries(value)
     .flatMap(([key, part]) => withNested(`${name}.${key}`, unwrap(part), known, depth + 1))
-    .filter(([path, part]) => !isObject(part) && (known.isNamed(path) || markerOf(path) || ALARMING.test(`${part}`)));
+    .filter(([path, part]) => !isObject(part) && (matters(path) || ALARMING.test(`${part}`)));
   return [[name, value], ...inner];
 }
 

@@ -7,6 +7,7 @@ import { MAX_ROLES } from '../../server/accounts/roles.js';
 import { Assumptions } from './assumptions.js';
 import { inBatches, type Numbered } from './batches.js';
 import { Census } from './census.js';
+import { DroppedFactors } from './dropped-factors.js';
 import type { Findings } from './findings.js';
 import { isOwnExport } from './formats.js';
 import { withProgress } from './progress.js';
@@ -56,6 +57,7 @@ export async function checkFile({ file, send, findings, update, sha256Suffix }: 
   const uploads = new Uploads((request) => send({ ...request, dryRun: true }), findings, update);
   const census = new Census();
   const assumptions = new Assumptions(file, sha256Suffix);
+  const droppedFactors = new DroppedFactors();
   const standings = file.standings();
   const skipped: Numbered[] = [];
   const disabledLines = new Set<number>();
@@ -86,7 +88,9 @@ export async function checkFile({ file, send, findings, update, sha256Suffix }: 
       }
       lineByName.add(record, line);
       for (const { field, message } of faults) findings.addProblem(line, field, message);
-      if (faults.length === 0) yield { line, record };
+      if (faults.length > 0) continue;
+      droppedFactors.add(row, record);
+      yield { line, record };
     }
   }
 
@@ -104,6 +108,7 @@ export async function checkFile({ file, send, findings, update, sha256Suffix }: 
   if (update) await uploads.sendLeftOut(leftOut);
 
   assumptions.report(findings);
+  droppedFactors.report(findings);
   review(standings, findings);
   return { uploads, census, lineByName, leftOutCount: skipped.length, leftOut, disabledLines, highestId };
 }

@@ -21,6 +21,7 @@ export interface Report {
   enabled: number;
   disabled: number;
   withoutPassword: number;
+  withSecondFactor: number;
   hashKinds: Record<string, number>;
   sample: Sample[];
   ignoredColumns: string[];
@@ -69,6 +70,7 @@ export async function printReading(report: Report): Promise<void> {
     );
     console.log(`Users: ${amounts({ enabled, disabled, skipped: leftOut })}.`);
     console.log(`Passwords: ${amounts({ ...hashKinds, 'without one': withoutPassword })}.`);
+    if (report.withSecondFactor > 0) console.log(`Second factors: ${count(report.withSecondFactor, 'user')}.`);
   }
   if (ignoredColumns.length > 0) console.log(`Ignored columns: ${ignoredColumns.map(quote).join(', ')}.`);
   for (const warning of warnings) console.log(`Warning: ${warning}`);

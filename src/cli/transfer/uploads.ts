@@ -1,5 +1,6 @@
 import { UsageError } from '../../protocol/errors.js';
 import type { ImportUsersRequest, ImportUsersResponse } from '../../protocol/gen/hufu/auth/v1/admin.js';
+import { joinFactor } from '../../server/credentials/exported-factor.js';
 import type { Numbered } from './batches.js';
 import type { Findings } from './findings.js';
 
@@ -29,7 +30,11 @@ export class Uploads {
 
   async sendUsers(batch: Numbered[]): Promise<void> {
     const { update } = this;
-    const response = await this.#send({ users: batch.map(({ record }) => record) });
+    const users = batch.map(({ record }) => ({
+      ...record,
+      passwordHash: joinFactor(record.factor, record.passwordHash),
+    }));
+    const response = await this.#send({ users });
     // The file has each name once. So if it has the present holder too, it renames them or leaves them out.
     const holders = response.problems.flatMap(({ holderId }) =>
       holderId && update?.ids.has(holderId) && !update.yielding.has(holderId) ? holderId : [],

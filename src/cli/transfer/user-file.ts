@@ -1,6 +1,5 @@
 import { UsageError } from '../../protocol/errors.js';
-import type { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
-import type { Fault } from '../../server/accounts/import/record.js';
+import type { Fault, ParsedRecord } from '../../server/accounts/import/record.js';
 import { parseFormula } from '../../server/credentials/hashes/index.js';
 import { Columns, foldHeading, type Row } from './columns.js';
 import { readDelimited } from './delimited.js';
@@ -19,12 +18,13 @@ export interface Hints {
   disabledWhen?: string[];
   skipWhen?: string[];
   hashFormula?: string;
+  withoutSecondFactors?: true;
 }
 
 /** A row as it was understood. It has no record if it could not be split into cells, or holds totals. */
 export interface UserRow {
   row: Row;
-  record?: UserRecord;
+  record?: ParsedRecord;
   outcome: Outcome;
   faults: Fault[];
 }
@@ -65,6 +65,7 @@ export async function withUserFile<T>(path: string, hints: Hints, use: (file: Us
           const isUser = !row.fault && row.note !== 'totals';
           const outcome = isUser ? judge.judge(row) : 'skipped';
           const record = isUser ? toRecord(row, outcome === 'disabled', faults, notation) : undefined;
+          if (record && hints.withoutSecondFactors) record.factor = undefined;
           yield { row, record, outcome, faults };
         }
       },

@@ -1,7 +1,6 @@
-import type { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
 import { tidy } from '../../server/accounts/identifiers.js';
-import { attempt, type Fault, parseRecord } from '../../server/accounts/import/record.js';
-import type { Formula } from '../../server/credentials/hashes/index.js';
+import { attempt, type Fault, type ParsedRecord, parseRecord } from '../../server/accounts/import/record.js';
+import { type Formula, parseHash } from '../../server/credentials/hashes/index.js';
 import { foldHeading, type Row, textOf } from './columns.js';
 import { bareDigits, isNull, whole } from './spreadsheet.js';
 import { type DateOrder, parseTime } from './times.js';
@@ -14,7 +13,7 @@ export interface Notation {
 }
 
 /** Returns the user in a row as the server will store them, and adds all that is wrong with it to `faults`. */
-export function toRecord(row: Row, disabled: boolean, faults: Fault[], { dateOrder, formula }: Notation): UserRecord {
+export function toRecord(row: Row, disabled: boolean, faults: Fault[], { dateOrder, formula }: Notation): ParsedRecord {
   const cells = { ...row.cells };
   for (const field of row.rounded ?? []) {
     const advice = 'was rounded by a spreadsheet; export the table again, and keep that column as text';
@@ -24,11 +23,11 @@ export function toRecord(row: Row, disabled: boolean, faults: Fault[], { dateOrd
   const { id = '', username = '', email = '', phone = '', nickname = '', avatar = '', password = '' } = cells;
   const record = {
     ...{ id: whole(id), username, email, phone: whole(phone), nickname, avatar, disabled },
-    passwordHash: formula ? attempt(faults, '', () => formula.hashOf(password, (name) => saltOf(row, name))) : password,
+    passwordHash: password,
     roles: splitRoles(cells.roles ?? ''),
     createdAt: attempt(faults, undefined, () => parseTime(whole(tidy(cells.created_at ?? '')), dateOrder)),
   };
-  return parseRecord(record, faults);
+  return parseRecord(record, faults, (hash) => parseHash(formula?.hashOf(hash, (name) => saltOf(row, name)) ?? hash));
 }
 
 export function saltOf(row: Row, column: string): string {

@@ -8,6 +8,7 @@ import type {
 } from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import type { Clock } from '../../../runtime/clock.js';
 import { type AuditEntry, insertAuditEntries } from '../../audit/entries.js';
+import type { Encryption } from '../../credentials/encryption.js';
 import { isBareDigest } from '../../credentials/hashes/index.js';
 import type { Passwords } from '../../credentials/passwords.js';
 import { type Database, inTransaction } from '../../database/database.js';
@@ -17,15 +18,17 @@ import { lockNames, type Naming } from '../names.js';
 import type { RoleCatalog } from '../role-catalog.js';
 import { MAX_ROLES, type RoleSet } from '../roles.js';
 import type { Actor, UserChanges } from '../user-changes.js';
+import { adoptFactor, findLostFactors, insertFactors } from './factors.js';
 import { insertUsers, reserveIds, secureRoles, withIds } from './insert.js';
 import { type Entry, type Plan, planImport, type Wanted } from './plan.js';
-import { type Fault, parseRecord } from './record.js';
+import { attempt, type Fault, parseRecord } from './record.js';
 import { Updates, type Wrapping } from './updates.js';
 
 interface Parts {
   database: Database;
   roles: RoleCatalog;
   passwords: Passwords;
+  encryption: Encryption;
   userChanges: UserChanges;
   clock: Clock;
   naming: Naming;
@@ -48,8 +51,9 @@ export class ImportBatch {
     const entries = request.users.flatMap((given, index) => {
       const faults: Fault[] = [];
       const record = parseRecord(given, faults);
+      const factor = attempt(faults, undefined, () => record.factor && adoptFactor(record.factor, parts.encryption));
       this.#malformed.push(...faults.map((fault) => ({ index, ...fault })));
-      return faults.length === 0 ? { ...record, index } : [];
+      return faults.length === 0 ? { ...record, factor, index } : [];
     });
     const leftOut = request.leftOut.map((given, index) => ({ ...parseRecord(given, []), index }));
     this.#wanted = {
@@ -119,6 +123,7 @@ export class ImportBatch {
     if (plan.fresh.length > 0) {
       const users = await withIds(transaction, plan.fresh, this.request.minNewId, this.parts.naming.newIds);
       await insertUsers(transaction, users, new Date(made.at));
+      await insertFactors(transaction, users);
       const span = `${users.length} from id ${users[0]?.id} to ${users.at(-1)?.id}`;
       const detail = [span, ...rolesOf(users).map((key) => `+${key}`)].join(' ');
       audited.push({ ...made, kind: 'user_import', detail });
@@ -130,6 +135,7 @@ export class ImportBatch {
 
   async #plan(transaction: Sql) {
     const plan = await planImport(transaction, this.#wanted, this.parts.naming.phoneRegion);
+    plan.problems.push(...(await findLostFactors(transaction, plan, this.parts.encryption)));
     return { plan, known: await this.parts.roles.refresh(transaction) };
   }
 

@@ -6,6 +6,7 @@ import { detailColumns, firstRevision, type IdKind, idNumber, newIds } from '../
 import { asImported } from '../password-origin.js';
 import { lockRoles } from '../role-changes.js';
 import type { Role, RoleSet } from '../roles.js';
+import type { ParsedRecord } from './record.js';
 
 type Held = Pick<Role, 'id' | 'key' | 'protected'>;
 
@@ -31,10 +32,10 @@ export async function secureRoles(transaction: Sql, keys: string[], known: RoleS
 /** Gives an id to each record that has none. The caller holds the lock on names. */
 export async function withIds(
   transaction: Sql,
-  records: UserRecord[],
+  records: ParsedRecord[],
   minNewId: number,
   kind: IdKind,
-): Promise<UserRecord[]> {
+): Promise<ParsedRecord[]> {
   const count = records.filter(({ id }) => !id).length;
   if (count === 0) return records;
   const lowest = Math.max(minNewId, ...records.map(({ id }) => idNumber(id) + 1));

@@ -1,11 +1,12 @@
-import type { ImportProblem, UserRecord } from '../../../protocol/gen/hufu/auth/v1/admin.js';
+import type { ImportProblem } from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import type { Sql } from '../../database/schema.js';
 import type { PhoneRegion } from '../phones.js';
 import { differences, findHolders, type Holder } from './holders.js';
 import { type Clash, NameIndex, type Names } from './name-index.js';
+import type { ParsedRecord } from './record.js';
 
 /** A record that has passed `parseRecord`, and its place in the batch. */
-export type Entry = UserRecord & { index: number };
+export type Entry = ParsedRecord & { index: number };
 
 export interface Wanted {
   entries: Entry[];

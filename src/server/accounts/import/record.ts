@@ -1,5 +1,6 @@
 import { HufuError, invalid } from '../../../protocol/errors.js';
 import type { UserRecord } from '../../../protocol/gen/hufu/auth/v1/admin.js';
+import { type ExportedFactor, splitFactor } from '../../credentials/exported-factor.js';
 import { parseHash } from '../../credentials/hashes/index.js';
 import { DETAIL_PARSERS, parseKey, parseUserId, tidy } from '../identifiers.js';
 import { MAX_ROLES_PER_USER } from '../user-changes.js';
@@ -9,6 +10,9 @@ export interface Fault {
   field: string;
   message: string;
 }
+
+/** Its `passwordHash` is the hash alone. `joinFactor` puts the two together again. */
+export type ParsedRecord = UserRecord & { factor?: ExportedFactor | undefined };
 
 /** Runs one field's parser. If that refuses, the fault is noted and the field counts as `blank`. */
 export function attempt<T>(faults: Fault[], blank: T, parse: () => T): T {
@@ -23,7 +27,8 @@ export function attempt<T>(faults: Fault[], blank: T, parse: () => T): T {
 }
 
 /** Returns the record as it is to be stored, and adds all that is wrong with it to `faults`. */
-export function parseRecord(given: UserRecord, faults: Fault[]): UserRecord {
+export function parseRecord(given: UserRecord, faults: Fault[], readHash = parseHash): ParsedRecord {
+  const { factor, hash } = attempt(faults, { hash: '' }, () => splitFactor(given.passwordHash));
   const detail = (field: keyof typeof DETAIL_PARSERS) => attempt(faults, '', () => DETAIL_PARSERS[field](given[field]));
   const record = {
     id: attempt(faults, '', () => tidy(given.id) && parseUserId('id', given.id)),
@@ -32,7 +37,8 @@ export function parseRecord(given: UserRecord, faults: Fault[]): UserRecord {
     phone: detail('phone'),
     nickname: detail('nickname'),
     avatar: detail('avatar'),
-    passwordHash: attempt(faults, '', () => parseHash(given.passwordHash)),
+    passwordHash: attempt(faults, '', () => readHash(hash)),
+    ...(factor && { factor }),
     disabled: given.disabled,
     roles: attempt(faults, [], () => parseRoles(given.roles)),
     createdAt: attempt(faults, undefined, () => checkTime(given.createdAt)),

@@ -1,9 +1,11 @@
+import { sql } from 'kysely';
 import { invalid } from '../../../protocol/errors.js';
 import type * as wire from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import { ImportBatch } from '../../accounts/import/batch.js';
 import { UPDATE_FIELDS } from '../../accounts/import/updates.js';
 import { selectUsersAfter, toUser, type User } from '../../accounts/users.js';
 import { insertAuditEntries } from '../../audit/entries.js';
+import { type ExportedFactor, joinFactor } from '../../credentials/exported-factor.js';
 import { MAX_SUFFIX_BYTES } from '../../credentials/hashes/index.js';
 import type { Call } from '../call.js';
 import { pageSize, readPageToken, toPage } from './paging.js';
@@ -12,6 +14,12 @@ const MAX_RECORDS = 1000;
 const MAX_DIGESTS = 100;
 /** One more than the highest id of 15 digits. */
 const MAX_NEW_ID = 1e15;
+
+/** Read in the same statement as its user, who so can never be exported without a factor that they had. */
+const FACTOR = sql<ExportedFactor | null>`(
+  select json_build_object('secret', secret, 'lastStep', last_step, 'recoveryDigests', recovery_digests)
+  from second_factors where user_id = users.id and confirmed
+)`.as('factor');
 
 export async function importUsers(request: wire.ImportUsersRequest, call: Call): Promise<wire.ImportUsersResponse> {
   const { users, dryRun, sha256Suffix, minNewId, leftOut, updateFields } = request;
@@ -38,6 +46,7 @@ export async function exportUsers(request: wire.ExportUsersRequest, call: Call):
   const size = pageSize(request);
   const [after = ''] = readPageToken(request, /^([\w-]{1,64})$/);
   const found = await selectUsersAfter(database.bulk, after)
+    .select(FACTOR)
     .limit(size + 1)
     .execute();
   const { rows, nextPageToken } = toPage(found, size, ({ id }) => id);
@@ -47,14 +56,14 @@ export async function exportUsers(request: wire.ExportUsersRequest, call: Call):
   // Written at once rather than queued, so that no hash leaves without a trace.
   const detail = rows.length > 0 ? `${rows.length} from id ${rows[0]?.id} to ${rows.at(-1)?.id}` : '0';
   await insertAuditEntries(database.bulk, [{ ...call.origin, at: clock(), kind: 'user_export', detail }]);
-  return { users: rows.map((row) => toRecord(toUser(row))), nextPageToken, protectedRoles };
+  return { users: rows.map((row) => toRecord(toUser(row), row.factor)), nextPageToken, protectedRoles };
 }
 
-function toRecord(user: User): wire.UserRecord {
+function toRecord(user: User, factor: ExportedFactor | null): wire.UserRecord {
   const { id, username, email, phone, nickname, avatar, createdAt } = user;
   return {
     ...{ id, username, email, phone, nickname, avatar, createdAt },
-    passwordHash: user.passwordHash ?? '',
+    passwordHash: joinFactor(factor, user.passwordHash ?? ''),
     disabled: user.state === 'disabled',
     roles: user.roles.toSorted(),
   };

@@ -145,6 +145,10 @@ export interface UserRecord {
    * bcrypt, argon2, PBKDF2, scrypt, SHA-256 in hex or another kind in docs/password-hashes.md, or what ExportUsers
    * gave. A home-made digest follows its formula: "$formula$v=1$md5(password+'<percent-encoded salt>')$<hex>".
    * Empty for a user without a password.
+   *
+   * ExportUsers puts a user's second factor in front, also if they have no password: "$totp$v=1$...". Such a value has
+   * some 650 characters; pass it on whole. It is a problem for ImportUsers if the server's HUFU_ENCRYPTION_KEY and
+   * HUFU_ENCRYPTION_KEY_PREVIOUS cannot decrypt it, or if the user exists and does not have that factor.
    */
   passwordHash: string;
   disabled: boolean;
@@ -4183,8 +4187,8 @@ export const AdminServiceDefinition = {
       options: { idempotencyLevel: "IDEMPOTENT" },
     },
     /**
-     * Lists users as ImportUsers takes them, password hashes included, in the order of ListUsers. Each page is audited
-     * before it is sent. The pages are no snapshot.
+     * Lists users as ImportUsers takes them, password hashes and second factors included, in the order of ListUsers.
+     * Each page is audited before it is sent. The pages are no snapshot.
      *
      * Needs the API key or super_admin. Safe to retry.
      */
