@@ -1,8 +1,10 @@
 import type { HeldSession } from './session.js';
 
-/** A 401 that is about a password in the request, not about the token. A replay would count as a second guess. */
-export function refusesPassword(body: unknown): boolean {
-  return (body as { reason?: unknown } | null | undefined)?.reason === 'CREDENTIALS_INVALID';
+const ABOUT_CREDENTIALS: unknown[] = ['CREDENTIALS_INVALID', 'SECOND_FACTOR_REQUIRED', 'SECOND_FACTOR_INVALID'];
+
+/** A 401 that is about a password, a code or an otp, not about the token. A replay would count as a second guess. */
+export function refusesCredentials(body: unknown): boolean {
+  return ABOUT_CREDENTIALS.includes((body as { reason?: unknown } | null | undefined)?.reason);
 }
 
 /** What the adapters for fetch and axios need of the manager. */

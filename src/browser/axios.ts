@@ -1,4 +1,4 @@
-import { type Authorizer, refusesPassword } from './authorizer.js';
+import { type Authorizer, refusesCredentials } from './authorizer.js';
 import type { HeldSession } from './session.js';
 
 interface Interceptors {
@@ -39,7 +39,7 @@ export function attachAxios(axios: AxiosLike, authorizer: Authorizer): () => voi
   }
 
   async function replay(reply: Reply | undefined): Promise<unknown> {
-    if (reply?.status !== 401 || !reply.config?.hufuSession || refusesPassword(reply.data)) return undefined;
+    if (reply?.status !== 401 || !reply.config?.hufuSession || refusesCredentials(reply.data)) return undefined;
     const { hufuSession, ...config } = reply.config;
     const renewed = await authorizer.recover(hufuSession());
     const bodyIsSpent = config.data?.pipe || config.data?.getReader;

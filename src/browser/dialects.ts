@@ -1,12 +1,6 @@
-export type DialectName = 'v1' | 'v2' | 'pair' | 'strict-pair';
+import { type AnyCredentials, proofOf } from './credentials.js';
 
-export interface Credentials {
-  /** v1: a user name, e-mail address, phone or id. v2: the id. pair: a user name or e-mail. strict-pair: the phone. */
-  account: string;
-  password: string;
-  /** Only the pair dialect has it. */
-  rememberMe?: boolean;
-}
+export type DialectName = 'v1' | 'v2' | 'pair' | 'strict-pair';
 
 export interface Tokens {
   accessToken: string;
@@ -26,7 +20,7 @@ export interface Call {
 type Held = Tokens & { userId: string };
 
 export interface Dialect {
-  login(credentials: Credentials, cookie: boolean): Call;
+  login(credentials: AnyCredentials, cookie: boolean): Call;
   refresh(held: Held): Call;
   logout(held: Held): Call;
   /** Finds the tokens in the answer to a login or a refresh. */
@@ -40,13 +34,21 @@ const pairLogout = (held: Held): Call => ({ path: '/api/auth/logout', headers: b
 
 export const DIALECTS: Record<DialectName, Dialect> = {
   v1: {
-    login: ({ account, password }) => ({ path: '/api/v1/user/login', body: { account, password } }),
+    login(credentials) {
+      const proof = proofOf(credentials);
+      const action = proof.code ? 'code' : undefined;
+      return { path: '/api/v1/user/login', body: { action, account: credentials.account, ...proof } };
+    },
     refresh: ({ accessToken }) => ({ path: '/api/v1/auth/refresh', body: { token: accessToken } }),
     logout: (held) => ({ path: '/api/v1/user/logout', headers: bearer(held) }),
     read: ({ token, data }: { token?: string; data?: Tokens['user'] }) => ({ accessToken: token, user: data }),
   },
   v2: {
-    login: ({ account, password }) => ({ path: '/api/v2/user/login', body: { user_id: account, password } }),
+    login(credentials) {
+      const proof = proofOf(credentials);
+      if (proof.code) throw new TypeError('v2 has no login by code; use a password, or another dialect');
+      return { path: '/api/v2/user/login', body: { user_id: credentials.account, ...proof } };
+    },
     refresh: (held) => ({ path: '/api/v2/user/refreshToken', body: uuid(held) }),
     logout: (held) => ({ path: '/api/v2/user/logout', body: uuid(held) }),
     read: ({ data }: { data?: { access_token?: string; refresh_token?: string } }) => ({
@@ -55,16 +57,19 @@ export const DIALECTS: Record<DialectName, Dialect> = {
     }),
   },
   pair: {
-    login: ({ account, password, rememberMe }, cookie) => ({
+    login: (credentials, cookie) => ({
       path: '/api/auth/login',
-      body: { userName: account, password, rememberMe, cookie },
+      body: { userName: credentials.account, ...proofOf(credentials), rememberMe: credentials.rememberMe, cookie },
     }),
     refresh: ({ refreshToken }) => ({ path: '/api/auth/refresh', body: { refreshToken } }),
     logout: pairLogout,
     read: ({ data }: { data?: { token?: Tokens; user?: Tokens['user'] } }) => ({ ...data?.token, user: data?.user }),
   },
   'strict-pair': {
-    login: ({ account, password }) => ({ path: '/api/auth/login', body: { phone: account, password } }),
+    login: (credentials) => ({
+      path: '/api/auth/login',
+      body: { phone: credentials.account, ...proofOf(credentials) },
+    }),
     refresh: ({ refreshToken }) => ({ path: '/api/auth/refresh-token', body: { refreshToken } }),
     logout: pairLogout,
     read: ({ data }: { data?: Tokens }) => data,

@@ -1,3 +1,16 @@
+/** Any reason of Hufu's or of the manager's. Those that a sign-in form acts on are spelled out. */
+export type AuthReason =
+  /** The account, the password or the code is wrong. */
+  | 'CREDENTIALS_INVALID'
+  /** They are right, and the user has a second factor: ask for an `otp`. */
+  | 'SECOND_FACTOR_REQUIRED'
+  /** The `otp` is wrong, or has been used: ask for another. */
+  | 'SECOND_FACTOR_INVALID'
+  | 'USER_DISABLED'
+  | 'RATE_LIMITED'
+  | 'UNAVAILABLE'
+  | (string & {});
+
 /** A failed login or refresh. Its message is the gateway's, in the gateway's language: decide by `reason`. */
 export class AuthError extends Error {
   override readonly name = 'AuthError';
@@ -8,7 +21,7 @@ export class AuthError extends Error {
 
   constructor(
     /** As Hufu names it. Whatever is not an answer from Hufu is `UNAVAILABLE`; `OTHER_USER` is the manager's own. */
-    readonly reason: string,
+    readonly reason: AuthReason,
     message: string,
     { status, retryAfter, ...options }: { status?: number; retryAfter?: number; cause?: unknown } = {},
   ) {

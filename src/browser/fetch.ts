@@ -1,4 +1,4 @@
-import { type Authorizer, refusesPassword } from './authorizer.js';
+import { type Authorizer, refusesCredentials } from './authorizer.js';
 import type { HeldSession } from './session.js';
 
 export function wrapFetch(send: (request: Request) => Promise<Response>, authorizer: Authorizer): typeof fetch {
@@ -16,7 +16,7 @@ export function wrapFetch(send: (request: Request) => Promise<Response>, authori
     // A body can be read only once, so the replay needs a copy.
     const copy = request.clone();
     const response = await sendAs(session, request);
-    if (response.status !== 401 || refusesPassword(await peekJson(response))) return response;
+    if (response.status !== 401 || refusesCredentials(await peekJson(response))) return response;
     const renewed = await unlessAborted(request.signal, () => authorizer.recover(session));
     if (!renewed) return response;
     response.body?.cancel().catch(() => {});

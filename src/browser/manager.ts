@@ -1,7 +1,8 @@
 import type { Authorizer } from './authorizer.js';
 import { type AxiosLike, attachAxios } from './axios.js';
 import { startBackground } from './background.js';
-import type { Credentials, Tokens } from './dialects.js';
+import type { CodeCredentials, Credentials } from './credentials.js';
+import type { Tokens } from './dialects.js';
 import { AuthError } from './errors.js';
 import { wrapFetch } from './fetch.js';
 import { requestTokens, withCookieJar, withDevice } from './gateway.js';
@@ -25,8 +26,11 @@ import { toSubprotocols } from './subprotocols.js';
 export interface TokenManager {
   /** Undefined when signed out. The same object until something changes. */
   readonly session: Session | undefined;
-  /** Signs in, in every tab, and ends the session that this replaces. */
-  login(credentials: Credentials): Promise<Session>;
+  /**
+   * Signs in, in every tab, and ends the session that this replaces. A refusal leaves that session as it is.
+   * If the `AuthError`'s reason is `SECOND_FACTOR_REQUIRED`, send the same credentials again with an `otp`.
+   */
+  login(credentials: Credentials | CodeCredentials): Promise<Session>;
   /** As `login`, with tokens that were just issued elsewhere: by a registration, or to a trusted back end. */
   adopt(tokens: Tokens): Session;
   /** Signs every tab out at once. Unless `confirmed`, the server has yet to hear of it, and is told when it can be. */

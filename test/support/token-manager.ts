@@ -5,14 +5,16 @@ import { onTestFinished } from 'vitest';
 import { createTokenManager } from '../../src/browser/index.js';
 import { parseDuration } from '../../src/runtime/clock.js';
 import { PASSWORD } from './credentials.js';
+import { createEnrolled } from './second-factor.js';
 
 export const DIALECTS = ['v1', 'v2', 'pair', 'strict-pair'];
 
 let phones = 13_900_000_000;
 
-/** A new user, and how a dialect signs them in. */
-export async function createAccount(hufu, dialect, fields = {}) {
-  const user = await hufu.createUser({ phone: String(++phones), ...fields });
+/** A new user, and how a dialect signs them in. One who is `enrolled` has a second factor. */
+export async function createAccount(hufu, dialect, { enrolled = false, ...more } = {}) {
+  const fields = { phone: String(++phones), ...more };
+  const user = await (enrolled ? createEnrolled(hufu, fields) : hufu.createUser(fields));
   const account = { v2: user.id, 'strict-pair': user.phone }[dialect] ?? user.account;
   return { user, credentials: { account, password: PASSWORD } };
 }
