@@ -14,12 +14,18 @@ const confine = confinePage({
   trustedTypes: ["'none'"],
 });
 
+const folderOf = (module: string) => dirname(createRequire(import.meta.url).resolve(module));
+
 export function mountTestPage(app: Express): void {
   // Found by the package's name, which leads to the built files also when the gateway runs from source.
-  const dist = join(dirname(createRequire(import.meta.url).resolve('hufu/package.json')), 'dist');
+  const dist = join(folderOf('hufu/package.json'), 'dist');
+  const uqr = folderOf('uqr');
 
   app.get('/', (_request, response) => response.redirect(PAGE));
   app.get(PAGE, confine, (_request, response) => response.sendFile('index.html', { root: join(dist, PAGE_FOLDER) }));
+  app.get(`${PAGE}/${PAGE_FOLDER}/uqr.js`, confine, (_request, response) =>
+    response.sendFile('index.mjs', { root: uqr }),
+  );
   // The URLs mirror the folders, so that the modules' relative imports hold without a bundler.
   for (const folder of [PAGE_FOLDER, 'src/browser']) {
     app.use(`${PAGE}/${folder}`, confine, express.static(join(dist, folder), { index: false, redirect: false }));

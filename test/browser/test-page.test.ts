@@ -1,5 +1,5 @@
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { useChromium } from '../support/chromium.js';
+import { openTestPage, useChromium } from '../support/chromium.js';
 import { PASSWORD } from '../support/credentials.js';
 import { useHufu } from '../support/hufu.js';
 import { lacks } from '../support/programs.js';
@@ -32,28 +32,7 @@ describe.skipIf(lacks('chromium'))('the test page in Chromium', () => {
   const newProfile = useChromium();
   const ALL_AGREE = '10 accepted, 0 refused. Distinct new tokens: 1.';
 
-  /** Any error of the page's script, breach of its policy or request to another origin fails the test. */
-  async function open(options?) {
-    const page = await (await newProfile(options)).newPage();
-    const problems = [];
-    page.on('pageerror', (error) => problems.push(error.message));
-    page.on('console', (message) => /Content Security|Trusted/.test(message.text()) && problems.push(message.text()));
-    page.on('request', (request) => request.url().startsWith(hufu.url) || problems.push(request.url()));
-    onTestFinished(() => expect(problems).toEqual([]));
-    await page.goto(hufu.url);
-
-    const outcome = () => page.getByRole('status').filter({ hasNotText: '…' }).textContent();
-    async function press(name) {
-      await page.getByRole('button', { name, exact: true }).last().click();
-      return outcome();
-    }
-    async function signInAs({ account, password }) {
-      await page.fill('#account', account);
-      await page.fill('#password', password);
-      return press('Sign in');
-    }
-    return { page, press, outcome, signInAs };
-  }
+  const open = async (options?) => openTestPage(await newProfile(options), hufu);
 
   it.each([
     ['v1 · Sliding', ALL_AGREE, /honoured/, /TOKEN_REUSED.*over/],
@@ -65,10 +44,12 @@ describe.skipIf(lacks('chromium'))('the test page in Chromium', () => {
     const { page, press } = await open();
     await page.getByLabel(new RegExp(choice)).check();
     expect(await press('Sign in')).toContain('Signed in');
+    await page.getByRole('button', { name: 'Turn on' }).waitFor();
+    await page.click('#clear');
     expect(await page.textContent('#claims')).toContain('data.account"admin"');
     expect(await press('Verify')).toContain('is good');
     expect(await press('Race ten refreshes')).toContain(race);
-    expect(await page.locator('#log li').count()).toBe(choice === 'cookie' ? 13 : 12);
+    expect(await page.locator('#log li').count()).toBe(choice === 'cookie' ? 12 : 11);
     expect(await press('Replay an old token')).toMatch(earlyReplay);
     hufu.clock.advance('31s');
     expect(await press('Refresh')).toMatch(/generation ([2-9]|1\d)\./);
@@ -80,7 +61,8 @@ describe.skipIf(lacks('chromium'))('the test page in Chromium', () => {
     const { user, credentials } = await createAccount(hufu, 'pair', { nickname: markup });
     await hufu.signIn(user, { device: { userAgent: markup } });
     const { page, press, signInAs } = await open();
-    expect(await signInAs({ ...credentials, password: 'not-this-one' })).toContain('Wrong account or password');
+    await signInAs({ ...credentials, password: 'not-this-one' });
+    expect(await page.getByRole('alert').textContent()).toContain('Wrong account or password');
     await signInAs(credentials);
     expect(await page.textContent('#nickname')).toBe(markup);
     expect(await press('List devices')).toContain('2');

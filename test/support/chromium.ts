@@ -1,5 +1,5 @@
 import { chromium } from 'playwright-core';
-import { afterAll, beforeAll, onTestFinished } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
 import { PROGRAMS } from './programs.js';
 
 /** Chromium takes this name for 127.0.0.1, but not for a secure origin: it is what a plain-HTTP site is. */
@@ -18,4 +18,27 @@ export function useChromium() {
     onTestFinished(() => context.close());
     return context;
   };
+}
+
+/** Opens /dual-token-test. Any error of its script, breach of its policy or request to another origin fails the test. */
+export async function openTestPage(profile, hufu) {
+  const page = await profile.newPage();
+  const problems = [];
+  page.on('pageerror', (error) => problems.push(error.message));
+  page.on('console', (message) => /Content Security|Trusted/.test(message.text()) && problems.push(message.text()));
+  page.on('request', (request) => request.url().startsWith(hufu.url) || problems.push(request.url()));
+  onTestFinished(() => expect(problems).toEqual([]));
+  await page.goto(hufu.url);
+
+  const outcome = () => page.getByRole('status').filter({ hasNotText: '…' }).textContent();
+  async function press(name) {
+    await page.getByRole('button', { name, exact: true }).last().click();
+    return outcome();
+  }
+  async function signInAs({ account, password }) {
+    await page.fill('#account', account);
+    await page.fill('#password', password);
+    return press('Sign in');
+  }
+  return { page, press, outcome, signInAs };
 }

@@ -27,8 +27,8 @@ interface Answer<Data = { accessToken?: string; access_token?: string; token?: {
   data: Data;
 }
 
-const json = (body: object): RequestInit => ({
-  method: 'POST',
+export const json = (body: object, method = 'POST'): RequestInit => ({
+  method,
   headers: { 'Content-Type': 'application/json' },
   body: JSON.stringify(body),
 });
@@ -53,21 +53,28 @@ export class Experiments {
     this.auth.subscribe(() => this.#remember());
   }
 
+  /** Gives the response's `data`, or throws its reason. */
+  async call<Data>(path: string, init?: RequestInit): Promise<Data> {
+    const answer: Answer<Data> = await (await this.auth.fetch(path, init)).json();
+    if (answer.reason) throw new AuthError(answer.reason, answer.msg ?? answer.message ?? '');
+    return answer.data;
+  }
+
   verify(): Promise<unknown> {
-    return this.#call(VERIFY);
+    return this.call(VERIFY);
   }
 
   listDevices(): Promise<Device[]> {
-    return this.#call('/api/auth/sessions');
+    return this.call('/api/auth/sessions');
   }
 
   endDevice(id: string): Promise<unknown> {
-    return this.#call(`/api/auth/sessions/${encodeURIComponent(id)}`, { method: 'DELETE' });
+    return this.call(`/api/auth/sessions/${encodeURIComponent(id)}`, { method: 'DELETE' });
   }
 
   async forceLogout(userId: string): Promise<number> {
     const init = json({ target_user_id: userId });
-    return (await this.#call<{ ended_count: number }>('/api/v2/user/forceLogoutUser', init)).ended_count;
+    return (await this.call<{ ended_count: number }>('/api/v2/user/forceLogoutUser', init)).ended_count;
   }
 
   async race(): Promise<{ accepted: number; refused: number; distinct: number }> {
@@ -102,12 +109,6 @@ export class Experiments {
   #remember(): void {
     const { session } = this.auth;
     if (session?.id !== this.#oldest?.id) this.#oldest = session?.accessToken ? session : undefined;
-  }
-
-  async #call<Data>(path: string, init?: RequestInit): Promise<Data> {
-    const answer: Answer<Data> = await (await this.auth.fetch(path, init)).json();
-    if (answer.reason) throw new AuthError(answer.reason, answer.msg ?? answer.message ?? '');
-    return answer.data;
   }
 
   async #send(given: Request): Promise<Response> {

@@ -1,13 +1,15 @@
 import { type DialectName, decodeToken, type SessionEvent } from '../../../src/browser/index.js';
 import { byId, element, input } from './dom.js';
 import { type Device, Experiments } from './experiments.js';
-import { bad, failure, good, type Outcome, plain, showOutcome } from './outcome.js';
-import { credentials, isDialect, prepareForm } from './sign-in-form.js';
+import { bad, failure, good, type Outcome, plain, rewordOutcomes, showFailure, showOutcome } from './outcome.js';
+import { SecondFactorCard } from './second-factor.js';
+import { isDialect, prepareForm, resetForm, signIn } from './sign-in-form.js';
 import { isChinese, label, setLanguage } from './texts.js';
 import { showLifetime, showToken } from './token-view.js';
 
 const query = new URLSearchParams(location.search);
 let lab: Experiments;
+let factorCard: SecondFactorCard | undefined;
 let unsubscribe: (() => void) | undefined;
 let running: unknown;
 /** What to say of the session's end, which matters more than the outcome of whatever brought it to light. */
@@ -37,12 +39,15 @@ function startOver(): void {
   const { session } = lab.auth;
   byId('devices').hidden = true;
   input('target').value = session?.userId ?? '';
+  resetForm();
+  factorCard?.close();
+  factorCard = session && new SecondFactorCard(lab);
   if (!running) showOutcome(session ? good('signedIn') : plain('start'));
   render();
 }
 
 function onEvent({ type, reason }: SessionEvent): void {
-  const hadFocus = document.activeElement?.closest('#sign-in, #session, #actions, #devices');
+  const hadFocus = document.activeElement?.closest('#sign-in, #session, #actions, #devices, #factor');
   if (type === 'refresh') render();
   else startOver();
   if (type === 'logout') {
@@ -74,9 +79,8 @@ async function run(action: () => Promise<Outcome | undefined>): Promise<void> {
   const outcome = await action().catch((error) => ending ?? failure(error));
   if (running !== action) return;
   running = undefined;
-  showOutcome(outcome ?? ending);
-  // On a phone the sign-in form fills the screen, and its failure would go unseen.
-  if (outcome?.tone === 'bad') byId('outcome').scrollIntoView({ block: 'nearest' });
+  if (outcome?.tone === 'bad') showFailure(outcome);
+  else showOutcome(outcome ?? ending ?? plain('start'));
 }
 
 function deviceRow({ id, platform, ip, userAgent, createdAt, current }: Device): HTMLElement {
@@ -133,7 +137,7 @@ const ACTIONS: Record<string, () => Promise<Outcome | undefined>> = {
 for (const [id, action] of Object.entries(ACTIONS)) byId(id).onclick = () => run(action);
 byId('sign-in').onsubmit = (event) => {
   event.preventDefault();
-  void run(() => lab.auth.login(credentials()).then(() => good('signedIn')));
+  void run(async () => ((await signIn(lab.auth)) ? good('signedIn') : plain('start')));
 };
 byId('dialects').onchange = ({ target }) => choose((target as HTMLInputElement).value as DialectName, false);
 byId('cookie').onchange = () => choose('pair', input('cookie').checked);
@@ -141,7 +145,7 @@ byId('clear').onclick = () => byId('log').replaceChildren();
 byId('language').onclick = () => {
   setLanguage(!isChinese());
   remember('lang', isChinese() ? 'zh' : 'en');
-  showOutcome();
+  rewordOutcomes();
   render();
 };
 

@@ -1,4 +1,4 @@
-import { AuthError } from '../../../src/browser/index.js';
+import { AuthError, type AuthReason } from '../../../src/browser/index.js';
 import { byId } from './dom.js';
 import { isTextKey, say, type TextKey } from './texts.js';
 
@@ -16,15 +16,36 @@ export const good = toned('good');
 export const bad = toned('bad');
 export const plain = toned('');
 
+export const reasonOf = (error: unknown): AuthReason => (error instanceof AuthError ? error.reason : 'UNAVAILABLE');
+
 /** The gateway speaks one language, which may not be the reader's. The common failures have the page's own words. */
 export function failure(error: unknown): Outcome {
-  const { reason, message } = error instanceof AuthError ? error : { reason: 'UNAVAILABLE', message: '' };
-  return { tone: 'bad', words: () => say('failed', isTextKey(reason) ? say(reason) : message, reason) };
+  const reason = reasonOf(error);
+  return {
+    tone: 'bad',
+    words: () => say('failed', isTextKey(reason) ? say(reason) : (error as Error).message, reason),
+  };
 }
 
-let shown = plain('start');
+/** By the id of the element that shows it. */
+const shown = new Map<string, Outcome>();
 
-export function showOutcome(outcome = shown): void {
-  shown = outcome;
-  Object.assign(byId('outcome'), { className: outcome.tone, textContent: outcome.words() });
+export function showOutcome(outcome: Outcome, id = 'outcome'): void {
+  shown.set(id, outcome);
+  Object.assign(byId(id), { className: `note ${outcome.tone}`, textContent: outcome.words() });
+}
+
+/** A phone's screen may have no room for it where the page now stands. */
+export function showFailure(outcome: Outcome, id = 'outcome'): void {
+  showOutcome(outcome, id);
+  byId(id).scrollIntoView({ block: 'nearest' });
+}
+
+export function clearFailure(id: string): void {
+  shown.delete(id);
+  byId(id).replaceChildren();
+}
+
+export function rewordOutcomes(): void {
+  for (const [id, outcome] of shown) showOutcome(outcome, id);
 }

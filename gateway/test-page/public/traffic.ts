@@ -3,11 +3,16 @@ import { label } from './texts.js';
 
 const MAX_ENTRIES = 100;
 const DULL_HEADERS = /^(connection|content-length|date|keep-alive|vary|x-content-type-options|access-control-.*)$/;
+/** The `uri` of an enrolment has the secret in it. */
+const SECRETS = ['password', 'code', 'otp', 'secret', 'uri', 'recoveryCodes'];
+
+/** A `code` that is a number is a response's status. */
+const conceal = (key: string, value: unknown) =>
+  SECRETS.includes(key) && typeof value !== 'number' ? '••••••••' : value;
 
 function describe(firstLine: string, headers: Headers, body: string): string {
   const telling = [...headers].filter(([name]) => !DULL_HEADERS.test(name));
   const lines = [firstLine, ...telling.map(([name, value]) => `${name}: ${value}`)];
-  const conceal = (key: string, value: unknown) => (key === 'password' ? '••••••••' : value);
   try {
     return [...lines, '', JSON.stringify(JSON.parse(body), conceal, 2)].join('\n');
   } catch {
