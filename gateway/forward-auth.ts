@@ -44,10 +44,12 @@ export function serveCheck(gateway: Gateway): RequestHandler {
 async function check({ hufu, request, device: sender, trace }: Exchange): Promise<Answer> {
   const { token, device } = credentialsIn(request.headers, sender);
   if (!token) throw new HufuError('TOKEN_INVALID');
-  const [first = '', ...others] = permissionsIn(request.originalUrl);
+  const { permissions, requireSecondFactor } = demandsIn(request.originalUrl);
+  const [first = '', ...others] = permissions;
   if (others.length >= MAX_PERMISSIONS) throw new HufuError('PERMISSION_DENIED');
 
-  const verify = (requiredPermission: string) => hufu.verify({ token, device, requiredPermission }, trace);
+  const verify = (requiredPermission: string) =>
+    hufu.verify({ token, device, requiredPermission, requireSecondFactor }, trace);
   const [{ principal }] = await Promise.all([verify(first), ...others.map(verify)]);
   const { userId, account, roles } = principal;
   return {
@@ -66,7 +68,12 @@ async function check({ hufu, request, device: sender, trace }: Exchange): Promis
  * All are required, since some proxies append the client's own query. Express's parser would stop at the thousandth
  * parameter, and a client could push the proxy's past it.
  */
-function permissionsIn(url: string): Iterable<string> {
+function demandsIn(url: string) {
   const start = url.indexOf('?');
-  return start < 0 ? [] : new Set(new URLSearchParams(url.slice(start)).getAll('permission'));
+  const query = new URLSearchParams(start < 0 ? '' : url.slice(start));
+  return {
+    permissions: new Set(query.getAll('permission')),
+    // Any spelling and any value count, so that neither an operator's slip nor a client's addition opens a route.
+    requireSecondFactor: [...query.keys()].some((name) => /second.?factor/i.test(name)),
+  };
 }

@@ -40,6 +40,12 @@ const CHECK = {
       description: 'The user must hold each one.',
       schema: { type: 'array', items: { type: 'string' } },
     },
+    {
+      name: 'second_factor',
+      in: 'query',
+      description: 'The session must have passed a second factor. Any other value, even an empty one, means the same.',
+      schema: { type: 'string', enum: ['required'] },
+    },
     ...deviceParameters(),
   ],
   responses: {

@@ -1,15 +1,8 @@
 import { HufuError } from '../protocol/errors.js';
-import {
-  checkArguments,
-  type GuardOptions,
-  type HttpRequest,
-  type Refusal,
-  toRefusal,
-  toVerifyRequest,
-  traceIn,
-} from './authenticate.js';
+import { checkRequest, type HttpRequest, type Refusal, toRefusal, toVerifyRequest, traceIn } from './authenticate.js';
 import type { Watch } from './cache/watches.js';
 import type { HufuClient } from './client.js';
+import { demandsOf, type GuardOptions } from './guard.js';
 import { type Lifetime, lifetimeOf, type Until } from './lifetime.js';
 import { checkClient } from './misuse.js';
 
@@ -31,11 +24,12 @@ export async function authenticateAndWatch(
   options: GuardOptions = {},
 ): Promise<WatchedAuthentication> {
   checkClient('authenticateAndWatch', hufu, 'watch');
-  checkArguments(request, options);
+  checkRequest(request);
+  const demands = demandsOf(options);
   const { headers, address, until } = request;
   const lifetime = lifetimeOf(until);
   try {
-    const watch = await hufu.watch(toVerifyRequest(headers, address, options.permission), traceIn(headers));
+    const watch = await hufu.watch(toVerifyRequest(headers, address, demands), traceIn(headers));
     return tie(watch, lifetime);
   } catch (thrown) {
     return { refusal: toRefusal(thrown) };

@@ -3,7 +3,16 @@ import type { Principal } from '../protocol/gen/hufu/auth/v1/auth.js';
 import type { CallOptions } from './channel.js';
 import type { HufuClient } from './client.js';
 import { credentialsIn } from './credentials.js';
-import { asRefusal, checkOptions, type RefusalStatus, refusalBody, refusalStatus } from './guard.js';
+import {
+  asRefusal,
+  DEMAND_OPTIONS,
+  type Demands,
+  demandsOf,
+  type GuardOptions,
+  type RefusalStatus,
+  refusalBody,
+  refusalStatus,
+} from './guard.js';
 import { deviceFromHeaders, type RequestHeaders, rawHeader } from './http.js';
 import { checkClient } from './misuse.js';
 
@@ -13,11 +22,6 @@ export interface HttpRequest {
   headers: RequestHeaders;
   /** The user's IP address, which `HUFU_BIND_IP` needs. */
   address?: string;
-}
-
-export interface GuardOptions {
-  /** The user must hold it. */
-  permission?: string;
 }
 
 /** A response that is ready to send. */
@@ -40,14 +44,14 @@ export async function authenticate(
   options: GuardOptions = {},
 ): Promise<Authentication> {
   checkClient('authenticate', hufu);
-  checkArguments(request, options);
-  return verifyRequest(hufu, request.headers, request.address, options.permission);
+  checkRequest(request);
+  return verifyRequest(hufu, request.headers, request.address, demandsOf(options));
 }
 
-export function checkArguments(request: HttpRequest, options: GuardOptions): void {
+export function checkRequest(request: HttpRequest): void {
   if (!request?.headers) throw new TypeError('the request must be an object with headers');
-  if ('permission' in request) throw new TypeError('permission belongs in the options, which are the third argument');
-  checkOptions(options, ['permission']);
+  const misplaced = DEMAND_OPTIONS.find((option) => option in request);
+  if (misplaced) throw new TypeError(`${misplaced} belongs in the options, which are the third argument`);
 }
 
 /** `authenticate` for a guard, which checked its arguments once, when it was made. */
@@ -55,20 +59,20 @@ export async function verifyRequest(
   hufu: Verifier,
   headers: RequestHeaders,
   address: string | undefined,
-  permission: string | undefined,
+  demands: Demands,
 ): Promise<Authentication> {
   try {
-    const { principal } = await hufu.verify(toVerifyRequest(headers, address, permission), traceIn(headers));
+    const { principal } = await hufu.verify(toVerifyRequest(headers, address, demands), traceIn(headers));
     return { principal };
   } catch (thrown) {
     return { refusal: toRefusal(thrown) };
   }
 }
 
-export function toVerifyRequest(headers: RequestHeaders, address = '', requiredPermission = '') {
-  const { token, device } = credentialsIn(headers, deviceFromHeaders(headers, address));
+export function toVerifyRequest(headers: RequestHeaders, address: string | undefined, demands: Demands) {
+  const { token, device } = credentialsIn(headers, deviceFromHeaders(headers, address ?? ''));
   if (!token) throw new HufuError('TOKEN_INVALID', 'a Bearer token is required');
-  return { token, device, requiredPermission };
+  return { token, device, ...demands };
 }
 
 /** The server replaces what is missing or malformed, so a request that is answered from memory pays for no new id. */

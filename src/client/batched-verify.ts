@@ -27,19 +27,22 @@ const MAX_BATCHED_CHARACTERS = 5000;
 export function batchedVerify(direct: Direct) {
   async function verifyAll(requests: VerifyRequest[], options?: CallOptions): Promise<VerifyResult[]> {
     const { results } = await direct.batchVerify({ requests }, options);
-    return requests.map((_, place) => toResult(results[place]));
+    return requests.map((request, place) => toResult(request, results[place]));
+  }
+
+  async function verifyAlone(request: VerifyRequest, options?: CallOptions): Promise<VerifyResult> {
+    return accept(request, await direct.verify(request, options));
   }
 
   const enqueue = createBatcher<[VerifyRequest, CallOptions?], VerifyResult>(LIMITS.batchRequests, async (calls) => {
     const [only] = calls;
-    if (only && calls.length === 1) return [{ response: (await direct.verify(...only)) as Verified }];
+    if (only && calls.length === 1) return [await verifyAlone(...only)];
     return verifyAll(calls.map(([request]) => request));
   });
 
   async function verify(request: VerifyRequest, options?: CallOptions): Promise<Verified> {
     const alone = length(request) > MAX_BATCHED_CHARACTERS || options?.timeout !== undefined || options?.signal;
-    if (alone) return direct.verify(request, options) as Promise<Verified>;
-    const { response, error } = await enqueue([request, options]);
+    const { response, error } = await (alone ? verifyAlone(request, options) : enqueue([request, options]));
     if (error) throw error;
     return response;
   }
@@ -52,8 +55,15 @@ function length({ token, requiredPermission, device }: VerifyRequest): number {
   return token.length + requiredPermission.length + platform.length + fingerprint.length + ip.length + userAgent.length;
 }
 
-function toResult(result: WireResult | undefined): VerifyResult {
-  if (result?.response) return { response: result.response as Verified };
+/** Every response passes through here, since a server of release 0.1.0 ignores the demand for a second factor. */
+function accept({ requireSecondFactor }: VerifyRequest, response: VerifyResponse): VerifyResult {
+  if (requireSecondFactor && !response.principal?.secondFactor)
+    return { error: new HufuError('SECOND_FACTOR_REQUIRED') };
+  return { response: response as Verified };
+}
+
+function toResult(request: VerifyRequest, result: WireResult | undefined): VerifyResult {
+  if (result?.response) return accept(request, result.response);
   const name = Reason[result?.reason ?? Reason.UNSPECIFIED];
   const options = { violation: parseViolation(result?.violation ?? '') };
   return { error: new HufuError(isReasonName(name) ? name : 'INTERNAL', result?.message || undefined, options) };

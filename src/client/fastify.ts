@@ -1,5 +1,5 @@
-import { type GuardOptions, type Verifier, verifyRequest } from './authenticate.js';
-import { checkOptions } from './guard.js';
+import { type Verifier, verifyRequest } from './authenticate.js';
+import { demandsOf, type GuardOptions } from './guard.js';
 import type { RequestHeaders } from './http.js';
 import { checkClient, refuseOtherFrameworks, refuseUncalled } from './misuse.js';
 
@@ -18,12 +18,11 @@ interface FastifyReply {
 /** An `onRequest` or `preHandler` hook that sets `request.principal`, or else answers 401, 403 or 503. */
 export function fastifyAuth(hufu: Verifier, options: GuardOptions = {}) {
   checkClient('fastifyAuth', hufu);
-  checkOptions(options, ['permission']);
-  const { permission } = options;
+  const demands = demandsOf(options);
 
   // Not async: Fastify would go on to the route while a slow onSend hook still held the refusal.
   function guard(request: FastifyRequest, reply: FastifyReply, done: (error?: Error) => void): void {
-    verifyRequest(hufu, request.headers, request.ip, permission)
+    verifyRequest(hufu, request.headers, request.ip, demands)
       .then(({ principal, refusal }) => {
         if (!refusal) {
           Object.assign(request, { principal });

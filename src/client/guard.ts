@@ -1,8 +1,20 @@
 import { HufuError } from '../protocol/errors.js';
-import type { Principal } from '../protocol/gen/hufu/auth/v1/auth.js';
+import type { Principal, VerifyRequest } from '../protocol/gen/hufu/auth/v1/auth.js';
 import { httpStatus } from './http.js';
 
 // What the HTTP guards, the interceptor and forward auth have in common.
+
+export interface GuardOptions {
+  /** The user must hold it. */
+  permission?: string;
+  /** The session must have passed a second factor. */
+  secondFactor?: boolean;
+}
+
+/** What a Verify asks for beyond a live session. */
+export type Demands = Pick<VerifyRequest, 'requiredPermission' | 'requireSecondFactor'>;
+
+export const DEMAND_OPTIONS = ['permission', 'secondFactor'] satisfies (keyof GuardOptions)[];
 
 export type RefusalStatus = 401 | 403 | 503;
 
@@ -31,14 +43,20 @@ export function checkOptions(options: unknown, known: string[]): void {
   if (typeof options !== 'object' || options === null || Object.keys(options).some((key) => !known.includes(key))) {
     throw new TypeError(`the options must be an object with no keys but ${known.join(', ')}`);
   }
-  // A misspelt constant is undefined, so a key that is there must have a value.
-  if ('permission' in options) checkPermission(options.permission);
 }
 
-export function checkPermission(permission: unknown): void {
-  if (typeof permission !== 'string' || !permission.trim()) {
+/** Checks a guard's options, which may include some of its `own`, and gives what they demand. */
+export function demandsOf(options: GuardOptions, ...own: string[]): Demands {
+  checkOptions(options, [...DEMAND_OPTIONS, ...own]);
+  const { permission, secondFactor } = options;
+  // A misspelt constant is undefined, so a key that is there must have a value.
+  if ('permission' in options && (typeof permission !== 'string' || !permission.trim())) {
     throw new TypeError('permission must be the name of one permission');
   }
+  if ('secondFactor' in options && typeof secondFactor !== 'boolean') {
+    throw new TypeError('secondFactor must be true or false');
+  }
+  return { requiredPermission: permission ?? '', requireSecondFactor: secondFactor ?? false };
 }
 
 /** By a call's metadata object. No header leads here, so a caller has nothing to forge. */

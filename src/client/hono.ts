@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { Principal } from '../protocol/gen/hufu/auth/v1/auth.js';
-import { type GuardOptions, type Verifier, verifyRequest } from './authenticate.js';
-import { checkOptions, type RefusalStatus } from './guard.js';
+import { type Verifier, verifyRequest } from './authenticate.js';
+import { demandsOf, type GuardOptions, type RefusalStatus } from './guard.js';
 import type { RequestHeaders } from './http.js';
 import { checkClient, refuseOtherFrameworks, refuseUncalled } from './misuse.js';
 
@@ -20,12 +20,12 @@ export interface HonoAuthOptions extends GuardOptions {
 /** Hono middleware that sets the variable `principal`, or else answers 401, 403 or 503. */
 export function honoAuth(hufu: Verifier, options: HonoAuthOptions = {}) {
   checkClient('honoAuth', hufu);
-  checkOptions(options, ['permission', 'address']);
-  const { permission, address = peerAddress } = options;
+  const demands = demandsOf(options, 'address');
+  const { address = peerAddress } = options;
   if (typeof address !== 'function') throw new TypeError('address must be a function of the context');
 
   async function guard(context: HonoContext, next: () => Promise<void>): Promise<Response | undefined> {
-    const { principal, refusal } = await verifyRequest(hufu, context.req.raw.headers, address(context), permission);
+    const { principal, refusal } = await verifyRequest(hufu, context.req.raw.headers, address(context), demands);
     // Unlike a new Response, this keeps the headers that earlier middleware has set.
     if (refusal) return context.newResponse(refusal.body, refusal.status, refusal.headers);
     context.set('principal', principal);

@@ -13,7 +13,6 @@ export {
 export {
   type Authentication,
   authenticate,
-  type GuardOptions,
   type HttpRequest,
   type Refusal,
 } from './authenticate.js';
@@ -23,7 +22,7 @@ export type { Watch } from './cache/watches.js';
 export type { CallOptions, TlsOptions } from './channel.js';
 export { type ClientOptions, createClient, type HufuClient } from './client.js';
 export { fastifyAuth } from './fastify.js';
-export { principalOf } from './guard.js';
+export { type GuardOptions, principalOf } from './guard.js';
 export { type HonoAuthOptions, honoAuth } from './hono.js';
 export { type AuthInterceptorOptions, authInterceptor, type MethodAccess } from './interceptor.js';
 export { koaAuth } from './koa.js';

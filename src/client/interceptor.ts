@@ -4,11 +4,11 @@ import { HufuError } from '../protocol/errors.js';
 import { bearerToken, getText, toStatus } from '../protocol/wire.js';
 import type { Watch } from './cache/watches.js';
 import type { HufuClient } from './client.js';
-import { asRefusal, callPrincipals, checkOptions, refusalStatus } from './guard.js';
+import { asRefusal, callPrincipals, checkOptions, demandsOf, type GuardOptions, refusalStatus } from './guard.js';
 import { checkClient, refuseOtherFrameworks, refuseUncalled } from './misuse.js';
 
-/** Who may call a method: anyone at all, any signed-in user, or a user who holds a permission. */
-export type MethodAccess = 'anyone' | 'user' | { permission: string };
+/** Who may call a method: anyone at all, any signed-in user, or one who meets the options of a guard. */
+export type MethodAccess = 'anyone' | 'user' | GuardOptions;
 
 export interface AuthInterceptorOptions {
   /**
@@ -47,7 +47,7 @@ export function authInterceptor(hufu: Hufu, options: AuthInterceptorOptions = {}
     const token = bearerToken(text('authorization'));
     if (!token) throw new HufuError('TOKEN_INVALID', 'a Bearer token is required');
     const device = { platform: text('x-platform'), fingerprint: text('x-fingerprint'), ip: addressOf(peer) };
-    const request = { token, device, requiredPermission: access === 'user' ? '' : access.permission };
+    const request = { token, device, ...demandsOf(access === 'user' ? {} : access) };
     const trace = { requestId: text('x-request-id'), traceparent: text('traceparent') };
 
     const isWatched = watchStreams && (method.requestStream || method.responseStream);
@@ -105,8 +105,10 @@ function guardCall(call: Call, admit: (metadata: Metadata) => Promise<Watch | un
 function checkAccess(path: string, access: MethodAccess): void {
   if (!/^\/[^/]+\/[^/]+$/.test(path)) throw new TypeError(`${path} is not a path such as /package.Service/Method`);
   if (access === 'anyone' || access === 'user') return;
-  if (!access?.permission) throw new TypeError(`${path} must be 'anyone', 'user' or { permission }`);
-  checkOptions(access, ['permission']);
+  if (!access?.permission && access?.secondFactor === undefined) {
+    throw new TypeError(`${path} must be 'anyone', 'user', or an object with permission or secondFactor`);
+  }
+  demandsOf(access);
 }
 
 /** A peer on a Unix socket has none. */

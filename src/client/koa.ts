@@ -1,5 +1,5 @@
-import { type GuardOptions, type Verifier, verifyRequest } from './authenticate.js';
-import { checkOptions } from './guard.js';
+import { type Verifier, verifyRequest } from './authenticate.js';
+import { demandsOf, type GuardOptions } from './guard.js';
 import type { RequestHeaders } from './http.js';
 import { checkClient, refuseOtherFrameworks, refuseUncalled } from './misuse.js';
 
@@ -15,11 +15,10 @@ interface KoaContext {
 /** Koa middleware that sets `context.state.principal`, or else answers 401, 403 or 503. */
 export function koaAuth(hufu: Verifier, options: GuardOptions = {}) {
   checkClient('koaAuth', hufu);
-  checkOptions(options, ['permission']);
-  const { permission } = options;
+  const demands = demandsOf(options);
 
   return refuseOtherFrameworks('koaAuth', async (context: KoaContext, next: () => Promise<unknown>): Promise<void> => {
-    const { principal, refusal } = await verifyRequest(hufu, context.headers, context.ip, permission);
+    const { principal, refusal } = await verifyRequest(hufu, context.headers, context.ip, demands);
     if (refusal) {
       context.status = refusal.status;
       context.set(refusal.headers);

@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { HufuError } from '../protocol/errors.js';
 import type { Principal } from '../protocol/gen/hufu/auth/v1/auth.js';
-import { type GuardOptions, type Refusal, type Verifier, verifyRequest } from './authenticate.js';
-import { checkOptions } from './guard.js';
+import { type Refusal, type Verifier, verifyRequest } from './authenticate.js';
+import { demandsOf, type GuardOptions } from './guard.js';
 import { checkClient, refuseOtherFrameworks, refuseUncalled } from './misuse.js';
 
 declare global {
@@ -25,8 +25,8 @@ export interface RequireAuthOptions extends GuardOptions {
 /** Express middleware that sets `request.principal`, or else answers 401, 403 or, in an outage, 503. */
 export function requireAuth(hufu: Verifier, options: RequireAuthOptions = {}) {
   checkClient('requireAuth', hufu);
-  checkOptions(options, ['permission', 'onRefusal']);
-  const { permission, onRefusal } = options;
+  const demands = demandsOf(options, 'onRefusal');
+  const { onRefusal } = options;
 
   function refuse({ status, headers, body, error }: Refusal, request: IncomingMessage, response: ServerResponse) {
     response.statusCode = status;
@@ -38,7 +38,7 @@ export function requireAuth(hufu: Verifier, options: RequireAuthOptions = {}) {
   }
 
   function guard(request: GuardedRequest, response: ServerResponse, next: (error?: unknown) => void): void {
-    verifyRequest(hufu, request.headers, request.ip ?? request.socket?.remoteAddress, permission)
+    verifyRequest(hufu, request.headers, request.ip ?? request.socket?.remoteAddress, demands)
       .then(({ principal, refusal }) => {
         if (refusal) return refuse(refusal, request, response);
         request.principal = principal;

@@ -9,12 +9,12 @@ import {
 } from '@nestjs/common';
 import type { Principal } from '../protocol/gen/hufu/auth/v1/auth.js';
 import { type Refusal, type Verifier, verifyRequest } from './authenticate.js';
-import { checkPermission, principalOf } from './guard.js';
+import { type Demands, demandsOf, principalOf } from './guard.js';
 import type { RequestHeaders } from './http.js';
 import { checkClient, refuseUncalled } from './misuse.js';
 
 const PUBLIC = 'hufu:public';
-const PERMISSIONS = 'hufu:permissions';
+const DEMANDS = 'hufu:demands';
 
 /** What the Express and Fastify platforms have in common. */
 interface PlatformRequest {
@@ -27,22 +27,22 @@ interface PlatformResponse {
   header(name: string, value: string): unknown;
 }
 
-/** The requests whose `@RequirePermission` a guard has enforced. */
+/** The requests whose declared demands a guard has enforced. */
 const permitted = new WeakSet<object>();
 
 /** A guard that admits signed-in users, and otherwise throws an `HttpException` of 401, 403 or 503. */
 export function nestAuth(hufu: Verifier, ...none: []): CanActivate {
   checkClient('nestAuth', hufu);
-  if (none.length > 0) throw new TypeError('nestAuth takes no options: require a permission with @RequirePermission');
+  if (none.length > 0) throw new TypeError('nestAuth takes no options: use @RequirePermission or @RequireSecondFactor');
 
   return {
     async canActivate(context) {
-      const declared = permissionsOf(context);
+      const declared = declaredFor(context);
       if (declared.length === 0 && (isPublic(context.getHandler()) || isPublic(context.getClass()))) return true;
 
       const request = requestOf(context);
-      for (const permission of declared.length > 0 ? declared : [undefined]) {
-        const { principal, refusal } = await verifyRequest(hufu, request.headers, request.ip, permission);
+      for (const demands of declared.length > 0 ? declared : [demandsOf({})]) {
+        const { principal, refusal } = await verifyRequest(hufu, request.headers, request.ip, demands);
         if (refusal) throw toException(refusal, context.switchToHttp().getResponse());
         request.principal = principal;
       }
@@ -53,7 +53,7 @@ export function nestAuth(hufu: Verifier, ...none: []): CanActivate {
 }
 refuseUncalled('nestAuth', nestAuth);
 
-/** Opens a method, or the methods of a class, to anyone. A `@RequirePermission` on the method still applies. */
+/** Opens a method, or the methods of a class, to anyone. What the method itself requires still applies. */
 export function Public(...none: []): ClassDecorator & MethodDecorator {
   if (none.length > 0) throw new TypeError('write @Public(), with parentheses and no arguments');
   return SetMetadata(PUBLIC, true);
@@ -61,10 +61,19 @@ export function Public(...none: []): ClassDecorator & MethodDecorator {
 
 /** The user must hold this permission, and every other that the method or its class requires. */
 export function RequirePermission(permission: string, ...none: []): ClassDecorator & MethodDecorator {
-  checkPermission(none.length > 0 ? undefined : permission);
+  return demanding(demandsOf({ permission: none.length > 0 ? '' : permission }));
+}
+
+/** The session must have passed a second factor. */
+export function RequireSecondFactor(...none: []): ClassDecorator & MethodDecorator {
+  if (none.length > 0) throw new TypeError('write @RequireSecondFactor(), with parentheses and no arguments');
+  return demanding(demandsOf({ secondFactor: true }));
+}
+
+function demanding(demands: Demands): ClassDecorator & MethodDecorator {
   return (target: object, key?: string | symbol, descriptor?: PropertyDescriptor) => {
     const holder = descriptor?.value ?? target;
-    Reflect.defineMetadata(PERMISSIONS, [...declaredOn(holder), permission], holder);
+    Reflect.defineMetadata(DEMANDS, [...declaredOn(holder), demands], holder);
     UseInterceptors(failWithoutGuard)(target, key as string, descriptor as PropertyDescriptor);
   };
 }
@@ -77,25 +86,27 @@ export function CurrentPrincipal(...none: []): ParameterDecorator {
   return principalParameter();
 }
 
-/** Interceptors run after all guards, so this one can tell that a permission was declared and never checked. */
+/** Interceptors run after all guards, so this one can tell that a demand was declared and never checked. */
 const failWithoutGuard: NestInterceptor = {
   intercept(context, next) {
-    if (permissionsOf(context).length === 0 || permitted.has(requestOf(context))) return next.handle();
-    throw new Error('@RequirePermission needs a guard: add nestAuth(hufu) to the application or the controller');
+    if (declaredFor(context).length === 0 || permitted.has(requestOf(context))) return next.handle();
+    throw new Error(
+      '@RequirePermission or @RequireSecondFactor needs a guard: add nestAuth(hufu) to the application or the controller',
+    );
   },
 };
 
-/** A class inherits permissions, but is not public because its parent is. */
+/** A class inherits demands, but is not public because its parent is. */
 function isPublic(target: object): boolean {
   return Reflect.getOwnMetadata(PUBLIC, target) === true;
 }
 
-function declaredOn(target: object): string[] {
-  return Reflect.getMetadata(PERMISSIONS, target) ?? [];
+function declaredOn(target: object): Demands[] {
+  return Reflect.getMetadata(DEMANDS, target) ?? [];
 }
 
-/** A public method is exempt from the permissions of its class. */
-function permissionsOf(context: ExecutionContext): string[] {
+/** A public method is exempt from the demands of its class. */
+function declaredFor(context: ExecutionContext): Demands[] {
   const method = context.getHandler();
   return [...(isPublic(method) ? [] : declaredOn(context.getClass())), ...declaredOn(method)];
 }

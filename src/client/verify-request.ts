@@ -7,6 +7,8 @@ export interface VerifyInput {
   token?: string | undefined;
   device?: Partial<Device> | undefined;
   requiredPermission?: string;
+  /** The session must have passed a second factor. */
+  requireSecondFactor?: boolean;
 }
 
 export interface Verified {
@@ -20,16 +22,19 @@ export type AskServer = (
   options?: CallOptions,
 ) => Promise<Verified & { cacheTerms?: CacheTerms | undefined }>;
 
-const FIELDS = ['token', 'device', 'requiredPermission'];
+const FIELDS = ['token', 'device', 'requiredPermission', 'requireSecondFactor'];
 
-/** Protobuf would drop a `requiredPermission` that is misspelt, or is a misspelt constant, and every user would pass. */
+/** Protobuf would drop a demand that is misspelt, or is a misspelt constant, and every user would pass. */
 export function toRequest(input: VerifyInput): VerifyRequest {
   for (const field of Object.keys(input)) {
     if (!FIELDS.includes(field)) throw invalid(field, 'malformed', `is none of the fields ${FIELDS.join(', ')}`);
   }
-  const { token, device, requiredPermission = '' } = input;
+  const { token, device, requiredPermission = '', requireSecondFactor = false } = input;
   if ('requiredPermission' in input && typeof input.requiredPermission !== 'string') {
     throw invalid('requiredPermission', 'malformed', 'is not a string; leave it out to ask for none');
+  }
+  if ('requireSecondFactor' in input && typeof input.requireSecondFactor !== 'boolean') {
+    throw invalid('requireSecondFactor', 'malformed', 'is neither true nor false');
   }
   return {
     token: text('token', token),
@@ -42,7 +47,7 @@ export function toRequest(input: VerifyInput): VerifyRequest {
         }
       : undefined,
     requiredPermission,
-    requireSecondFactor: false,
+    requireSecondFactor,
     wantCacheTerms: false,
   };
 }

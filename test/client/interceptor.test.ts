@@ -110,6 +110,23 @@ describe('authInterceptor', () => {
     expect(await service.call('serverStream', admin.metadata)).toEqual(denied);
   });
 
+  it('demands a second factor where its table says so, also of a super_admin and on a watched stream', async () => {
+    const [admin, checked] = [
+      await signIn({ roles: ['super_admin'] }),
+      await signIn({}, { secondFactorChecked: true }),
+    ];
+    const methods = {
+      '/test.Echo/unary': { secondFactor: true },
+      '/test.Echo/bidi': { permission: 'a', secondFactor: true },
+    };
+    const service = await protect({ methods, watchStreams: true });
+    const denied = (reason) => ({ code: status.PERMISSION_DENIED, reason });
+    expect(await service.call('unary', checked.metadata)).toEqual([`${checked.id} hello`]);
+    expect(await service.call('unary', admin.metadata)).toEqual(denied('SECOND_FACTOR_REQUIRED'));
+    expect(await service.call('bidi', admin.metadata)).toEqual(denied('SECOND_FACTOR_REQUIRED'));
+    expect(await service.call('bidi', checked.metadata)).toEqual(denied('PERMISSION_DENIED'));
+  });
+
   it('takes no principal from metadata, on a guarded method or an open one', async () => {
     const claimed = JSON.stringify({ userId: '1' });
     const madeUp = { principal: claimed, 'hufu-principal-bin': Buffer.from(claimed), 'x-user-id': '1' };
@@ -126,6 +143,9 @@ describe('authInterceptor', () => {
     [{ methods: { unary: 'user' } }],
     [{ methods: { '/test.Echo/unary': 'orders:cancel' } }],
     [{ methods: { '/test.Echo/unary': { permissions: ['a'] } } }],
+    [{ methods: { '/test.Echo/unary': {} } }],
+    [{ methods: { '/test.Echo/unary': { permission: 'a', secondFactor: undefined } } }],
+    [{ secondFactor: true }],
   ])('refuses to be made with %o', (options) => {
     expect(() => authInterceptor(hufu.client, options)).toThrow(/must be|not a path/);
   });

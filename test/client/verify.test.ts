@@ -1,7 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { HufuError } from '../../src/client/index.js';
-import { connectToNothing } from '../support/grpc.js';
+import { connect, connectToNothing, startStandIn } from '../support/grpc.js';
 import { outcome, useHufu } from '../support/hufu.js';
+import { createPerson } from '../support/people.js';
 
 const hufu = useHufu();
 
@@ -94,4 +95,44 @@ describe('verifications', () => {
     const outcomes = await Promise.all([outcome(client.verify()), outcome(client.verify())]);
     expect(outcomes).toEqual(['UNAVAILABLE', 'UNAVAILABLE']);
   });
+});
+
+describe('a demand for a second factor', () => {
+  /** The outcomes of a request on each way to a server. In a batch, it follows one that demands nothing. */
+  async function onEveryPath(client, request) {
+    const plain = { token: request.token };
+    const [, together] = await Promise.all([client.verify(plain), outcome(client.verify(request))]);
+    const { results } = await client.batchVerify({ requests: [plain, request] });
+    expect(results[0].error).toBeUndefined();
+    return [
+      together,
+      results[1].error?.reason ?? 'OK',
+      await outcome(client.verify(request)),
+      await outcome(client.verify(request, { timeout: 30_000 })),
+      await outcome(client.watch(request).then(({ close }) => close())),
+    ];
+  }
+
+  it.each([
+    [true, 'OK'],
+    [false, 'SECOND_FACTOR_REQUIRED'],
+  ])('is judged alike on every path, if the session has passed one: %s', async (secondFactorChecked, expected) => {
+    const token = (await createPerson(hufu, {}, { secondFactorChecked })).tokens.accessToken;
+    expect(await onEveryPath(hufu.client, { token, requireSecondFactor: true })).toEqual(Array(5).fill(expected));
+  });
+
+  it.each([false, true])('is enforced by the client when a server ignores it, with cache: %s', async (cache) => {
+    const response = { principal: { userId: '1' }, claims: {} };
+    const { target } = await startStandIn(() => ({ ...response, results: [{ response }, { response }] }));
+    const outcomes = await onEveryPath(connect({ target, cache }), { token: 'any', requireSecondFactor: true });
+    expect(outcomes).toEqual(Array(5).fill('SECOND_FACTOR_REQUIRED'));
+  });
+
+  it.each([undefined, null, 'false', 1])(
+    'is refused as %j, rather than taken for none',
+    async (requireSecondFactor) => {
+      const request = { token: (await signIn()).token, requireSecondFactor };
+      await expect(hufu.client.verify(request)).rejects.toMatchObject({ violation: { field: 'requireSecondFactor' } });
+    },
+  );
 });

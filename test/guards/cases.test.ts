@@ -18,6 +18,7 @@ beforeAll(async () => {
   people.plain = await createPerson(hufu);
   people.clerk = await createHolder(hufu, 'orders:read');
   people.bound = await createPerson(hufu, {}, { policy: Policy.DEVICE, device: PHONE });
+  people.checked = await createPerson(hufu, {}, { secondFactorChecked: true });
   people.ended = await createPerson(hufu);
   await hufu.root.forceLogout({ userId: people.ended.id });
   for (const [name, person] of Object.entries(people)) tokens[name] = person.tokens.accessToken;
@@ -88,6 +89,20 @@ describe.each(GUARDS)('%s', (name) => {
     const { msg } = response.body;
     expectRefusal(response, { code: 403, msg, status: 'PERMISSION_DENIED', reason: 'PERMISSION_DENIED' });
     expect(app.runs).toBe(1);
+  });
+
+  it('answers 403 to a session that has passed no second factor, where one is demanded', async () => {
+    const app = await protect(name, hufu.client, { secondFactor: true });
+    expect(await app.get(bearer(tokens.checked))).toMatchObject({ status: 200, body: { secondFactor: true } });
+    const { reason, message: msg } = new HufuError('SECOND_FACTOR_REQUIRED');
+    expectRefusal(await app.get(bearer(tokens.plain)), { code: 403, msg, status: 'PERMISSION_DENIED', reason });
+    expect(app.runs).toBe(1);
+  });
+
+  it('takes neither a permission nor a second factor for the other', async () => {
+    const app = await protect(name, hufu.client, { permission: 'orders:read', secondFactor: true });
+    expect((await app.get(bearer(tokens.clerk))).body.reason).toBe('SECOND_FACTOR_REQUIRED');
+    expect((await app.get(bearer(tokens.checked))).body.reason).toBe('PERMISSION_DENIED');
   });
 
   it('answers 503 when Hufu gives no verdict', async () => {

@@ -9,7 +9,7 @@ import { Hono } from 'hono';
 import Koa from 'koa';
 import { onTestFinished } from 'vitest';
 import { authenticate, fastifyAuth, honoAuth, koaAuth, principalOf, requireAuth } from '../../src/client/index.js';
-import { nestAuth, RequirePermission } from '../../src/client/nestjs.js';
+import { nestAuth, RequirePermission, RequireSecondFactor } from '../../src/client/nestjs.js';
 import { createHttp } from '../support/http.js';
 import { serve } from '../support/nginx.js';
 
@@ -93,6 +93,7 @@ export async function serveNest(Adapter, metadata, prepare = (_app) => {}) {
 
 const onNest = (Adapter) => (hufu, options, route) => {
   const required = options.permission ? [RequirePermission(options.permission)] : [];
+  if (options.secondFactor) required.push(RequireSecondFactor());
   const controller = defineController('', required, {
     get: [[Get()], Req(), (request) => route(request, request.principal)],
   });

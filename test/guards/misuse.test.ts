@@ -17,6 +17,9 @@ const SLIPS = [
   { permission: ['a'] },
   { permission: '' },
   { permission: undefined },
+  { requireSecondFactor: true },
+  { secondFactor: 'required' },
+  { secondFactor: undefined },
 ];
 
 describe.each(Object.entries(FRAMEWORKS))('%s', (name, { factory: right, serve }) => {
@@ -83,12 +86,13 @@ describe('a slip in the options', () => {
     for (const factory of [...HTTP_FACTORIES, nestAuth]) expect(() => factory(hufu, options)).toThrow(TypeError);
     for (const check of [authenticate, authenticateAndWatch]) {
       const request = { headers: {}, until: new AbortController().signal };
-      await expect(check(hufu, request, options)).rejects.toThrow(/permission/);
+      await expect(check(hufu, request, options)).rejects.toThrow(/permission|secondFactor/);
     }
   });
 
-  it('is refused when the permission is put in the request, or the headers in its place', async () => {
+  it('is refused when a demand is put in the request, or the headers in its place', async () => {
     await expect(authenticate(hufu, { headers: {}, permission: 'a' })).rejects.toThrow('belongs in the options');
+    await expect(authenticate(hufu, { headers: {}, secondFactor: true })).rejects.toThrow('belongs in the options');
     await expect(authenticate(hufu, { authorization: 'Bearer any' })).rejects.toThrow('an object with headers');
   });
 

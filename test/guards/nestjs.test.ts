@@ -2,14 +2,15 @@ import { Catch, Get, HttpException, UseGuards } from '@nestjs/common';
 import { APP_GUARD, ExternalContextCreator } from '@nestjs/core';
 import { describe, expect, it } from 'vitest';
 import { HufuError } from '../../src/client/index.js';
-import { CurrentPrincipal, nestAuth, Public, RequirePermission } from '../../src/client/nestjs.js';
+import { CurrentPrincipal, nestAuth, Public, RequirePermission, RequireSecondFactor } from '../../src/client/nestjs.js';
 import { bearer } from '../support/http.js';
 import { defineController, PLATFORMS, serveNest } from './frameworks.js';
 
-/** A token here is the list of its user's permissions. The shared cases run the guard against a real server. */
+/** A token here is the list of its user's permissions, with a 2 for a second factor. The shared cases run the guard against a real server. */
 const hufu = {
-  async verify({ token, requiredPermission }) {
+  async verify({ token, requiredPermission, requireSecondFactor }) {
     if (requiredPermission && !token.includes(requiredPermission)) throw new HufuError('PERMISSION_DENIED');
+    if (requireSecondFactor && !token.includes('2')) throw new HufuError('SECOND_FACTOR_REQUIRED');
     return { principal: { userId: token } };
   },
 };
@@ -58,16 +59,37 @@ describe.each(Object.entries(PLATFORMS))('nestAuth on %s', (_name, Adapter) => {
     }
   });
 
+  it('demands a second factor for a method, a class and its heirs, unless the route is public', async () => {
+    const strict = defineController('strict', [RequireSecondFactor()], {
+      a: route('a', RequirePermission('a')),
+      open: route('open', Public()),
+    });
+    const open = defineController('open', [Public()], { strict: route('strict', RequireSecondFactor()) });
+    const controllers = [strict, open, defineController('heir', [], {}, strict)];
+    const nest = await serveNest(Adapter, { controllers, providers });
+    const statuses = (path) =>
+      Promise.all(['a', '2', 'a2'].map(async (token) => (await nest.get(path, bearer(token))).status));
+    expect(await statuses('/strict/a')).toEqual([403, 403, 200]);
+    expect(await statuses('/heir/a')).toEqual([403, 403, 200]);
+    expect(await statuses('/strict/open')).toEqual([200, 200, 200]);
+    expect(await statuses('/open/strict')).toEqual([403, 200, 200]);
+  });
+
   it('passes the principal as a parameter, and fails a route that no guard has checked', async () => {
     const controller = defineController('', [], {
       guarded: whoAmI('guarded', UseGuards(nestAuth(hufu)), RequirePermission('a')),
       unguarded: whoAmI('unguarded'),
       forgotten: route('forgotten', RequirePermission('a')),
+      unchecked: route('unchecked', RequireSecondFactor()),
     });
     const nest = await serveNest(Adapter, { controllers: [controller] });
     expect((await nest.get('/guarded', bearer('ab'))).text).toBe('ab');
-    for (const path of ['/unguarded', '/forgotten']) expect((await nest.get(path, bearer('ab'))).status).toBe(500);
-    expect(nest.errors).toEqual([expect.stringContaining('no principal'), expect.stringContaining('needs a guard')]);
+    for (const path of ['/unguarded', '/forgotten', '/unchecked']) {
+      expect((await nest.get(path, bearer('ab'))).status).toBe(500);
+    }
+    expect(nest.errors).toEqual(
+      ['no principal', 'needs a guard', 'needs a guard'].map((text) => expect.stringContaining(text)),
+    );
   });
 
   it("lets the application's exception filter word a refusal", async () => {
@@ -104,7 +126,7 @@ it.each(['rpc', 'ws', 'graphql'])(
 );
 
 it('refuses a decorator that was not called, or that names no single permission', () => {
-  for (const decorator of [Public, RequirePermission, CurrentPrincipal]) {
+  for (const decorator of [Public, RequirePermission, RequireSecondFactor, CurrentPrincipal]) {
     expect(() => defineController('', [decorator], {})).toThrow(TypeError);
   }
   for (const given of [[], [''], [undefined], [['a']], ['a', 'b']]) {

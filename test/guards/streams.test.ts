@@ -58,6 +58,21 @@ describe('authenticateAndWatch', () => {
     await client.allClosed();
   });
 
+  it('refuses with 403 a session that lacks the second factor that it demands', async () => {
+    const check = async (login) => {
+      const headers = new Headers(bearer((await createPerson(hufu, {}, login)).tokens.accessToken));
+      return authenticateAndWatch(
+        hufu.client,
+        { headers, until: new AbortController().signal },
+        { secondFactor: true },
+      );
+    };
+    expect((await check({})).refusal).toMatchObject({ status: 403, error: { reason: 'SECOND_FACTOR_REQUIRED' } });
+    const { principal, close } = await check({ secondFactorChecked: true });
+    close();
+    expect(principal.secondFactor).toBe(true);
+  });
+
   /** Each sends requests that stay unanswered, and gives a function that hangs up. */
   const PEERS = {
     'an event stream': { count: 1, connect: (port, token) => sendRaw(port, requestText(token)) },

@@ -71,6 +71,31 @@ describe('/auth/check', () => {
     }
   });
 
+  it.each([
+    'second_factor=required',
+    'permission=a:read&permission=b:read&second_factor=required',
+    'second_factor=required&second_factor=&second_factor=false',
+    'second_factor=false&second_factor=required',
+    'second_factor=required/orders?page=2',
+    `${'x=1&'.repeat(1500)}second_factor=required`,
+    'second_factor',
+    'second_factor=true',
+    'second_factor=1',
+    'secondFactor=',
+    'Second-Factor=required',
+    'require_second_factor=true',
+  ])('demands a second factor, in any spelling and whatever else the query holds: %#', async (query) => {
+    const check = async (login) =>
+      hufu.http.get(`/auth/check?${query}`, (await signIn({ roles: ['super_admin'] }, login)).headers);
+    expect((await check({ secondFactorChecked: true })).status).toBe(200);
+    expect(await check({})).toMatchObject({ status: 403, headers: { 'x-hufu-reason': 'SECOND_FACTOR_REQUIRED' } });
+  });
+
+  it('takes no value in the query for a demand of a second factor', async () => {
+    const { headers } = await signIn({ roles: ['super_admin'] });
+    expect(await statusOf('/auth/check?permission=second_factor:reset&search=second+factor', headers)).toBe(200);
+  });
+
   it('asks for 16 permissions at most', async () => {
     const { headers } = await signIn({ roles: ['super_admin'] });
     const asking = (length) => `/auth/check?${Array.from({ length }, (_, index) => `permission=p${index}`).join('&')}`;

@@ -17,7 +17,13 @@ import {
   principalOf,
   requireAuth,
 } from '../../../src/client/index.js';
-import { CurrentPrincipal, nestAuth, Public, RequirePermission } from '../../../src/client/nestjs.js';
+import {
+  CurrentPrincipal,
+  nestAuth,
+  Public,
+  RequirePermission,
+  RequireSecondFactor,
+} from '../../../src/client/nestjs.js';
 
 // Only compiled, never run. Each expected error shows that a type has not silently become `any`.
 
@@ -80,6 +86,8 @@ new Hono().use(koaAuth(hufu));
 new Koa().use(koaAuth);
 // @ts-expect-error: one permission, not a list.
 fastifyAuth(hufu, { permission: [permission] });
+// @ts-expect-error: true or false, not the word that /auth/check takes.
+fastifyAuth(hufu, { secondFactor: 'required' });
 
 @Controller()
 @UseGuards(nestAuth(hufu))
@@ -87,6 +95,7 @@ fastifyAuth(hufu, { permission: [permission] });
 export class Orders {
   @Get()
   @RequirePermission(permission)
+  @RequireSecondFactor()
   list(@CurrentPrincipal() principal: Principal) {
     return principal.userId;
   }
