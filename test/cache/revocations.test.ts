@@ -99,7 +99,7 @@ describeStores('a token that callers have kept', (store) => {
    * still holds its lease. It gives what each says once the route has responded.
    */
   async function revokeBy(routes) {
-    const server = { client: hufu.root, ...shortcuts(hufu.root) };
+    const server = { client: hufu.root, clock: hufu.clock, ...shortcuts(hufu.root) };
     const subjects = [];
     for (const route of routes) {
       subjects.push(await createSubject(server, route));

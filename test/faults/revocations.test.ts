@@ -6,6 +6,8 @@ import { outcome } from '../support/hufu.js';
 import { query } from '../support/postgres.js';
 import { runHufu } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
+import { accessOf, createSubject, expectRevoked, REVOCATIONS } from '../support/revocations.js';
+import { shortcuts } from '../support/shortcuts.js';
 import { eventually } from '../support/waiting.js';
 import { ownRedis, snapshot } from './support/faults.js';
 import { startRelay } from './support/relay.js';
@@ -122,6 +124,29 @@ describe.skipIf(lacks('postgres', 'redis'))('a revocation that reaches a Redis w
     await hufu.whileEmpty(() => hufu.root.forceLogout({ userId: user.id }));
     expect(await hufu.verdict(between)).toBe('SESSION_FORCED_OUT');
   });
+});
+
+describe.skipIf(lacks('postgres', 'redis'))('a revocation by a one-time code or a second factor', () => {
+  it.each(REVOCATIONS.filter(({ unreleased }) => unreleased))(
+    'holds on every replica and outlasts a snapshot: $name',
+    async (row) => {
+      const hufu = await start();
+      const replicas = [hufu, await serve(hufu.env)].map(({ root }) => ({ client: root, ...shortcuts(root) }));
+      const [maker, observer] = replicas;
+      const subject = await createSubject(maker, row);
+      await row.prepare?.(maker, subject);
+      await eventually(async () => (await accessOf(observer, subject)) === 'OK', 'roles to be reloaded');
+      const older = await snapshot(hufu.redis);
+
+      await row.revoke(maker, subject);
+      await expectRevoked(observer, subject, row);
+      await older.restore();
+      for (const replica of replicas) {
+        await eventually(async () => (await accessOf(replica, subject)) !== 'UNAVAILABLE', 'Redis to be back');
+        await expectRevoked(replica, subject, row);
+      }
+    },
+  );
 });
 
 describe.skipIf(lacks('postgres', 'redis'))('hufu sessions end', () => {

@@ -1,7 +1,8 @@
 import { expect } from 'vitest';
-import { LogoutScope } from '../../src/client/index.js';
+import { CodePurpose, LogoutScope } from '../../src/client/index.js';
 import { PASSWORD } from './credentials.js';
 import { outcome } from './hufu.js';
+import { totpAt } from './second-factor.js';
 
 const NEW_PASSWORD = 'quince-estuary-beacon-4';
 export const PERMISSION = 'orders:write';
@@ -13,6 +14,7 @@ export const NO_GRACE = { HUFU_REFRESH_GRACE: '0' };
  * Every way to take access away. `revoke(server, subject)` gets a `user` with a `role` and a `platform` of their own,
  * and two sessions. Verify of `session` must then fail with `reason`, and `other` must work if the row `spares` it.
  * A row may name the `policy` of `session`, and a `refreshReason` where Refresh gives another reason than Verify.
+ * It may `prepare(server, subject)` first, and is marked `unreleased` if the release lacks its RPC.
  */
 export const REVOCATIONS = [
   {
@@ -115,6 +117,32 @@ export const REVOCATIONS = [
     reason: 'SESSION_FORCED_OUT',
   },
   {
+    name: 'a reset of the password with a code',
+    async revoke({ client }, { user }) {
+      const { code } = await client.admin.issueCode({ userId: user.id, purpose: CodePurpose.PASSWORD_RESET });
+      await client.account.resetPassword({ account: user.username, code, newPassword: NEW_PASSWORD });
+    },
+    reason: 'SESSION_ENDED',
+    unreleased: true,
+  },
+  {
+    name: 'the confirmation of a second factor',
+    revoke: (server, { other }) => enrol(server, other),
+    reason: 'SESSION_ENDED',
+    spares: true,
+    unreleased: true,
+  },
+  {
+    name: "an administrator's reset of a second factor",
+    async prepare(server, subject) {
+      await enrol(server, subject.session);
+      subject.other = await signInChecked(server, subject.user);
+    },
+    revoke: ({ client }, { user }) => client.admin.resetSecondFactor({ userId: user.id }),
+    reason: 'SESSION_FORCED_OUT',
+    unreleased: true,
+  },
+  {
     name: 'a disable',
     revoke: ({ client }, { user }) => client.admin.updateUser({ userId: user.id, enabled: false }),
     reason: 'SESSION_FORCED_OUT',
@@ -141,6 +169,17 @@ export const REVOCATIONS = [
     lags: true,
   },
 ];
+
+/** Turns a second factor on from a session. It goes by the server's `clock`, if that has one of its own. */
+export async function enrol({ client, clock }, { accessToken }) {
+  const { secret } = await client.account.enrollTotp({ password: PASSWORD }, { accessToken });
+  const otp = totpAt(secret, clock?.() ?? Date.now());
+  return { secret, ...(await client.account.confirmTotp({ otp }, { accessToken })) };
+}
+
+async function signInChecked({ client }, user) {
+  return (await client.login({ trustedUserId: user.id, secondFactorChecked: true })).tokens;
+}
 
 let subjects = 0;
 

@@ -9,7 +9,9 @@ import { release, today } from './support/versions.js';
 
 const VERSIONS = [release, today];
 const otherThan = (version) => VERSIONS.find((each) => each !== version);
-const CASES = VERSIONS.flatMap((maker) => REVOCATIONS.map((row) => ({ ...row, maker })));
+const CASES = VERSIONS.flatMap((maker) => REVOCATIONS.map((row) => ({ ...row, maker }))).filter(
+  ({ maker, unreleased }) => maker === today || !unreleased,
+);
 
 describeOn(SHARED_STORES, 'a revocation', (store) => {
   const servers = new Map();
@@ -20,7 +22,8 @@ describeOn(SHARED_STORES, 'a revocation', (store) => {
     for (const version of VERSIONS) servers.set(version, await installation.serve(version));
     // Each version revokes sessions that the other one opened.
     for (const row of CASES) subjects.set(row, await createSubject(servers.get(otherThan(row.maker)), row));
-    for (const [{ maker }, subject] of subjects) {
+    for (const [{ maker, prepare }, subject] of subjects) {
+      await prepare?.(servers.get(maker), subject);
       await eventually(async () => (await accessOf(servers.get(maker), subject)) === 'OK', 'roles to be reloaded');
     }
     return { installation, older: installation.redis && (await snapshot(installation.redis)) };

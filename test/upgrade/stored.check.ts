@@ -94,7 +94,7 @@ const STORED = [
     },
     read: async (server, retired) => expect(await outcome(server.verify(retired))).toBe('TOKEN_SUPERSEDED'),
   },
-  ...REVOCATIONS.map((row) => ({
+  ...REVOCATIONS.filter(({ unreleased }) => !unreleased).map((row) => ({
     name: row.name,
     async write(server) {
       const subject = await createSubject(server, row);
