@@ -1,10 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { expect, it } from 'vitest';
+import { CodePurpose } from '../../src/client/index.js';
 import { testResources } from '../faults/support/serve.js';
 import { dump, restore } from '../support/backups.js';
 import { untilKept } from '../support/caching.js';
 import { outcome } from '../support/hufu.js';
 import { scrape } from '../support/metrics.js';
+import { enrol } from '../support/revocations.js';
 import { eventually } from '../support/waiting.js';
 import { describeOn, install } from './support/installation.js';
 import { release, today } from './support/versions.js';
@@ -45,6 +47,11 @@ describeOn(['Postgres and Redis'], 'stores that only the release has used', (sto
     await server.client.logout({ token });
     expect(await outcome(caller.verify({ token }))).toBe('SESSION_ENDED');
     expect(await installation.sql('select key is not null as keyed from journal')).toEqual([{ keyed: true }]);
+
+    const user = await server.createUser();
+    await server.client.admin.issueCode({ userId: user.id, purpose: CodePurpose.SIGN_IN });
+    await enrol(server, await server.signIn(user));
+    await server.client.admin.deleteUser({ userId: user.id });
 
     // A server that may not clear the record of leases would make every revocation wait for good.
     caller.close();
