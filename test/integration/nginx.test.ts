@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { startExample } from '../support/examples.js';
+import { bearer } from '../support/http.js';
 import { useHufu } from '../support/hufu.js';
 import { runNginx, serve } from '../support/nginx.js';
 import { ROOT } from '../support/processes.js';
@@ -34,6 +35,17 @@ describe.skipIf(lacks('nginx'))('the nginx example', () => {
       { url: '/orders?permission=own-parameter', user: named, body: 'two teas' },
       { url: '/chunked', user: named, body: '' },
     ]);
+  });
+
+  it('demands a second factor where the file says so', async () => {
+    const nginx = await startNginx(hufu.gateway.port);
+    const { user, headers } = await signIn(hufu);
+    expect(await nginx.get('/Payouts/7', headers)).toMatchObject({
+      status: 403,
+      headers: { 'x-hufu-reason': 'SECOND_FACTOR_REQUIRED' },
+    });
+    const { tokens } = await hufu.signIn(user, { secondFactorChecked: true });
+    expect((await nginx.get('/payouts/7', bearer(tokens.accessToken))).status).toBe(200);
   });
 
   it('holds the largest headers that Hufu can send', async () => {
