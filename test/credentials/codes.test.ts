@@ -172,11 +172,13 @@ describeStores('one-time codes', (store) => {
       expect(seen).toEqual(['OK', 'PERMISSION_DENIED', 'PERMISSION_DENIED', 'PERMISSION_DENIED']);
     });
 
-    it('names what is wrong with a request', async () => {
+    it('names what is wrong with a request, and audits none that a stranger could repeat for ever', async () => {
       const { id: userId } = await hufu.createUser({ password: '' });
       await hufu.root.admin.updateUser({ userId, enabled: false });
       expect(await outcome(issue({ userId }))).toBe('USER_DISABLED');
       expect(await outcome(issue({ account: 'nobody-at-all' }))).toBe('USER_NOT_FOUND');
+      const audited = (await auditOf(hufu, { id: '' }, 'code_issue')).map(({ reason }) => reason);
+      expect(audited.filter((reason) => reason.startsWith('USER_'))).toEqual([]);
       await expect(issue({ userId, purpose: 0 })).rejects.toMatchObject({ violation: { field: 'purpose' } });
     });
   });

@@ -55,6 +55,10 @@ describe.skipIf(lacks('postgres', 'redis')).each(['postgres', 'redis'])(
     ])('is missed by a server with %s, which lets no enrolled user in and counts no failure', async (_, settings) => {
       const hufu = await untilTheEnd(startHufu({ store }));
       const user = await createEnrolled(hufu);
+      await hufu.client.account.enrollTotp(
+        { password: PASSWORD },
+        (await createPerson(hufu, { password: PASSWORD })).as,
+      );
       const lacking = await untilTheEnd(hufu.replica(settings));
       const otp = user.nextOtp();
       for (const given of [user.recoveryCodes[0], ...Array(10).fill(otp)]) {
@@ -75,6 +79,8 @@ describe.skipIf(lacks('postgres', 'redis')).each(['postgres', 'redis'])(
 
       await lacking.root.admin.resetSecondFactor({ userId: user.id });
       expect(await outcome(lacking.signIn(user))).toBe('OK');
+      // The enrolment that was never confirmed is still there, and is nobody's problem.
+      if (settings.env.HUFU_ENCRYPTION_KEY) expect((await reencrypt(lacking)).code).toBe(0);
     });
   },
 );

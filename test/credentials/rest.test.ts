@@ -160,6 +160,10 @@ describe('as people type them', () => {
     },
   );
 
+  it('a code of nothing but dashes is missing', async () => {
+    expect((await hufu.http.post('/api/auth/login', { userName: 'demo', code: '--' })).body.field).toBe('code');
+  });
+
   it('v1 asks for the code, and not the password, when its action is "code"', async () => {
     const { body } = await hufu.http.post('/api/v1/user/login', {
       action: ' Code ',

@@ -3,7 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { unavailable } from '../../src/protocol/errors.js';
 import { PASSWORD } from '../support/credentials.js';
 import { outcome, useHufu } from '../support/hufu.js';
-import { beforeNextCall } from '../support/interleave.js';
+import { afterNextCall, beforeNextCall } from '../support/interleave.js';
 import { scrape } from '../support/metrics.js';
 import { auditOf, createHolder, createPerson } from '../support/people.js';
 import { createEnrolled, fromNewAddress, issueCode, otherThan, totpAt } from '../support/second-factor.js';
@@ -92,6 +92,14 @@ describeStores('the second factor', (store) => {
       expect(await outcome(account().confirmTotp({ otp: now(second.secret) }, user.as))).toBe('NOT_FOUND');
     });
 
+    it('forgives the mistakes that were made before it was confirmed', async () => {
+      const user = await createPerson(hufu, { password });
+      const { secret } = await account().enrollTotp({ password }, user.as);
+      for (let count = 0; count < 9; count++) await outcome(account().confirmTotp({ otp: 'mistyped' }, user.as));
+      const { recoveryCodes } = await account().confirmTotp({ otp: now(secret) }, user.as);
+      expect([await signIn(user, now(secret)), await signIn(user, recoveryCodes[0])]).toEqual([INVALID, 'OK']);
+    });
+
     it('confirms no secret that replaced the one whose code passed', async () => {
       const user = await createPerson(hufu, { password });
       const { secret } = await account().enrollTotp({ password }, user.as);
@@ -109,7 +117,7 @@ describeStores('the second factor', (store) => {
       expect(await signIn(user)).toBe('OK');
     });
 
-    it('gives the recovery codes even if the session store fails once the factor is on', async () => {
+    it('gives the recovery codes even if its session cannot be marked', async () => {
       const user = await createPerson(hufu, { password });
       const { secret } = await account().enrollTotp({ password }, user.as);
       beforeNextCall(hufu.server.core.sessions, 'noteSecondFactor', () => Promise.reject(unavailable('Redis')));
@@ -212,6 +220,73 @@ describeStores('the second factor', (store) => {
     expect([await send({ password }), await send({ password, otp: user.wrongOtp() })]).toEqual([REQUIRED, INVALID]);
     expect([await signIn(user), await signIn(user, user.recoveryCodes[0])]).toEqual([REQUIRED, 'OK']);
     expect(await send({ password, otp })).toBe('OK');
+  });
+
+  it.each(['replaceRecoveryCodes', 'removeTotp'])(
+    '%s loses to a password reset that comes in between',
+    async (method) => {
+      const user = await createEnrolled(hufu);
+      afterNextCall(hufu.server.core.passwords, 'check', () =>
+        hufu.root.admin.updateUser({ userId: user.id, password }),
+      );
+      const [otp] = user.recoveryCodes;
+      expect(await outcome(account()[method]({ password, otp }, user.as))).toBe('CREDENTIALS_INVALID');
+      expect([await signIn(user), await signIn(user, otp)]).toEqual([REQUIRED, 'OK']);
+    },
+  );
+
+  it('lets no login through that finds it gone halfway, since another may take its place', async () => {
+    const user = await createEnrolled(hufu);
+    const remove = () => account().removeTotp({ password, otp: user.recoveryCodes[0] }, user.as);
+    afterNextCall(hufu.server.core.passwords, 'check', remove);
+    const request = { account: user.account, password, otp: user.wrongOtp() };
+    expect(await outcome(hufu.client.login(request))).toBe('CREDENTIALS_INVALID');
+    expect(await outcome(hufu.client.login(request))).toBe('OK');
+  });
+
+  describe('a login that the session store fails', () => {
+    const failOnce = (meanwhile) =>
+      beforeNextCall(hufu.server.core.sessions, 'open', async () => {
+        await meanwhile?.();
+        throw unavailable('the session store');
+      });
+
+    it('costs neither its sign-in code nor its recovery code', async () => {
+      const [user, plain] = [await createEnrolled(hufu), await hufu.createUser({ password: '' })];
+      for (const request of [
+        { account: user.account, code: await issueCode(hufu, user), otp: user.recoveryCodes[0] },
+        { account: plain.account, code: await issueCode(hufu, plain) },
+      ]) {
+        failOnce();
+        const send = () => outcome(hufu.client.login(request));
+        expect([await send(), await send(), await send()]).toEqual(['UNAVAILABLE', 'OK', 'CREDENTIALS_INVALID']);
+      }
+    });
+
+    it('brings back no code that was voided meanwhile', async () => {
+      const user = await createEnrolled(hufu);
+      const request = { account: user.account, code: await issueCode(hufu, user), otp: user.recoveryCodes[0] };
+      failOnce(async () => {
+        await account().replaceRecoveryCodes({ password, otp: user.nextOtp() }, user.as);
+        await hufu.root.admin.updateUser({ userId: user.id, email: `${user.id}@example.com` });
+      });
+      expect(await outcome(hufu.client.login(request))).toBe('UNAVAILABLE');
+      expect(await outcome(hufu.client.login(request))).toBe('CREDENTIALS_INVALID');
+      expect([await signIn(user, user.recoveryCodes[0]), await signIn(user, user.recoveryCodes[1])]).toEqual([
+        INVALID,
+        INVALID,
+      ]);
+    });
+
+    it.runIf(store === 'redis')('by being full leaves all ten recovery codes', async () => {
+      const user = await createEnrolled(hufu);
+      await hufu.redis.command('CONFIG', 'SET', 'maxmemory', 1);
+      const seen = [];
+      for (const otp of user.recoveryCodes) seen.push(await signIn(user, otp));
+      await hufu.redis.command('CONFIG', 'SET', 'maxmemory', 0);
+      expect(seen).toEqual(Array(10).fill('UNAVAILABLE'));
+      expect((await account().getTotp({}, user.as)).recoveryCodesLeft).toBe(10);
+    });
   });
 
   it('is erased when its user removes it, which signs nobody out', async () => {

@@ -38,7 +38,7 @@ export interface Edit {
   /** Gets the user under lock, and returns them as they are to be. */
   apply(user: User): User;
   /** Writes to other tables in the same commit, once the change is allowed and before it voids the user's codes. */
-  alongWith?: ((transaction: Sql) => Promise<void>) | undefined;
+  alongWith?(transaction: Sql): Promise<void>;
   /** The session that stays signed in through a new password or second factor. */
   spare?: string;
   /** Whether the last super_admin may go. */

@@ -51,7 +51,7 @@ export function assembleCredentials(settings: Values<typeof CREDENTIAL_SETTINGS>
   const codes = new OneTimeCodes({ ...parts, keys: parts.codeKeys, throttle });
   const factors = new SecondFactors(db, encryption, clock);
   const firstFactor = new FirstFactor({ ...parts, passwords, codes, throttle });
-  const otpCheck = new OtpCheck({ db, factors, throttle, count: parts.countOtp });
+  const otpCheck = new OtpCheck({ db, factors, encryption, throttle, count: parts.countOtp });
   return {
     throttle,
     passwords,
@@ -60,6 +60,13 @@ export function assembleCredentials(settings: Values<typeof CREDENTIAL_SETTINGS>
     factors,
     signIn: new SignIn({ ...parts, firstFactor, otpCheck }),
     passwordChanges: new PasswordChanges({ ...parts, passwords, firstFactor }),
-    enrolment: new Enrolment({ ...parts, factors, firstFactor, otpCheck, issuer: settings.HUFU_TOTP_ISSUER }),
+    enrolment: new Enrolment({
+      ...parts,
+      factors,
+      encryption,
+      firstFactor,
+      otpCheck,
+      issuer: settings.HUFU_TOTP_ISSUER,
+    }),
   };
 }

@@ -9,17 +9,18 @@ import { accountOf } from '../sessions/record.js';
 import type { Standing } from '../sessions/rules/check.js';
 import type { Sessions } from '../sessions/sessions.js';
 import { type Attempt, asOwner } from './attempt.js';
+import type { Encryption } from './encryption.js';
 import { type FirstFactor, type Proof, parseSecret } from './first-factor.js';
 import { spendCode, wrongCode } from './one-time-codes.js';
-import { describeTotp } from './otp.js';
+import { describeTotp, newRecoveryCodes } from './otp.js';
 import type { OtpCheck } from './otp-check.js';
 import {
   alreadyEnrolled,
   confirmFactor,
   noFactor,
   removeFactor,
-  replaceRecoveryCodes,
   type SecondFactors,
+  setRecoveryDigests,
 } from './second-factors.js';
 import { parseCode, requireCode } from './typed-code.js';
 
@@ -28,12 +29,15 @@ interface OwnSecret {
   code: string;
 }
 
+type BothFactors = OwnSecret & { otp: string };
+
 export interface EnrolmentOptions {
   db: Sql;
   users: Users;
   userChanges: UserChanges;
   sessions: Sessions;
   factors: SecondFactors;
+  encryption: Encryption;
   firstFactor: FirstFactor;
   otpCheck: OtpCheck;
   /** The name under which an authenticator app lists the account. */
@@ -46,8 +50,8 @@ export class Enrolment {
   constructor(private readonly options: EnrolmentOptions) {}
 
   async begin(standing: Standing, given: OwnSecret, attempt: Attempt): Promise<{ secret: string; uri: string }> {
-    const { db, users, factors, issuer } = this.options;
-    factors.encryption.requireKey();
+    const { db, users, factors, encryption, issuer } = this.options;
+    encryption.requireKey();
     const user = await users.byId(standing.user.id);
     if (user.hasSecondFactor) throw alreadyEnrolled();
     const { code } = await this.#prove(user, given, attempt);
@@ -55,7 +59,7 @@ export class Enrolment {
     return inTransaction(db, async (transaction) => {
       const secret = await factors.begin(transaction, user.id);
       if (code) await spendCode(transaction, code);
-      await this.#audit(transaction, 'totp_enroll', standing, attempt);
+      await this.#record(transaction, 'totp_enroll', standing, attempt);
       attempt.requireWaiting();
       return describeTotp(secret, issuer, accountOf(user));
     });
@@ -66,11 +70,10 @@ export class Enrolment {
     const otp = requireCode('otp', typed);
     const user = await users.byId(caller.id);
     if (user.hasSecondFactor) throw alreadyEnrolled();
-    const passed = await otpCheck.pass({ user }, 'pending', otp, attempt, async (_transaction, passed) => passed);
-    if (!passed) throw new HufuError('NOT_FOUND', 'there is no secret to confirm; enrol first');
+    await otpCheck.pass({ user }, 'pending', otp, attempt);
 
     const { live } = await sessions.list(user.id, { except: [session.id] });
-    let recoveryCodes: string[] = [];
+    const { codes, digests } = newRecoveryCodes();
     await userChanges.edit(asOwner(attempt), user.id, {
       kind: 'totp_confirm',
       spare: session.id,
@@ -79,23 +82,24 @@ export class Enrolment {
         if (current.signedOutAt !== caller.signedOutAt) throw new HufuError('SECOND_FACTOR_INVALID');
         return { ...current, hasSecondFactor: true };
       },
-      async alongWith(transaction) {
-        await confirmFactor(transaction, user.id, passed.encryptedSecret);
-        recoveryCodes = await replaceRecoveryCodes(transaction, user.id);
-      },
+      alongWith: (transaction) => confirmFactor(transaction, user.id, digests),
     });
     // The recovery codes matter more than this mark, which the next login sets too.
     await sessions.noteSecondFactor(user.id, session.id).catch((error) => {
       if (!hasReason(error, 'UNAVAILABLE')) throw error;
     });
-    return { recoveryCodes, endedCount: live.length };
+    return { recoveryCodes: codes, endedCount: live.length };
   }
 
-  replaceRecoveryCodes(standing: Standing, given: OwnSecret & { otp: string }, attempt: Attempt): Promise<string[]> {
-    return this.#withBothFactors('recovery_codes_replace', standing, given, attempt, replaceRecoveryCodes);
+  async replaceRecoveryCodes(standing: Standing, given: BothFactors, attempt: Attempt): Promise<string[]> {
+    const { codes, digests } = newRecoveryCodes();
+    await this.#withBothFactors('recovery_codes_replace', standing, given, attempt, (transaction, userId) =>
+      setRecoveryDigests(transaction, userId, digests),
+    );
+    return codes;
   }
 
-  remove(standing: Standing, given: OwnSecret & { otp: string }, attempt: Attempt): Promise<void> {
+  remove(standing: Standing, given: BothFactors, attempt: Attempt): Promise<void> {
     return this.#withBothFactors('totp_remove', standing, given, attempt, removeFactor);
   }
 
@@ -108,21 +112,21 @@ export class Enrolment {
     });
   }
 
-  async #withBothFactors<T>(
+  async #withBothFactors(
     kind: AuditEntry['kind'],
     standing: Standing,
-    given: OwnSecret & { otp: string },
+    given: BothFactors,
     attempt: Attempt,
-    change: (transaction: Sql, userId: string) => Promise<T>,
-  ): Promise<T> {
+    change: (transaction: Sql, userId: string) => Promise<void>,
+  ): Promise<void> {
     const { users, otpCheck } = this.options;
+    const otp = parseCode('otp', given.otp);
     const user = await users.byId(standing.user.id);
     if (!user.hasSecondFactor) throw noFactor();
     const proof = await this.#prove(user, given, attempt);
-    return otpCheck.pass(proof, 'confirmed', parseCode('otp', given.otp), attempt, async (transaction, passed) => {
-      if (!passed) throw noFactor();
-      await this.#audit(transaction, kind, standing, attempt, passed.kind);
-      return change(transaction, user.id);
+    await otpCheck.pass(proof, 'confirmed', otp, attempt, async (transaction, { outcome }) => {
+      await change(transaction, user.id);
+      await this.#record(transaction, kind, standing, attempt, outcome);
     });
   }
 
@@ -131,14 +135,27 @@ export class Enrolment {
     const byCode = 'code' in secret;
     if (byCode && user.passwordHash) throw invalid('password', 'required', 'is required, since the user has one');
     const proof = await this.options.firstFactor.ofUser(user, secret, attempt);
-    if (!proof) throw byCode ? wrongCode() : new HufuError('CREDENTIALS_INVALID', 'the password is wrong');
+    if (!proof) throw byCode ? wrongCode() : wrongPassword();
     return proof;
   }
 
-  #audit(transaction: Sql, kind: AuditEntry['kind'], { user, session }: Standing, attempt: Attempt, detail = '') {
-    const at = this.options.clock();
-    return insertAuditEntries(transaction, [
-      { ...attempt.origin, at, kind, userId: user.id, sessionId: session.id, detail },
-    ]);
+  /** Audits a change, unless a password reset or a disable came in between: that must win. */
+  async #record(
+    transaction: Sql,
+    kind: AuditEntry['kind'],
+    { user, session }: Standing,
+    attempt: Attempt,
+    detail = '',
+  ) {
+    const latest = await transaction
+      .selectFrom('users')
+      .select('signed_out_at')
+      .where('id', '=', user.id)
+      .executeTakeFirstOrThrow();
+    if (Number(latest.signed_out_at) > user.signedOutAt) throw wrongPassword();
+    const entry = { ...attempt.origin, at: this.options.clock(), kind, userId: user.id, sessionId: session.id, detail };
+    await insertAuditEntries(transaction, [entry]);
   }
 }
+
+const wrongPassword = () => new HufuError('CREDENTIALS_INVALID', 'the password is wrong');

@@ -11,9 +11,11 @@ import { type CheckedCode, type OneTimeCodes, type Purpose, wrongCode } from './
 import { requirePassword } from './password-rules.js';
 import type { Passwords } from './passwords.js';
 import type { Throttle } from './throttle.js';
-import { parseCode } from './typed-code.js';
+import { requireCode } from './typed-code.js';
 
-export type Secret = { password: string } | { code: string; purpose: Purpose };
+type CodeSecret = { code: string; purpose: Purpose };
+
+export type Secret = { password: string } | CodeSecret;
 
 /** A user whose password or code was right when `user` was read. Whoever acts on it uses the code up. */
 export interface Proof {
@@ -28,10 +30,9 @@ export function parseAccount(typed: string): string {
 }
 
 /** A password, or else a sign-in code. */
-export function parseSecret({ password, code: typed }: { password: string; code: string }): Secret {
-  const code = parseCode('code', typed);
+export function parseSecret({ password, code }: { password: string; code: string }): Secret {
   if (code && password) throw invalid('code', 'malformed', 'excludes password');
-  if (code) return { code, purpose: 'sign_in' };
+  if (code) return { code: requireCode('code', code), purpose: 'sign_in' };
   requirePassword('password', password);
   return { password };
 }
@@ -50,6 +51,13 @@ export class FirstFactor {
   constructor(private readonly options: FirstFactorOptions) {}
 
   /** For a stranger. An account that does not exist takes the same steps and meets the same limits. */
+  ofAccount(
+    text: string,
+    kind: AccountKind | undefined,
+    secret: CodeSecret,
+    attempt: Attempt,
+  ): Promise<Required<Proof>>;
+  ofAccount(text: string, kind: AccountKind | undefined, secret: Secret, attempt: Attempt): Promise<Proof>;
   async ofAccount(text: string, kind: AccountKind | undefined, secret: Secret, attempt: Attempt): Promise<Proof> {
     const { users, passwords, phoneRegion } = this.options;
     const account = new TypedAccount(text, phoneRegion);

@@ -60,7 +60,7 @@ export class OneTimeCodes {
       if (reached.length > 0) return reached;
 
       const code = String(randomInt(10 ** DIGITS)).padStart(DIGITS, '0');
-      await updateLive(transaction, userId).where('purpose', '=', purpose).set({ digest: null }).execute();
+      await updateUnlessVoid(transaction, userId).where('purpose', '=', purpose).set({ digest: null }).execute();
       await transaction
         .insertInto('one_time_codes')
         .values({ user_id: userId, purpose, issued_at: new Date(at), digest: digestOf(keys[0], userId, purpose, code) })
@@ -77,9 +77,10 @@ export class OneTimeCodes {
   async check(userId: string, purpose: Purpose, code: string): Promise<CheckedCode | 'wrong'> {
     const { db, keys, clock } = this.options;
     const digests = keys.map((key) => digestOf(key, userId, purpose, code));
-    const live = await updateLive(db, userId)
+    const live = await updateUnlessVoid(db, userId)
       .where('purpose', '=', purpose)
       .where('issued_at', '>', new Date(clock() - LIFETIME))
+      .where('used', '=', false)
       .where('wrong_tries', '<', MAX_TRIES)
       .set({ wrong_tries: sql`wrong_tries + (digest <> all(${digests}::text[]))::int` })
       .returning('digest')
@@ -90,19 +91,25 @@ export class OneTimeCodes {
 
 /** Throws if another request has used the code since it was checked, or if it has become void. */
 export async function spendCode(transaction: Sql, { userId, digest }: CheckedCode): Promise<void> {
-  const spent = await updateLive(transaction, userId)
+  const spent = await updateUnlessVoid(transaction, userId)
     .where('digest', '=', digest)
-    .set({ digest: null })
+    .where('used', '=', false)
+    .set({ used: true })
     .returning('user_id')
     .executeTakeFirst();
   if (!spent) throw wrongCode();
+}
+
+/** A code that has become void meanwhile stays so. */
+export async function giveCodeBack(db: Sql, { userId, digest }: CheckedCode): Promise<void> {
+  await updateUnlessVoid(db, userId).where('digest', '=', digest).set({ used: false }).execute();
 }
 
 export function wrongCode(): HufuError {
   return new HufuError('CREDENTIALS_INVALID', 'wrong account, or a wrong, expired or used code');
 }
 
-function updateLive(db: Sql, userId: string) {
+function updateUnlessVoid(db: Sql, userId: string) {
   return db.updateTable('one_time_codes').where('user_id', '=', userId).where('digest', 'is not', null);
 }
 

@@ -63,7 +63,7 @@ export class PasswordChanges {
       kind: 'password_reset',
       spare: NO_SESSION,
       apply: (current) => ({ ...current, passwordHash }),
-      alongWith: code && ((transaction) => spendCode(transaction, code)),
+      alongWith: (transaction) => spendCode(transaction, code),
     });
     return live.length;
   }

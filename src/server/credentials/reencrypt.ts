@@ -5,12 +5,13 @@ import type { Encryption } from './encryption.js';
 interface StoredSecret {
   user_id: string;
   secret: string;
+  confirmed: boolean;
 }
 
 export function secretsAfter(db: Sql, userId: string, limit: number): Promise<StoredSecret[]> {
   return db
     .selectFrom('second_factors')
-    .select(['user_id', 'secret'])
+    .select(['user_id', 'secret', 'confirmed'])
     .where('user_id', '>', userId)
     .orderBy('user_id')
     .limit(limit)
@@ -31,6 +32,7 @@ export async function reencrypt(db: Sql, encryption: Encryption, stored: StoredS
   return {
     reencryptedCount: rows.length,
     unchangedCount: read.filter(({ decrypted }) => decrypted && !decrypted.underPreviousKey).length,
-    unreadableUserIds: read.filter(({ decrypted }) => !decrypted).map(({ user_id }) => user_id),
+    // A secret that was never confirmed locks nobody out.
+    unreadableUserIds: read.filter(({ decrypted, confirmed }) => !decrypted && confirmed).map(({ user_id }) => user_id),
   };
 }

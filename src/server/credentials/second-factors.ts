@@ -1,8 +1,9 @@
+import { sql } from 'kysely';
 import { HufuError } from '../../protocol/errors.js';
 import { type Clock, MINUTE } from '../../runtime/clock.js';
 import type { Sql } from '../database/schema.js';
 import type { Encryption } from './encryption.js';
-import { newRecoveryCodes, newTotpSecret, recoveryDigest, stepOf } from './otp.js';
+import { newTotpSecret, recoveryDigest, stepOf } from './otp.js';
 import type { ReachedLimit } from './throttle.js';
 
 const MAX_FAILURES = 10;
@@ -10,13 +11,19 @@ const FAILURE_WINDOW = 15 * MINUTE;
 
 export const OTP_OUTCOMES = ['totp', 'recovery_code', 'wrong', 'throttled', 'unreadable'] as const;
 
-export type OtpKind = 'totp' | 'recovery_code';
+export type OtpOutcome = (typeof OTP_OUTCOMES)[number];
 
-export type Verdict =
-  | { outcome: OtpKind; encryptedSecret: string }
+export interface Passed {
+  passed: true;
+  outcome: 'totp' | 'recovery_code';
+  /** Makes a recovery code good again, unless the user's codes have changed since. A TOTP step is never given back. */
+  giveBack?(): Promise<unknown>;
+}
+
+export type Refused = { passed: false } & (
+  | { outcome: 'wrong' | 'unreadable' }
   | { outcome: 'throttled'; limit: ReachedLimit }
-  | { outcome: 'wrong' }
-  | { outcome: 'unreadable' };
+);
 
 /** A user has at most one factor. It is pending from its enrolment until it is confirmed, and no login asks for that. */
 export type Stage = 'pending' | 'confirmed';
@@ -25,7 +32,7 @@ export type Stage = 'pending' | 'confirmed';
 export class SecondFactors {
   constructor(
     private readonly db: Sql,
-    readonly encryption: Encryption,
+    private readonly encryption: Encryption,
     private readonly clock: Clock,
   ) {}
 
@@ -51,54 +58,56 @@ export class SecondFactors {
   }
 
   /**
-   * Uses an otp up, or counts it as wrong; undefined if the user has no such factor. The row stays locked until the
-   * commit, so attempts take turns on all replicas. A refusal is returned, because throwing would undo its count.
+   * Uses an otp up, or counts it as wrong. The row stays locked until the commit, so attempts take turns on all
+   * replicas. A refusal is returned, because throwing would undo its count.
    */
-  async attempt(transaction: Sql, userId: string, stage: Stage, otp: string): Promise<Verdict | undefined> {
+  async attempt(transaction: Sql, userId: string, stage: Stage, otp: string): Promise<Passed | Refused> {
     const row = await selectFactor(transaction, userId, stage).forUpdate().executeTakeFirst();
-    if (!row) return undefined;
+    if (!row) throw stage === 'confirmed' ? noFactor() : new HufuError('NOT_FOUND', 'there is no secret to confirm');
     const secret = this.encryption.decrypt(row.secret)?.secret;
-    if (!secret) return { outcome: 'unreadable' };
+    if (!secret) return { passed: false, outcome: 'unreadable' };
 
     const now = this.clock();
     const isOpen = now < row.failures_until.getTime();
     const [failures, until] = isOpen ? [row.failures, row.failures_until.getTime()] : [0, now + FAILURE_WINDOW];
     if (failures >= MAX_FAILURES) {
       const limit = { name: 'second factor', key: `otp:${userId}`, window: FAILURE_WINDOW, until };
-      return { outcome: 'throttled', limit };
+      return { passed: false, outcome: 'throttled', limit };
     }
 
     const update = updateFactor(transaction, userId);
     const step = stepOf(otp, secret, now) ?? 0;
     if (step > row.last_step) {
       await update.set({ last_step: step }).execute();
-      return { outcome: 'totp', encryptedSecret: row.secret };
+      return { passed: true, outcome: 'totp' };
     }
     const unused = row.recovery_digests.filter((digest) => digest !== recoveryDigest(otp));
     if (unused.length < row.recovery_digests.length) {
       await update.set({ recovery_digests: unused }).execute();
-      return { outcome: 'recovery_code', encryptedSecret: row.secret };
+      const giveBack = updateFactor(this.db, userId)
+        .where('secret', '=', row.secret)
+        .where(sql<boolean>`recovery_digests = ${unused}::text[]`)
+        .set({ recovery_digests: row.recovery_digests });
+      return { passed: true, outcome: 'recovery_code', giveBack: () => giveBack.execute() };
     }
     await update.set({ failures: failures + 1, failures_until: new Date(until) }).execute();
-    return { outcome: 'wrong' };
+    return { passed: false, outcome: 'wrong' };
   }
 }
 
-/** Throws unless this very secret is still pending: another enrolment may have replaced it since its otp passed. */
-export async function confirmFactor(transaction: Sql, userId: string, encryptedSecret: string): Promise<void> {
+/** Throws unless an otp of the pending secret has passed: another enrolment may have replaced it since. */
+export async function confirmFactor(transaction: Sql, userId: string, recoveryDigests: string[]): Promise<void> {
   const confirmed = await updateFactor(transaction, userId)
     .where('confirmed', '=', false)
-    .where('secret', '=', encryptedSecret)
-    .set({ confirmed: true })
+    .where('last_step', '>', 0)
+    .set({ confirmed: true, recovery_digests: recoveryDigests, failures: 0 })
     .returning('user_id')
     .executeTakeFirst();
   if (!confirmed) throw new HufuError('SECOND_FACTOR_INVALID');
 }
 
-export async function replaceRecoveryCodes(transaction: Sql, userId: string): Promise<string[]> {
-  const { codes, digests } = newRecoveryCodes();
+export async function setRecoveryDigests(transaction: Sql, userId: string, digests: string[]): Promise<void> {
   await updateFactor(transaction, userId).set({ recovery_digests: digests }).execute();
-  return codes;
 }
 
 export async function removeFactor(transaction: Sql, userId: string): Promise<void> {

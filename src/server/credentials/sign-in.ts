@@ -8,8 +8,9 @@ import { type Opening, staleLogin } from '../sessions/rules/login.js';
 import type { Sessions } from '../sessions/sessions.js';
 import type { Attempt } from './attempt.js';
 import type { FirstFactor, Proof, Secret } from './first-factor.js';
-import { spendCode } from './one-time-codes.js';
+import { giveCodeBack, spendCode } from './one-time-codes.js';
 import type { OtpCheck } from './otp-check.js';
+import type { Passed } from './second-factors.js';
 
 /** The ways in. */
 export type Door =
@@ -46,10 +47,13 @@ export class SignIn {
     attempt.audit.userId = proof.user.id;
     if (proof.user.state === 'disabled') throw new HufuError('USER_DISABLED');
 
-    const factor = await this.#passSecondFactor(door, proof, attempt);
+    const checked = door.kind === 'trusted' && door.secondFactorChecked;
+    const passed = checked ? undefined : await this.#spend(proof, 'otp' in door ? door.otp : '', attempt);
+    const factor = checked ? 'second_factor_checked' : passed?.outcome;
     attempt.audit.detail = [proof.code && 'code', factor].filter(Boolean).join(' ');
 
     return this.#open(proof.user, { ...wanted, secondFactor: factor !== undefined }, attempt).catch(async (error) => {
+      if (hasReason(error, 'UNAVAILABLE')) await this.#giveBack(proof, passed);
       // A back end may be told that the user was deleted meanwhile.
       if (door.kind === 'trusted' && hasReason(error, 'CREDENTIALS_INVALID')) await this.#identify(door, attempt);
       throw error;
@@ -64,19 +68,22 @@ export class SignIn {
     return { user };
   }
 
-  /** Uses up what works only once, and names the second factor that passed, if any. */
-  async #passSecondFactor(door: Door, proof: Proof, attempt: Attempt): Promise<string | undefined> {
+  /** Asks for the second factor if the user has one, and uses up what works only once. */
+  async #spend(proof: Proof, otp: string, attempt: Attempt): Promise<Passed | undefined> {
     const { db, otpCheck } = this.options;
-    if (door.kind === 'trusted' && door.secondFactorChecked) return 'second_factor_checked';
     if (proof.user.hasSecondFactor) {
-      const otp = 'otp' in door ? door.otp : '';
-      return otpCheck.pass(proof, 'confirmed', otp, attempt, async (_transaction, passed) => passed?.kind);
+      return otpCheck.pass(proof, 'confirmed', otp, attempt).catch((error) => {
+        // The factor was removed while this login ran.
+        throw hasReason(error, 'NOT_FOUND') ? staleLogin(proof.user) : error;
+      });
     }
-    if (proof.code) {
-      attempt.requireWaiting();
-      await spendCode(db, proof.code);
-    }
+    if (proof.code) await spendCode(db, proof.code);
     return undefined;
+  }
+
+  /** No token has left the server, and a user who retries through an outage must not run out of codes. */
+  async #giveBack({ code }: Proof, passed: Passed | undefined): Promise<void> {
+    await Promise.allSettled([code && giveCodeBack(this.options.db, code), passed?.giveBack?.()]);
   }
 
   /** Opens a session for a user whose credentials were good when `user` was read. */

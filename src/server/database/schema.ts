@@ -45,8 +45,9 @@ export interface Tables {
     user_id: string;
     purpose: string;
     issued_at: Date;
-    /** Null once the code is used or void. */
+    /** Null once the code is void. */
     digest: string | null;
+    used: Generated<boolean>;
     wrong_tries: Generated<number>;
   };
   second_factors: {

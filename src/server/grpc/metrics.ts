@@ -2,7 +2,7 @@ import { Counter, Histogram, type Registry } from 'prom-client';
 import type { ReasonName } from '../../protocol/errors.js';
 import { LATENCY_BUCKETS, type Reading, watchGauge } from '../../runtime/metrics.js';
 import { PURPOSES, type Purpose } from '../credentials/one-time-codes.js';
-import { OTP_OUTCOMES } from '../credentials/second-factors.js';
+import { OTP_OUTCOMES, type OtpOutcome } from '../credentials/second-factors.js';
 import type { PolicyName } from '../sessions/policies.js';
 
 type Outcome = ReasonName | 'OK';
@@ -114,7 +114,7 @@ export class ServerMetrics {
     this.#codes.inc({ purpose });
   }
 
-  countOtp(outcome: (typeof OTP_OUTCOMES)[number]): void {
+  countOtp(outcome: OtpOutcome): void {
     this.#otps.inc({ outcome });
   }
 

@@ -17,7 +17,7 @@ export interface Profile {
   revision: number;
   /** The revision of the last change that signed the user out: a new password or second factor, a disable or a delete. */
   signedOutAt: number;
-  /** The session that outlived that change because it made it, or ''. */
+  /** The session that outlived that change because it made it. Empty if an administrator made it. */
   sparedSession: string;
   state: 'enabled' | 'disabled' | 'deleted';
   username: string;

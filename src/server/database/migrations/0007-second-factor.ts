@@ -1,12 +1,13 @@
 import { type Migration, sql } from 'kysely';
 
 const STATEMENTS = [
-  // A code that is used or void loses its digest. Its row stays for a day, and counts against the user's limits.
+  // A code that is void loses its digest. Its row stays for a day, and counts against the user's limits.
   `create table one_time_codes (
     user_id text collate "C" references users,
     purpose text collate "C",
     issued_at timestamptz,
     digest text,
+    used boolean not null default false,
     wrong_tries integer not null default 0,
     primary key (user_id, purpose, issued_at)
   )`,

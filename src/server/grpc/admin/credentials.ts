@@ -16,10 +16,10 @@ export async function issueCode(request: wire.IssueCodeRequest, call: Call): Pro
   const purpose = PURPOSES[request.purpose];
   if (!purpose)
     throw invalid('purpose', request.purpose ? 'malformed' : 'required', 'must be password reset or sign-in');
-  // Strangers choose the account, and could fill the audit log with names that nobody has.
+  // Strangers choose the account, and could fill the audit log by asking for one that gets no code.
   call.audit.skip = true;
-  const { id } = await findUser(request, call);
-  Object.assign(call.audit, { skip: false, userId: id, detail: purpose });
+  const { id, state } = await findUser(request, call);
+  Object.assign(call.audit, { skip: state === 'disabled', userId: id, detail: purpose });
 
   const { user, code, expiresAt } = await call.core.codes.issue(call.actor, id, purpose);
   call.core.metrics.countCode(purpose);

@@ -1635,8 +1635,8 @@ export const AccountServiceDefinition = {
     /**
      * Turns the second factor on, and ends the caller's other sessions. This session counts as having passed it.
      *
-     * Fails with NOT_FOUND before EnrollTotp, or ALREADY_EXISTS, as a retry does. If the response is lost, get new
-     * recovery codes from ReplaceRecoveryCodes.
+     * Fails with NOT_FOUND before EnrollTotp, or ALREADY_EXISTS, as a retry does. After UNAVAILABLE or a lost response
+     * the factor may be on: ask GetTotp, and get new recovery codes from ReplaceRecoveryCodes.
      */
     confirmTotp: {
       name: "ConfirmTotp",
