@@ -1,6 +1,11 @@
 import { AccountServiceDefinition } from '../protocol/gen/hufu/auth/v1/account.js';
 import { AdminServiceDefinition } from '../protocol/gen/hufu/auth/v1/admin.js';
-import { AuthServiceDefinition, type RefreshRequest } from '../protocol/gen/hufu/auth/v1/auth.js';
+import {
+  AuthServiceDefinition,
+  type LogoutRequest,
+  LogoutScope,
+  type RefreshRequest,
+} from '../protocol/gen/hufu/auth/v1/auth.js';
 import { KeyServiceDefinition } from '../protocol/gen/hufu/auth/v1/keys.js';
 import { Policy } from '../protocol/gen/hufu/auth/v1/types.js';
 import {
@@ -104,10 +109,12 @@ export function clientOn(
 }
 
 const REPEATABLE_POLICIES = [Policy.SLIDING, Policy.DEVICE, Policy.PAIR];
+const REPEATABLE_SCOPES = [LogoutScope.UNSPECIFIED, LogoutScope.THIS];
 
-/** The proto says which RPCs are. A refresh is too, once its policy is known to answer a repeat alike. */
+/** The proto says which RPCs are. For a refresh it depends on the policy, and for a logout on the scope. */
 function isSafeToRetry(method: Method, request: unknown): boolean {
-  if (method === AuthServiceDefinition.methods.refresh)
-    return REPEATABLE_POLICIES.includes((request as RefreshRequest).policy);
+  const { refresh, logout } = AuthServiceDefinition.methods;
+  if (method === refresh) return REPEATABLE_POLICIES.includes((request as RefreshRequest).policy);
+  if (method === logout) return REPEATABLE_SCOPES.includes((request as LogoutRequest).scope);
   return method.options.idempotencyLevel !== undefined;
 }

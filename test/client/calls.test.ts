@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { ServerCredentials, status } from '@grpc/grpc-js';
 import { describe, expect, it } from 'vitest';
-import { HufuError, Policy } from '../../src/client/index.js';
+import { HufuError, LogoutScope, Policy } from '../../src/client/index.js';
 import { connect, connectToNothing, metadataOf, startStandIn } from '../support/grpc.js';
 import { findProgram } from '../support/host.js';
 import { outcome } from '../support/hufu.js';
@@ -70,6 +70,9 @@ describe('after a broken connection', () => {
     ['refresh', { policy: Policy.DEVICE }, true],
     ['refresh', { policy: Policy.STRICT_PAIR }, false],
     ['refresh', {}, false],
+    ['logout', {}, true],
+    ['logout', { scope: LogoutScope.THIS }, true],
+    ['logout', { scope: LogoutScope.ALL }, false],
     ['login', {}, false],
   ])('%s %o is sent again: %s', async (method, request, again) => {
     const { target, calls } = await startStandIn((count) => (count === 1 ? cutOff() : {}));
