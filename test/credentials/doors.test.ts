@@ -82,15 +82,17 @@ describeStores('an enrolled user', (store) => {
     ];
     const request = { ...who(user), ...secret };
 
-    for (const none of [{}, { otp: '' }, { otp: ' - ' }]) {
-      expect(await send(hufu, { ...request, ...none })).toBe('SECOND_FACTOR_REQUIRED');
-    }
-    for (const otp of [user.wrongOtp(), 'undefined']) {
-      expect(await send(hufu, { ...request, otp })).toBe('SECOND_FACTOR_INVALID');
-    }
+    expect(await send(hufu, request)).toBe('SECOND_FACTOR_REQUIRED');
+    expect(await send(hufu, { ...request, otp: user.wrongOtp() })).toBe('SECOND_FACTOR_INVALID');
     expect(await sessionsOf(user)).toEqual([]);
     const token = await send(hufu, { ...request, otp: user.nextOtp() });
     expect(await principalOf(token)).toMatchObject({ userId: user.id, secondFactor: true });
+  });
+
+  it("does not get in with what a client's empty field turns into", async () => {
+    const request = { userName: (await enrolled()).account, password: PASSWORD };
+    for (const otp of ['', null, ' - ']) expect(await pairs(hufu, { ...request, otp })).toBe('SECOND_FACTOR_REQUIRED');
+    for (const otp of ['undefined', 0]) expect(await pairs(hufu, { ...request, otp })).toBe('SECOND_FACTOR_INVALID');
   });
 
   describe('second_factor_checked', () => {
