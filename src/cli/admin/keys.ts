@@ -6,6 +6,7 @@ import { generatePair, PAIR_ALGORITHMS, type PairAlgorithm } from '../../server/
 import { withClient } from './client.js';
 import { declare, notBlank } from './declare.js';
 import { counted, type OutputOptions, report, toJson } from './output.js';
+import { pages } from './paging.js';
 
 interface GenerateOptions extends OutputOptions {
   algorithm: 'HS256' | PairAlgorithm;
@@ -44,14 +45,13 @@ export function addKeyCommands(program: Command): void {
 async function reencrypt(options: OutputOptions): Promise<void> {
   const total = { reencryptedCount: 0, unchangedCount: 0, unreadableUserIds: [] as string[] };
   await withClient(async (hufu) => {
-    let pageToken = '';
-    do {
-      const page = await hufu.admin.reencryptSecrets({ pageSize: 1000, pageToken }, { timeout: 60_000 });
+    const fetch = (pageToken: string) =>
+      hufu.admin.reencryptSecrets({ pageSize: 1000, pageToken }, { timeout: 60_000 });
+    for await (const page of pages(fetch)) {
       total.reencryptedCount += page.reencryptedCount;
       total.unchangedCount += page.unchangedCount;
       total.unreadableUserIds.push(...page.unreadableUserIds);
-      pageToken = page.nextPageToken;
-    } while (pageToken);
+    }
   });
   const { reencryptedCount, unchangedCount, unreadableUserIds: lost } = total;
   report(

@@ -29,6 +29,18 @@ function parseLimit(text: string): number {
   return Number(text);
 }
 
+/** Every page of a list, from its first. */
+export async function* pages<Page extends { nextPageToken: string }>(
+  fetch: (pageToken: string) => Promise<Page>,
+): AsyncGenerator<Page> {
+  let pageToken = '';
+  do {
+    const page = await fetch(pageToken);
+    yield page;
+    pageToken = page.nextPageToken;
+  } while (pageToken);
+}
+
 /** Prints each page as it arrives, so that a list of millions takes no more memory than one page. */
 export async function printList<Name extends string, Row>(
   options: PagingOptions,

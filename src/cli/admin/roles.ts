@@ -5,6 +5,7 @@ import type { ListRolesRequest, UpdateRoleRequest } from '../../protocol/gen/huf
 import { withClient } from './client.js';
 import { declare, notBlank, splitCommas } from './declare.js';
 import { type Columns, type OutputOptions, printable, printFields, printTable, report, toJson } from './output.js';
+import { pages } from './paging.js';
 import { asStored, watchingForSlips } from './permission-slips.js';
 
 interface RoleOptions extends OutputOptions {
@@ -116,12 +117,10 @@ function listRoles(request: Partial<ListRolesRequest>) {
 function allRoles(): Promise<Role[]> {
   return withClient(async (hufu) => {
     const roles: Role[] = [];
-    let pageToken = '';
-    do {
-      const page = await hufu.admin.listRoles({ pageSize: PAGE_SIZE, pageToken });
+    const fetch = (pageToken: string) => hufu.admin.listRoles({ pageSize: PAGE_SIZE, pageToken });
+    for await (const page of pages(fetch)) {
       roles.push(...page.roles);
-      pageToken = page.nextPageToken;
-    } while (pageToken);
+    }
     return roles;
   });
 }

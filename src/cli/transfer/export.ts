@@ -7,6 +7,7 @@ import type { HufuClient } from '../../client/index.js';
 import { UsageError } from '../../protocol/errors.js';
 import { carriesFactor } from '../../server/credentials/exported-factor.js';
 import { withClient } from '../admin/client.js';
+import { pages } from '../admin/paging.js';
 import { FORMATS, type Format } from './formats.js';
 import { count } from './words.js';
 
@@ -26,15 +27,16 @@ export async function exportCommand(path = '-', options: ExportOptions): Promise
   const protectedRoles = new Set<string>();
 
   async function* text(hufu: HufuClient, { header, line }: Format, mark: string): AsyncGenerator<string> {
-    let pageToken = '';
-    do {
-      const page = await hufu.admin.exportUsers({ pageSize: 1000, pageToken }, { timeout: 60_000 });
-      yield (pageToken ? '' : mark + header) + page.users.map(line).join('');
+    const fetch = (pageToken: string) => hufu.admin.exportUsers({ pageSize: 1000, pageToken }, { timeout: 60_000 });
+    // It waits for the first page, so that a refused export prints nothing.
+    let opening = mark + header;
+    for await (const page of pages(fetch)) {
+      yield opening + page.users.map(line).join('');
+      opening = '';
       exported += page.users.length;
       factors += page.users.filter(({ passwordHash }) => carriesFactor(passwordHash)).length;
       for (const key of page.protectedRoles) protectedRoles.add(key);
-      pageToken = page.nextPageToken;
-    } while (pageToken);
+    }
     if (factors > 0) {
       console.error(
         `The export holds the second factor of ${count(factors, 'user')}, encrypted. ` +

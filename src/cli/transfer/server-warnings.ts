@@ -1,5 +1,6 @@
 import type { HufuClient, User } from '../../client/index.js';
 import { foldName } from '../../server/accounts/identifiers.js';
+import { pages } from '../admin/paging.js';
 import type { Findings } from './findings.js';
 import type { Checked } from './passes.js';
 import type { Update } from './uploads.js';
@@ -14,12 +15,10 @@ const PATIENT = { timeout: 60_000 };
 export async function warnOfTwinRoles(hufu: HufuClient, created: Set<string>, findings: Findings): Promise<void> {
   if (created.size === 0) return;
   const byFolded = new Map<string, string>();
-  let pageToken = '';
-  do {
-    const page = await hufu.admin.listRoles({ pageSize: 100, pageToken }, PATIENT);
+  const fetch = (pageToken: string) => hufu.admin.listRoles({ pageSize: 100, pageToken }, PATIENT);
+  for await (const page of pages(fetch)) {
     for (const { key } of page.roles) byFolded.set(foldName(key), key);
-    pageToken = page.nextPageToken;
-  } while (pageToken);
+  }
 
   for (const key of created) {
     const twin = byFolded.get(foldName(key));
@@ -72,12 +71,10 @@ export async function warnOfDisabledUsers(
 
 async function findUsers(hufu: HufuClient, enabled: boolean, matches: (user: User) => boolean): Promise<string[]> {
   const ids: string[] = [];
-  let pageToken = '';
-  do {
-    const page = await hufu.admin.listUsers({ pageSize: 1000, pageToken, enabled }, PATIENT);
+  const fetch = (pageToken: string) => hufu.admin.listUsers({ pageSize: 1000, pageToken, enabled }, PATIENT);
+  for await (const page of pages(fetch)) {
     ids.push(...page.users.filter(matches).map(({ id }) => id));
-    pageToken = page.nextPageToken;
-  } while (pageToken);
+  }
   return ids;
 }
 

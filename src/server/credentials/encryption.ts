@@ -1,5 +1,6 @@
-import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
+import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto';
 import { HufuError } from '../../protocol/errors.js';
+import { derive } from '../tokens/keyring.js';
 
 // An encrypted secret is `1.<nonce>.<ciphertext>.<tag>`: its format, then the parts of AES-256-GCM in base64url.
 const FORMAT = '1';
@@ -12,9 +13,8 @@ export class Encryption {
   readonly #previousKey: Buffer | undefined;
 
   constructor(key: string | undefined, previousKey: string | undefined) {
-    const derive = (text: string) => Buffer.from(hkdfSync('sha256', text, '', 'hufu v1 encryption', 32));
-    this.#key = key ? derive(key) : undefined;
-    this.#previousKey = previousKey ? derive(previousKey) : undefined;
+    this.#key = key ? derive(key, 'encryption') : undefined;
+    this.#previousKey = previousKey ? derive(previousKey, 'encryption') : undefined;
   }
 
   get hasKey(): boolean {

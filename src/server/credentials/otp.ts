@@ -8,7 +8,7 @@ import { DIGITS } from './typed-code.js';
 const TERMS = { algorithm: 'SHA1', digits: DIGITS, period: 30 };
 const SECRET_BYTES = 20;
 
-export const RECOVERY_CODES = 10;
+const RECOVERY_CODES = 10;
 /** 120 bits, which is enough for a fast hash without a salt. */
 const RECOVERY_BYTES = 15;
 /** Base32 lacks these digits, so whoever types one has misread the letter. */

@@ -81,7 +81,8 @@ export class SecondFactors {
       await update.set({ last_step: step }).execute();
       return { passed: true, outcome: 'totp' };
     }
-    const unused = row.recovery_digests.filter((digest) => digest !== recoveryDigest(otp));
+    const given = recoveryDigest(otp);
+    const unused = row.recovery_digests.filter((digest) => digest !== given);
     if (unused.length < row.recovery_digests.length) {
       await update.set({ recovery_digests: unused }).execute();
       const giveBack = updateFactor(this.db, userId)

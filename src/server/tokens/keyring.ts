@@ -56,7 +56,8 @@ function secretKeys(secret: string): [access: Key, refresh: Key] {
   ];
 }
 
-function derive(secret: string, purpose: string): Buffer {
+/** A key for one purpose, which tells nothing of the secret or of the other keys. */
+export function derive(secret: string, purpose: string): Buffer {
   return Buffer.from(hkdfSync('sha256', secret, '', `hufu v1 ${purpose}`, 32));
 }
 

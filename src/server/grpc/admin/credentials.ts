@@ -5,7 +5,7 @@ import type { Purpose } from '../../credentials/one-time-codes.js';
 import { reencrypt, secretsAfter } from '../../credentials/reencrypt.js';
 import type { Call } from '../call.js';
 import { findUser, show } from './named-user.js';
-import { pageSize, readPageToken, toPage } from './paging.js';
+import { pageSize, toPage, userIdAfter } from './paging.js';
 
 const PURPOSES: Partial<Record<wire.CodePurpose, Purpose>> = {
   [wire.CodePurpose.PASSWORD_RESET]: 'password_reset',
@@ -42,7 +42,7 @@ export async function reencryptSecrets(
   const { database, encryption } = call.core;
   encryption.requireKey();
   const size = pageSize(request);
-  const [after = ''] = readPageToken(request, /^([\w-]{1,64})$/);
+  const after = userIdAfter(request);
   const found = await secretsAfter(database.bulk, after, size + 1);
   const { rows, nextPageToken } = toPage(found, size, ({ user_id }) => user_id);
   const result = await reencrypt(database.bulk, encryption, rows);

@@ -20,6 +20,11 @@ export function readPageToken({ pageToken }: { pageToken: string }, shape: RegEx
   return groups.slice(1);
 }
 
+/** For a list that goes by user id: the last id of the page before, or '' on the first page. */
+export function userIdAfter(request: { pageToken: string }): string {
+  return readPageToken(request, /^([\w-]{1,64})$/)[0] ?? '';
+}
+
 /** Makes a page of rows that were fetched with a limit of `size + 1`. */
 export function toPage<Row>(rows: Row[], size: number, positionOf: (row: Row) => string) {
   const last = rows.length > size ? rows[size - 1] : undefined;

@@ -8,7 +8,7 @@ import { insertAuditEntries } from '../../audit/entries.js';
 import { type ExportedFactor, joinFactor } from '../../credentials/exported-factor.js';
 import { MAX_SUFFIX_BYTES } from '../../credentials/hashes/index.js';
 import type { Call } from '../call.js';
-import { pageSize, readPageToken, toPage } from './paging.js';
+import { pageSize, toPage, userIdAfter } from './paging.js';
 
 const MAX_RECORDS = 1000;
 const MAX_DIGESTS = 100;
@@ -44,7 +44,7 @@ export async function importUsers(request: wire.ImportUsersRequest, call: Call):
 export async function exportUsers(request: wire.ExportUsersRequest, call: Call): Promise<wire.ExportUsersResponse> {
   const { database, roles, clock } = call.core;
   const size = pageSize(request);
-  const [after = ''] = readPageToken(request, /^([\w-]{1,64})$/);
+  const after = userIdAfter(request);
   const found = await selectUsersAfter(database.bulk, after)
     .select(FACTOR)
     .limit(size + 1)

@@ -9,7 +9,7 @@ import { requireGoodPassword } from '../../credentials/password-rules.js';
 import type { Call } from '../call.js';
 import { userMessage } from '../messages.js';
 import { findUser, show } from './named-user.js';
-import { pageSize, readPageToken, toPage } from './paging.js';
+import { pageSize, toPage, userIdAfter } from './paging.js';
 
 export async function createUser(request: wire.CreateUserRequest, call: Call): Promise<wire.CreateUserResponse> {
   const user = await call.core.userChanges.create(call.actor, 'user_create', {
@@ -27,7 +27,7 @@ export async function getUser(request: wire.GetUserRequest, call: Call): Promise
 
 export async function listUsers(request: wire.ListUsersRequest, call: Call): Promise<wire.ListUsersResponse> {
   const size = pageSize(request);
-  const [after = ''] = readPageToken(request, /^([\w-]{1,64})$/);
+  const after = userIdAfter(request);
   const prefix = foldName(plainText('prefix', request.prefix, LIMITS.accountCharacters));
 
   let query = selectUsersAfter(call.core.database.db, after);
