@@ -74,8 +74,8 @@ export function startServer(options: ServerOptions): Promise<RunningServer> {
     resources.defer(repeat("reading the stores' clocks", SECOND, logger, readClocks).stop);
     const retention = { audit: settings.HUFU_AUDIT_RETENTION, sessionMaxAge: settings.HUFU_SESSION_MAX_AGE };
     // Nothing is deleted unless this machine and the stores both say that its time has come.
-    const prune = (signal?: AbortSignal) =>
-      pruneDatabase(database.bulk, retention, clock() + Math.min(0, Math.round(storeClock.skew)), signal);
+    const pruningClock = options.clock ?? (() => Math.min(Date.now(), storeClock.now()));
+    const prune = (signal?: AbortSignal) => pruneDatabase(database.bulk, retention, pruningClock(), signal);
     startHousekeeping(core, stores, prune, resources);
 
     const grpc = await startGrpcServer(core, settings);

@@ -2,7 +2,7 @@ import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { DAY, SECOND } from '../../src/runtime/clock.js';
 import { createLogger } from '../../src/runtime/logger.js';
 import { StoreClock } from '../../src/runtime/store-clock.js';
-import { outcome, startHufu } from '../support/hufu.js';
+import { outcome, startHufu, untilTheEnd } from '../support/hufu.js';
 import { query } from '../support/postgres.js';
 import { lacks } from '../support/programs.js';
 import { startStores } from '../support/stores.js';
@@ -53,6 +53,21 @@ describe.skipIf(lacks('postgres', 'redis')).each(['redis', 'postgres'])(
 
       expect(await wrong.metric('clock_skew_seconds')).toBeCloseTo(offset / SECOND, -0.5);
       expect(wrong.errors()).toEqual([expect.stringMatching(/clock is \d+ s (ahead of|behind) the stores'/)]);
+    });
+
+    it('prunes by an injected clock alone', async () => {
+      const hufu = await untilTheEnd(startHufu({ store, env: { HUFU_AUDIT_RETENTION: '30d' }, demoUsers: false }));
+      await hufu.createUser({ password: '' });
+      await hufu.server.core.audit.flush();
+      const entries = () => query(hufu.env.DATABASE_URL, 'select 1 from audit_log');
+      setClock(-45 * SECOND);
+
+      hufu.clock.advance(30 * DAY - 1);
+      await hufu.server.prune();
+      expect(await entries()).toHaveLength(1);
+      hufu.clock.advance(1);
+      await hufu.server.prune();
+      expect(await entries()).toEqual([]);
     });
 
     it('takes no notice when that clock is set while it runs', async () => {
