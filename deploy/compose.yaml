@@ -1,4 +1,4 @@
-# Hufu on one host, with Postgres and Redis. Run deploy/make-secrets.sh first; see docs/operations.md.
+# Hufu on one host, with Postgres and Redis. Run deploy/make-secrets.sh first; see docs/deploy.md.
 
 x-hufu: &hufu
   image: hufu:0.1.0

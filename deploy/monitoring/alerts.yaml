@@ -1,4 +1,4 @@
-# Prometheus rules. docs/operations.md says what to do on each alert, under the alert's name.
+# Prometheus rules. docs/monitoring.md says what to do on each alert, under the alert's name.
 # They name no job, and so assume one Hufu installation for each Prometheus.
 groups:
   - name: hufu-availability

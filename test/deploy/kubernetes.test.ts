@@ -185,7 +185,7 @@ describe.skipIf(lacks('kubectl', 'openssl')).each(['base', 'try-out'])('kubernet
 
 describe.skipIf(lacks('kubectl', 'openssl'))("the manual's overlay", () => {
   it('renames the image, adds to the settings and moves the Ingress', async () => {
-    const [, overlay] = /```yaml\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/operations.md'), 'utf8'));
+    const [, overlay] = /```yaml\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/kubernetes.md'), 'utf8'));
     const cluster = await renderKubernetes('from-the-manual', overlay);
     const { container, env } = cluster.pod('hufu-gateway');
     expect(container.image).toBe(`your-team/hufu:${version}`);

@@ -14,7 +14,7 @@ const file = (name) => join(DEPLOY, 'monitoring', name);
 const read = (name) => parse(readFileSync(file(name), 'utf8'));
 const alerts = read('alerts.yaml').groups.flatMap(({ rules }) => rules);
 const queries = read('dashboard.json').panels.flatMap(({ targets = [] }) => targets.map(({ expr }) => expr));
-const manual = readFileSync(join(ROOT, 'docs/operations.md'), 'utf8');
+const manual = readFileSync(join(ROOT, 'docs/monitoring.md'), 'utf8');
 
 describe('every alert', () => {
   const names = alerts.map(({ alert }) => alert).sort();

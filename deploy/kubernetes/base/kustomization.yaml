@@ -1,4 +1,4 @@
-# Needs a Secret named `hufu`, a Postgres and a Redis; see docs/operations.md.
+# Needs a Secret named `hufu`, a Postgres and a Redis; see docs/kubernetes.md.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 

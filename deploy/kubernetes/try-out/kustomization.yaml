@@ -1,4 +1,4 @@
-# The base with one Postgres and one Redis, neither replicated nor backed up. See docs/operations.md.
+# The base with one Postgres and one Redis, neither replicated nor backed up. See docs/kubernetes.md.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 
