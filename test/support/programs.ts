@@ -27,6 +27,8 @@ export const PROGRAMS = {
   kubectl: () => findProgram('kubectl'),
   'docker-compose': () => findProgram('docker-compose'),
   promtool: () => findProgram('promtool'),
+  buildah: () => findProgram('buildah'),
+  'systemd-analyze': () => findProgram('systemd-analyze'),
 };
 
 /** For `describe.skipIf(lacks('postgres', 'redis'))`. The global setup names what is missing, and fails in CI. */
