@@ -12,7 +12,9 @@ import { TOKEN_SETTINGS } from './tokens/settings.js';
 
 const START_SETTINGS = {
   HUFU_STARTUP_TIMEOUT: {
-    about: 'How long a new server stays unready, waiting for its stores and schema, before it exits.',
+    about:
+      'How long a starting server waits for Postgres, Redis and the migrated schema before it exits with an error. ' +
+      'While it waits, it reports that it is not ready.',
     parse: is.duration,
     default: '3s',
   },

@@ -9,17 +9,23 @@ const phoneRegion: is.Parser<PhoneRegion> = (value) => {
 
 export const ACCOUNT_SETTINGS = {
   HUFU_REGISTRATION: {
-    about: 'Whether anyone may register: `open` or `closed`. `hufu dev` uses `open`.',
+    about:
+      'With `open`, anyone may register an account. With `closed`, registration needs an API key. ' +
+      'In `hufu dev` the default is `open`.',
     parse: is.oneOf('open', 'closed'),
     default: 'closed',
   },
   HUFU_PHONE_REGION: {
-    about: 'The country, by its two-letter ISO code, of a phone that is written without a country code.',
+    about:
+      'The country that Hufu assumes for a phone number that has no country code. ' +
+      'Write its two-letter ISO code, such as `US`.',
     parse: phoneRegion,
     default: DEFAULT_REGION,
   },
   HUFU_NEW_USER_IDS: {
-    about: 'The id of a user who is created, registers or is imported without one: `integer` or `uuid`.',
+    about:
+      'The kind of id that Hufu generates for a new user: `integer` or `uuid`. ' +
+      'It applies to users who register, and to users who are created or imported without an id.',
     parse: is.oneOf('integer', 'uuid'),
     default: 'integer',
   },

@@ -8,34 +8,47 @@ const issuer: is.Parser<string> = (value) =>
 
 export const CREDENTIAL_SETTINGS = {
   HUFU_THROTTLE_USER_ADDRESS: {
-    about: 'Failed passwords and one-time codes for one user from one address, in 15 minutes.',
+    about:
+      'The most wrong passwords and one-time codes that one IP address may send for one user in 15 minutes. ' +
+      'Further attempts fail with `RATE_LIMITED`.',
     parse: attempts,
     default: '10',
   },
   HUFU_THROTTLE_ADDRESS: {
-    about: 'Failed passwords and one-time codes from one address, in 15 minutes.',
+    about:
+      'The most wrong passwords and one-time codes that one IP address may send in 15 minutes, for all users together.',
     parse: attempts,
     default: '100',
   },
   HUFU_THROTTLE_USER: {
     about:
-      'Failed passwords and one-time codes for one user, in an hour. Addresses where the user has a live session are spared.',
+      'The most wrong passwords and one-time codes for one user in an hour, from all IP addresses together. ' +
+      'This limit does not block an address where the user has a live session.',
     parse: attempts,
     default: '100',
   },
-  HUFU_THROTTLE_REGISTRATION: { about: 'Registrations from one address, in an hour.', parse: attempts, default: '50' },
+  HUFU_THROTTLE_REGISTRATION: {
+    about:
+      'The most registrations that one IP address may attempt in an hour. Requests with an API key are not counted.',
+    parse: attempts,
+    default: '50',
+  },
   HUFU_ENCRYPTION_KEY: {
-    about: 'Encrypts TOTP secrets. 32 bytes or more. Without it nobody can enrol, and users who have cannot sign in.',
+    about:
+      'The key that encrypts the TOTP secrets of second factors. It must have 32 bytes or more. ' +
+      'Without it, nobody can enrol a second factor, and users who have one cannot sign in.',
     parse: is.secret,
     file: true,
   },
   HUFU_ENCRYPTION_KEY_PREVIOUS: {
-    about: 'A second key, which decrypts but encrypts nothing.',
+    about:
+      'A second key, for use while you rotate `HUFU_ENCRYPTION_KEY`. ' +
+      'Hufu decrypts with it, but never encrypts with it.',
     parse: is.secret,
     file: true,
   },
   HUFU_TOTP_ISSUER: {
-    about: 'The name under which authenticator apps list a new account.',
+    about: 'The service name that an authenticator app shows for a newly enrolled account.',
     parse: issuer,
     default: 'Hufu',
   },

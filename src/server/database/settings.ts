@@ -4,12 +4,14 @@ import { postgresUrl } from './url.js';
 
 export const DATABASE_SETTINGS = {
   DATABASE_URL: {
-    about: 'Postgres, in a database or schema of its own. For TLS add `?sslmode=verify-full&sslrootcert=<file>`.',
+    about:
+      'The URL of Postgres. Give Hufu a database or a schema of its own. ' +
+      'For TLS, add `?sslmode=verify-full&sslrootcert=<file>`.',
     parse: postgresUrl,
     file: true,
   },
   DATABASE_POOL_SIZE: {
-    about: 'Connections to Postgres for requests. Background work takes up to 2 more.',
+    about: 'The most connections to Postgres that one server uses for requests. Background work uses up to 2 more.',
     parse: is.integer(1, 500),
     default: '10',
   },

@@ -5,28 +5,55 @@ const apiKey: is.Parser<string> = (value) =>
   /^[!-~]{32,}$/.test(value) ? value : is.refuse('must list keys of 32 ASCII characters or more, without spaces');
 
 export const GRPC_SETTINGS = {
-  GRPC_PORT: { about: 'The gRPC port.', parse: is.port, default: '50051' },
+  GRPC_PORT: {
+    about: 'The port on which the server accepts gRPC calls.',
+    parse: is.port,
+    default: '50051',
+  },
   HUFU_API_KEYS: {
-    about: 'Keys that may do everything, separated by commas. 32 characters or more each.',
+    about:
+      'The API keys that the server accepts, separated by commas. A caller with an API key has every permission. ' +
+      'Each key must have 32 characters or more.',
     parse: is.list(apiKey),
     default: '',
     file: true,
   },
   HUFU_ADMIN_SECOND_FACTOR: {
-    about: 'Whether administration with a bearer token needs a session that has passed a second factor.',
+    about:
+      'If `true`, an administrator who calls with a bearer token needs a session that has passed a second factor. ' +
+      'Calls with an API key are not affected.',
     parse: is.flag,
     default: 'false',
   },
   HUFU_TRUSTED_PEERS: {
-    about: "Callers that may report a client's address: addresses, CIDR ranges, these names, or `none`.",
+    about:
+      "The gRPC callers, such as the gateway, that Hufu trusts to report the end user's IP address. " +
+      'List IP addresses, CIDR ranges, `loopback`, `linklocal` or `uniquelocal` (private networks), or write ' +
+      '`none`.',
     parse: is.addressRanges,
     default: 'loopback,uniquelocal',
   },
-  GRPC_TLS_CERT: { about: "The server's certificate chain. Turns TLS on.", parse: is.pem, file: true },
-  GRPC_TLS_KEY: { about: 'Its private key.', parse: is.pem, file: true },
-  GRPC_TLS_CLIENT_CA: { about: 'Require client certificates from this authority.', parse: is.pem, file: true },
+  GRPC_TLS_CERT: {
+    about: "The server's certificate chain, in PEM format. Setting it turns on TLS for gRPC.",
+    parse: is.pem,
+    file: true,
+  },
+  GRPC_TLS_KEY: {
+    about: 'The private key for `GRPC_TLS_CERT`, in PEM format.',
+    parse: is.pem,
+    file: true,
+  },
+  GRPC_TLS_CLIENT_CA: {
+    about:
+      'A CA certificate, in PEM format. ' +
+      'If it is set, every gRPC caller must present a client certificate that this CA issued (mutual TLS).',
+    parse: is.pem,
+    file: true,
+  },
   GRPC_MAX_CONNECTION_AGE: {
-    about: 'When a caller is asked to reconnect, and so to find new replicas.',
+    about:
+      'How long a gRPC connection lasts before the server asks the caller to reconnect. ' +
+      'Reconnecting lets callers find new replicas.',
     parse: is.lifetime,
     default: '5m',
   },

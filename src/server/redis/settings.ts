@@ -14,19 +14,52 @@ const redisUrl: is.Parser<string> = (value) => {
 
 export const REDIS_SETTINGS = {
   REDIS_URL: {
-    about: 'Keeps sessions in Redis; `rediss://` for TLS. With Sentinel or Cluster its host and port are ignored.',
+    about:
+      'The URL of the Redis that stores sessions. Use `rediss://` for TLS. ' +
+      'With Sentinel or Cluster, the host and port in the URL are ignored. ' +
+      'Without Redis, Hufu stores sessions in Postgres.',
     parse: redisUrl,
     file: true,
   },
-  REDIS_SENTINELS: { about: 'Sentinels, as `host:port,host:port`.', parse: is.list(is.endpoint) },
-  REDIS_SENTINEL_NAME: { about: 'The name that they monitor.', parse: is.text, default: 'mymaster' },
-  REDIS_SENTINEL_PASSWORD: { about: 'Their password.', parse: is.text, file: true },
-  REDIS_CLUSTER_NODES: { about: 'Some nodes of a Cluster, as `host:port,host:port`.', parse: is.list(is.endpoint) },
-  REDIS_TLS_CA: { about: "The authority to trust instead of the system's. Implies TLS.", parse: is.pem, file: true },
-  REDIS_TLS_CERT: { about: 'The client certificate for Redis.', parse: is.pem, file: true },
-  REDIS_TLS_KEY: { about: 'Its private key.', parse: is.pem, file: true },
+  REDIS_SENTINELS: {
+    about: 'The addresses of the Redis Sentinels, written as `host:port,host:port`.',
+    parse: is.list(is.endpoint),
+  },
+  REDIS_SENTINEL_NAME: {
+    about: 'The name under which the Sentinels monitor the Redis primary.',
+    parse: is.text,
+    default: 'mymaster',
+  },
+  REDIS_SENTINEL_PASSWORD: {
+    about: 'The password of the Sentinels. The password of Redis itself goes in `REDIS_URL`.',
+    parse: is.text,
+    file: true,
+  },
+  REDIS_CLUSTER_NODES: {
+    about:
+      'The addresses of some nodes of a Redis Cluster, written as `host:port,host:port`. ' +
+      'Hufu discovers the other nodes.',
+    parse: is.list(is.endpoint),
+  },
+  REDIS_TLS_CA: {
+    about: 'The CA certificate to trust for Redis instead of the default CAs, in PEM format. Setting it turns on TLS.',
+    parse: is.pem,
+    file: true,
+  },
+  REDIS_TLS_CERT: {
+    about: 'The client certificate that Hufu presents to Redis, in PEM format. Setting it turns on TLS.',
+    parse: is.pem,
+    file: true,
+  },
+  REDIS_TLS_KEY: {
+    about: 'The private key for `REDIS_TLS_CERT`, in PEM format.',
+    parse: is.pem,
+    file: true,
+  },
   HUFU_REDIS_LEGACY_KEYS: {
-    about: 'Also keep the keys that older services read. It puts tokens in Redis, and is refused on Cluster.',
+    about:
+      'If `true`, Hufu also copies tokens to the Redis keys that older services read directly, such as `lt_<user ' +
+      'id>`. Anyone who can read Redis can then read those tokens. This does not work with Redis Cluster.',
     parse: is.flag,
     default: 'false',
   },

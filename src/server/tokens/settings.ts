@@ -16,25 +16,47 @@ const claimName: is.Parser<string> = (value) => {
 
 export const TOKEN_SETTINGS = {
   JWT_SECRET: {
-    about: 'Signs refresh tokens and HS256 access tokens. 32 bytes or more.',
+    about:
+      'The secret that signs refresh tokens. It also signs access tokens (HS256), unless `JWT_PRIVATE_KEY` is set. ' +
+      'It must have 32 bytes or more, and `hufu keys generate` prints a suitable one.',
     parse: is.secret,
     file: true,
   },
-  JWT_SECRET_PREVIOUS: { about: 'A second secret, which is accepted but signs nothing.', parse: is.secret, file: true },
+  JWT_SECRET_PREVIOUS: {
+    about:
+      'A second secret, for use while you rotate `JWT_SECRET`. ' +
+      'Hufu accepts tokens that were signed with it, but never signs with it.',
+    parse: is.secret,
+    file: true,
+  },
   JWT_PRIVATE_KEY: {
-    about: 'Signs access tokens in place of the secret. Its type selects ES256, EdDSA or RS256.',
+    about:
+      'A private key, in PEM format, that signs access tokens instead of `JWT_SECRET`. ' +
+      'The type of the key selects the algorithm: ES256, EdDSA or RS256.',
     parse: (value) => parsePrivateKey(is.pem(value)),
     file: true,
   },
   JWT_PUBLIC_KEYS: {
-    about: 'More public keys to accept and publish, as PEM blocks in a row.',
+    about:
+      'More public keys, for use while you rotate `JWT_PRIVATE_KEY`. Write their PEM blocks one after another. ' +
+      'Hufu accepts access tokens that match these keys, and publishes the keys in its JWKS.',
     parse: (value) => parsePublicKeys(is.pem(value)),
     file: true,
   },
-  JWT_ISSUER: { about: 'The `iss` claim. Changing it invalidates every JWT.', parse: is.text, default: '' },
-  JWT_AUDIENCE: { about: 'The `aud` claim. Changing it invalidates every JWT.', parse: is.text, default: '' },
+  JWT_ISSUER: {
+    about: 'The value of the `iss` claim in tokens. Changing it makes every JWT that was already issued invalid.',
+    parse: is.text,
+    default: '',
+  },
+  JWT_AUDIENCE: {
+    about: 'The value of the `aud` claim in tokens. Changing it makes every JWT that was already issued invalid.',
+    parse: is.text,
+    default: '',
+  },
   HUFU_USER_ID_CLAIM: {
-    about: "One more claim, such as `userId`, in which access tokens carry the user's id as `data.id` does.",
+    about:
+      'The name of an extra claim in access tokens, such as `userId`. ' +
+      "The claim holds the user's id, with the same value as `data.id`.",
     parse: claimName,
   },
 } satisfies Table;
