@@ -8,80 +8,170 @@ import { Timestamp } from "../../../google/protobuf/timestamp.js";
 /**
  * Why a call failed.
  *
- * A failure is always a gRPC status with an ASCII message. Its trailers are:
+ * A failed call returns a gRPC status with an ASCII message, and these trailers:
  *
- *   hufu-reason       one of these names without the prefix, such as TOKEN_EXPIRED
- *   hufu-retry-after  seconds to wait, with RATE_LIMITED and UNAVAILABLE
- *   hufu-violation    "field=rule", with INVALID_ARGUMENT and ALREADY_EXISTS; the rule is one of
+ *   hufu-reason       one of the names below without its prefix, such as TOKEN_EXPIRED
+ *   hufu-retry-after  the seconds to wait; sent with RATE_LIMITED and UNAVAILABLE
+ *   hufu-violation    "field=rule"; sent with INVALID_ARGUMENT and ALREADY_EXISTS. The rule is one of
  *                     required, malformed, too_short, too_long, too_common, taken
  *
- * The standard trailer grpc-status-details-bin says the same. It holds a google.rpc.Status with the call's own code
- * and message, and with these details:
+ * The standard trailer grpc-status-details-bin carries the same information. It holds a google.rpc.Status with the
+ * call's code and message, and with these details:
  *
- *   google.rpc.ErrorInfo  always; its reason is that of hufu-reason, its domain is "hufu", and with a violation its
- *                         metadata has the keys "field" and "rule"
- *   google.rpc.RetryInfo  whenever there is a hufu-retry-after
+ *   google.rpc.ErrorInfo  always present. Its reason equals hufu-reason, and its domain is "hufu". If there is a
+ *                         violation, its metadata has the keys "field" and "rule"
+ *   google.rpc.RetryInfo  present whenever hufu-retry-after is
  *
- * A message is cut to 600 characters, and then ends in "...", so the trailers stay under 4 KB. A status without these
- * trailers comes from gRPC itself or from a proxy, as for a missed deadline or a message that is too large.
+ * A longer message is cut to 600 characters and ends in "...", so the trailers stay under 4 KB. A status without these
+ * trailers comes from gRPC itself or from a proxy, for example after a timeout or for a message that is too large.
  *
- * Each comment below starts with the status that carries the reason. Any RPC can fail with INVALID_ARGUMENT,
- * UNAVAILABLE or INTERNAL. Judge a reason that you do not know by its status.
+ * Any RPC can fail with INVALID_ARGUMENT, UNAVAILABLE or INTERNAL. A later release may add reasons: if you do not know
+ * a reason, decide by the status. Some HTTP routes use another status than the one below; docs/errors.md lists them.
  */
 export enum Reason {
   UNSPECIFIED = 0,
-  /** INVALID_ARGUMENT - INVALID_ARGUMENT. The message names the field. */
+  /**
+   * INVALID_ARGUMENT - Status: INVALID_ARGUMENT, HTTP 400.
+   * Meaning: A field is missing or invalid, or the request cannot be read. The message names the field.
+   * Client: Fix the request. Do not retry it unchanged.
+   */
   INVALID_ARGUMENT = 1,
   /**
-   * CREDENTIALS_INVALID - UNAUTHENTICATED. A wrong password, a wrong, expired or used one-time code, an unknown account, or a wrong or
-   * missing API key.
+   * CREDENTIALS_INVALID - Status: UNAUTHENTICATED, HTTP 401.
+   * Meaning: The account is unknown, the password is wrong, or the one-time code is wrong, expired or already used. An
+   * API key that is wrong or missing also gives this reason.
+   * Client: Ask the user to type the credentials again, or fix the API key. Do not refresh the token.
    */
   CREDENTIALS_INVALID = 2,
-  /** USER_NOT_FOUND - NOT_FOUND. */
+  /**
+   * USER_NOT_FOUND - Status: NOT_FOUND, HTTP 404.
+   * Meaning: The user does not exist, or has been deleted.
+   * Client: After a refresh, sign the user out. After any other call, check the user's id or account.
+   */
   USER_NOT_FOUND = 3,
-  /** USER_DISABLED - PERMISSION_DENIED. */
+  /**
+   * USER_DISABLED - Status: PERMISSION_DENIED, HTTP 403.
+   * Meaning: The user is disabled.
+   * Client: After a login or a refresh, sign the user out and tell them that the account is disabled.
+   */
   USER_DISABLED = 4,
-  /** ALREADY_EXISTS - ALREADY_EXISTS. A name is taken, or the user has a second factor already. */
+  /**
+   * ALREADY_EXISTS - Status: ALREADY_EXISTS, HTTP 409.
+   * Meaning: A user name, e-mail address, phone number, user id or role key is taken. Or the user already has a second
+   * factor.
+   * Client: Choose another value. After a retry, check whether the first attempt succeeded.
+   */
   ALREADY_EXISTS = 5,
-  /** TOKEN_INVALID - UNAUTHENTICATED. Missing, malformed, altered, of the wrong kind, or not ours. */
+  /**
+   * TOKEN_INVALID - Status: UNAUTHENTICATED, HTTP 401.
+   * Meaning: The token is missing, malformed, altered, of the wrong kind, or not issued by this installation.
+   * Client: Refresh once. If the refresh is rejected, sign in again.
+   */
   TOKEN_INVALID = 6,
-  /** TOKEN_EXPIRED - UNAUTHENTICATED. */
+  /**
+   * TOKEN_EXPIRED - Status: UNAUTHENTICATED, HTTP 401.
+   * Meaning: The token has expired.
+   * Client: Refresh once. If the refresh is rejected, sign in again.
+   */
   TOKEN_EXPIRED = 7,
-  /** TOKEN_SUPERSEDED - UNAUTHENTICATED. A refresh has retired this token. The session lives. */
+  /**
+   * TOKEN_SUPERSEDED - Status: UNAUTHENTICATED, HTTP 401.
+   * Meaning: A refresh has replaced this token with a newer one. The session is still live.
+   * Client: Use the newer token, which another tab or request may hold. If you do not have it, sign in again.
+   */
   TOKEN_SUPERSEDED = 8,
-  /** TOKEN_REUSED - UNAUTHENTICATED. A retired token was replayed, and that ended its session. */
+  /**
+   * TOKEN_REUSED - Status: UNAUTHENTICATED, HTTP 401.
+   * Meaning: A token that an earlier refresh had replaced was sent to Refresh again. It may have been stolen, so Hufu
+   * has revoked the session.
+   * Client: Sign in again.
+   */
   TOKEN_REUSED = 9,
-  /** SESSION_ENDED - UNAUTHENTICATED. By a logout, a password change, a replay or age. */
+  /**
+   * SESSION_ENDED - Status: UNAUTHENTICATED, HTTP 401.
+   * Meaning: The session has expired, or was revoked. The cause can be a logout, a reused token, or the user changing
+   * or resetting their password or turning on a second factor.
+   * Client: Sign in again.
+   */
   SESSION_ENDED = 10,
-  /** SESSION_REPLACED - UNAUTHENTICATED. By a newer login. */
+  /**
+   * SESSION_REPLACED - Status: UNAUTHENTICATED, HTTP 401.
+   * Meaning: A newer login replaced the session. Either the session's policy allows only one, or the user had too many
+   * sessions.
+   * Client: Tell the user that they signed in elsewhere, and sign in again.
+   */
   SESSION_REPLACED = 11,
-  /** SESSION_FORCED_OUT - UNAUTHENTICATED. By an administrator. */
+  /**
+   * SESSION_FORCED_OUT - Status: UNAUTHENTICATED, HTTP 401.
+   * Meaning: An administrator revoked the session. Disabling or deleting the user, setting their password and resetting
+   * their second factor also do this.
+   * Client: Sign in again.
+   */
   SESSION_FORCED_OUT = 12,
-  /** DEVICE_REQUIRED - UNAUTHENTICATED. POLICY_DEVICE needs a fingerprint and a platform. */
+  /**
+   * DEVICE_REQUIRED - Status: UNAUTHENTICATED, HTTP 401.
+   * Meaning: The request has no fingerprint or no platform. A device-bound session (`POLICY_DEVICE`) needs both.
+   * Client: Send both values. Over HTTP they are the headers `X-Fingerprint` and `X-Platform`.
+   */
   DEVICE_REQUIRED = 13,
-  /** DEVICE_MISMATCH - UNAUTHENTICATED. The session is bound to another device or address, and lives. */
+  /**
+   * DEVICE_MISMATCH - Status: UNAUTHENTICATED, HTTP 401.
+   * Meaning: The session is bound to another device or, with `HUFU_BIND_IP`, to another IP address. The session is
+   * still live.
+   * Client: Send the same fingerprint and platform as at the login, or sign in again.
+   */
   DEVICE_MISMATCH = 14,
-  /** PERMISSION_DENIED - PERMISSION_DENIED. */
+  /**
+   * PERMISSION_DENIED - Status: PERMISSION_DENIED, HTTP 403.
+   * Meaning: The caller does not have the permission that the call needs. A registration gets this reason while
+   * registration is closed.
+   * Client: Tell the user, and keep them signed in.
+   */
   PERMISSION_DENIED = 15,
-  /** RATE_LIMITED - RESOURCE_EXHAUSTED. */
+  /**
+   * RATE_LIMITED - Status: RESOURCE_EXHAUSTED, HTTP 429.
+   * Meaning: There were too many failed attempts, registrations or requests for one-time codes.
+   * Client: Wait for the number of seconds in the response, and then retry. Do not sign the user out.
+   */
   RATE_LIMITED = 16,
-  /** UNAVAILABLE - UNAVAILABLE. A store is down or the server is overloaded. It says nothing about the token: sign nobody out. */
+  /**
+   * UNAVAILABLE - Status: UNAVAILABLE, HTTP 503.
+   * Meaning: Postgres or Redis is down, or the server is overloaded or unreachable. The token may still be valid.
+   * Client: Wait for the number of seconds in the response, and then retry. Do not sign the user out.
+   */
   UNAVAILABLE = 17,
-  /** INTERNAL - INTERNAL. A fault in Hufu; the cause is in the server's log. */
+  /**
+   * INTERNAL - Status: INTERNAL, HTTP 500.
+   * Meaning: Hufu had an unexpected error. The cause is in its log.
+   * Client: Retry later, and tell the operator. Do not sign the user out.
+   */
   INTERNAL = 18,
-  /** NOT_FOUND - NOT_FOUND. No such role, session or second factor. */
+  /**
+   * NOT_FOUND - Status: NOT_FOUND, HTTP 404.
+   * Meaning: The role, permission, session, second factor or REST route does not exist.
+   * Client: Check the key, id or path. After a retried deletion, the first attempt may have succeeded.
+   */
   NOT_FOUND = 19,
   /**
-   * FAILED_PRECONDITION - FAILED_PRECONDITION. The change would remove the last super_admin, or a role that is built in or held. Or it needs
-   * HUFU_ENCRYPTION_KEY, which is not set.
+   * FAILED_PRECONDITION - Status: FAILED_PRECONDITION, HTTP 409.
+   * Meaning: The call would remove the last `super_admin`, change the built-in role, or delete a role that a user still
+   * has. Or the call needs `HUFU_ENCRYPTION_KEY`, which is not set.
+   * Client: Fix the cause that the message names, and then retry.
    */
   FAILED_PRECONDITION = 20,
   /**
-   * SECOND_FACTOR_REQUIRED - PERMISSION_DENIED. Ask the user for an otp, and send the login with it. From any other call, it means that the
-   * session has passed no second factor. The session lives.
+   * SECOND_FACTOR_REQUIRED - Status: PERMISSION_DENIED, HTTP 403.
+   * Meaning: At a login, the credentials are correct, but the user has a second factor and the request has no `otp`. At
+   * any other call, the session has not passed a second factor. That session is still live.
+   * Client: At a login, ask the user for an `otp`, and send the same login again with it. Otherwise keep the user
+   * signed in, and ask them to enrol or to sign in with an `otp`.
    */
   SECOND_FACTOR_REQUIRED = 21,
-  /** SECOND_FACTOR_INVALID - PERMISSION_DENIED. The otp is wrong, or has been used. */
+  /**
+   * SECOND_FACTOR_INVALID - Status: PERMISSION_DENIED, HTTP 403.
+   * Meaning: The `otp` is wrong, or has already been used.
+   * Client: Ask the user for the next code from their authenticator app, or for a recovery code.
+   */
   SECOND_FACTOR_INVALID = 22,
 }
 
