@@ -1,3 +1,6 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { startPostgres } from './postgres.js';
 import { lacks, PROGRAMS } from './programs.js';
 
@@ -8,9 +11,13 @@ export default async function setup(project) {
 
   const postgres = missing.includes('postgres') ? undefined : await startPostgres();
   project.provide('postgresUrl', postgres?.url);
+  // For files that outlive a test file. A worker is killed at the end, so it cannot remove them itself.
+  const runFolder = mkdtempSync(join(tmpdir(), 'hufu-run-'));
+  project.provide('runFolder', runFolder);
 
   return async () => {
     await postgres?.stop();
+    rmSync(runFolder, { recursive: true, force: true });
     if (missing.length > 0) {
       console.warn(`Skipped the tests that need ${missing.join(', ')}: not installed. .ci/run lists the packages.`);
     }

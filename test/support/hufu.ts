@@ -1,8 +1,8 @@
-import { mkdtempSync, rmSync } from 'node:fs';
+import { cpSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { PGlite } from '@electric-sql/pglite';
-import { afterAll, beforeAll, onTestFinished } from 'vitest';
+import { afterAll, beforeAll, inject, onTestFinished } from 'vitest';
 import { readGatewaySettings } from '../../gateway/settings.js';
 import { startGateway } from '../../gateway/start.js';
 import { seedDemoUsers } from '../../src/cli/demo-users.js';
@@ -110,19 +110,21 @@ export async function untilTheEnd(starting) {
   return started;
 }
 
-let emptyDatabase: Promise<Blob> | undefined;
+let emptyDatabase: Promise<string> | undefined;
 
-/** Making an embedded database takes seconds, so a worker makes one and unpacks copies of it. */
-async function unpackEmptyDatabase(folder) {
-  emptyDatabase ??= PGlite.create().then((empty) => empty.dumpDataDir('none').finally(() => empty.close()));
-  await (await PGlite.create(folder, { loadDataDir: await emptyDatabase })).close();
+/** Making an embedded database takes seconds, so a worker makes one and copies its folder. */
+async function makeEmptyDatabase() {
+  const folder = mkdtempSync(join(inject('runFolder'), 'empty-'));
+  await (await PGlite.create(folder)).close();
   return folder;
 }
 
 export async function openScratchDatabase(resources) {
   const folder = mkdtempSync(join(tmpdir(), 'hufu-embedded-'));
   resources.defer(() => rmSync(folder, { recursive: true, force: true }));
-  const database = await openEmbedded(await unpackEmptyDatabase(join(folder, 'postgres')));
+  emptyDatabase ??= makeEmptyDatabase();
+  cpSync(await emptyDatabase, folder, { recursive: true });
+  const database = await openEmbedded(folder);
   resources.defer(database.close);
   await migrate(database.db);
   return database;
