@@ -11,10 +11,15 @@ import { serve } from './support/serve.js';
 
 const trueTime = () => performance.timeOrigin + performance.now();
 
-/** Sets this process's clock, and leaves it running. */
+/** Sets this process's clock, and leaves it running. grpc-js compares `Date.now()` with `new Date()`, so both move. */
 function setClock(offset) {
-  const spy = vi.spyOn(Date, 'now').mockImplementation(() => Math.floor(trueTime() + offset));
-  onTestFinished(() => spy.mockRestore());
+  const now = () => Math.floor(trueTime() + offset);
+  const wrongDate = new Proxy(Date, {
+    construct: (RealDate, args) => new RealDate(...(args.length > 0 ? args : [now()])),
+    get: (RealDate, name) => (name === 'now' ? now : RealDate[name]),
+  });
+  vi.stubGlobal('Date', wrongDate);
+  onTestFinished(() => void vi.unstubAllGlobals());
 }
 
 describe.skipIf(lacks('postgres', 'redis')).each(['redis', 'postgres'])(
