@@ -68,7 +68,7 @@ export class Checker {
     return this.answers.slice(from).filter((answer) => entries.every(([key, value]) => answer[key] === value)).length;
   }
 
-  /** Prints the counts and returns them. */
+  /** Returns the counts, and logs them. Vitest shows the log if the test fails, or with `--silent=false`. */
   report(title, crashes) {
     const findings = ['revived', 'revivedRoles', 'signedOut', 'errors', 'lostLogins', 'lostStrictAnswers'];
     const counts = {
@@ -82,7 +82,7 @@ export class Checker {
       (phase) => `${phase} ${this.count({ phase })} (${this.count({ phase, reason: 'UNAVAILABLE' })} unavailable)`,
     );
     const summary = Object.entries(counts).map((entry) => entry.join(' '));
-    process.stdout.write(`${title}\n  answers: ${phases.join(', ')}\n  ${summary.join(', ')}\n`);
+    console.log(`${title}\n  answers: ${phases.join(', ')}\n  ${summary.join(', ')}`);
     return counts;
   }
 
