@@ -1,35 +1,14 @@
-interface Waiting<Item, Result> {
-  item: Item;
-  resolve(result: Result): void;
-  reject(error: unknown): void;
-}
+import DataLoader from 'dataloader';
 
 /**
- * Gathers the calls of one turn of the event loop and runs them together; `run` answers in order.
+ * Gathers the calls of one turn of the event loop and runs them together. `run` returns one result per item, in order.
  * No timer is involved, so a lone call does not wait, and a batch always starts after all its calls were made.
  */
 export function createBatcher<Item, Result>(
-  maxSize: number,
-  run: (items: Item[]) => Promise<Result[]>,
+  maxBatchSize: number,
+  run: (items: readonly Item[]) => Promise<readonly Result[]>,
 ): (item: Item) => Promise<Result> {
-  let gathered: Waiting<Item, Result>[] = [];
-
-  async function flush(): Promise<void> {
-    const batch = gathered;
-    if (batch.length === 0) return;
-    gathered = [];
-    try {
-      const results = await run(batch.map(({ item }) => item));
-      for (const [index, { resolve }] of batch.entries()) resolve(results[index] as Result);
-    } catch (error) {
-      for (const { reject } of batch) reject(error);
-    }
-  }
-
-  return (item) =>
-    new Promise((resolve, reject) => {
-      const size = gathered.push({ item, resolve, reject });
-      if (size === maxSize) void flush();
-      else if (size === 1) setImmediate(flush);
-    });
+  // The default schedule ends a batch with the current callback, and so would never join requests from two sockets.
+  const loader = new DataLoader(run, { maxBatchSize, cache: false, batchScheduleFn: (flush) => setImmediate(flush) });
+  return (item) => loader.load(item);
 }

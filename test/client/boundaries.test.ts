@@ -24,7 +24,7 @@ it('loads nothing but the client, its messages and gRPC when hufu/client is impo
   const files = urls.filter((url) => url.startsWith('file:')).map((url) => relative(ROOT, fileURLToPath(url)));
   const allowed = [
     /^dist\/src\/(client\/|protocol\/|runtime\/(batcher|clock|timing|trace)\.js)/,
-    /node_modules\/(@grpc\/grpc-js|@bufbuild\/protobuf|lru-cache)\//,
+    /node_modules\/(@grpc\/grpc-js|@bufbuild\/protobuf|dataloader|lru-cache)\//,
   ];
   expect(files).toContain('dist/src/client/middleware.js');
   expect(files.filter((file) => !allowed.some((pattern) => pattern.test(file)))).toEqual([]);

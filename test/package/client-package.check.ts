@@ -10,10 +10,10 @@ const readJson = (...path) => JSON.parse(readFileSync(join(...path), 'utf8'));
 const tree = (...path) => readdirSync(join(...path), { recursive: true }).sort();
 
 describe('hufu-client, installed from its tarball', () => {
-  it('depends on gRPC, protobuf and a cache, at the versions that hufu does', () => {
+  it('depends on gRPC, protobuf, a batcher and a cache, at the versions that hufu does', () => {
     const hufu = readJson(ROOT, 'package.json');
     const { version, dependencies, scripts } = readJson(installed, 'package.json');
-    expect(Object.keys(dependencies)).toEqual(['@bufbuild/protobuf', '@grpc/grpc-js', 'lru-cache']);
+    expect(Object.keys(dependencies)).toEqual(['@bufbuild/protobuf', '@grpc/grpc-js', 'dataloader', 'lru-cache']);
     expect(hufu).toMatchObject({ version, dependencies });
     expect(scripts).toBeUndefined();
   });

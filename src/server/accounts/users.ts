@@ -102,7 +102,7 @@ export async function writeUser(transaction: Sql, user: User): Promise<void> {
 
 /** Reads users. */
 export class Users {
-  readonly #selectByIds: Prepared<[ids: string[]]>;
+  readonly #selectByIds: Prepared<[ids: readonly string[]]>;
   readonly #selectByNames: Prepared<[names: string[]]>;
 
   constructor(private readonly database: Database) {
@@ -115,7 +115,7 @@ export class Users {
   }
 
   /** An id that was never given out reads as a deleted user. Concurrent calls share one query. */
-  readonly byId = createBatcher(200, async (ids: string[]) => {
+  readonly byId = createBatcher(200, async (ids: readonly string[]) => {
     const rows = await this.#selectByIds(ids);
     const found = new Map(rows.map((row) => [row.id, toUser(row)]));
     return ids.map((id) => found.get(id) ?? nobody(id));

@@ -35,7 +35,7 @@ function toRow(entry: string): { entry: string; key: string | null; cutoff: numb
  * Numbers come from a counter whose row stays locked until the commit. So they commit in order, which those of a
  * sequence do not, and a reader that has seen one number has seen every number before it. Numbers can have gaps.
  */
-export async function insertEntries(db: Sql, entries: string[], now: number): Promise<void> {
+export async function insertEntries(db: Sql, entries: readonly string[], now: number): Promise<void> {
   const sorted = entries.map(toRow).sort((a, b) => a.cutoff - b.cutoff);
   const rows = [...new Map(sorted.map((row) => [row.key ?? row, row])).values()];
   await sql`

@@ -31,7 +31,7 @@ export function createRedisJournal(
   topology: Topology,
   logger: Logger,
 ): Journal {
-  const insert = createBatcher(500, async (entries: string[]) => {
+  const insert = createBatcher(500, async (entries: readonly string[]) => {
     await insertEntries(db, entries, clock());
     return entries;
   });
