@@ -7,7 +7,7 @@ async function check(token) {
     const { principal } = await hufu.verify({ token });
     return `signed in as ${principal.account}`;
   } catch (error) {
-    if (!/^(TOKEN|SESSION|DEVICE)_/.test(error.reason)) throw error; // An outage says nothing about the token.
+    if (!/^(TOKEN|SESSION|DEVICE)_/.test(error.reason)) throw error; // An outage is not a bad token.
     return `refused: ${error.reason}`;
   }
 }

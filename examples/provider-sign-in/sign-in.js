@@ -2,18 +2,18 @@ import { randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 
 /**
- * @typedef {object} Links Your table from the provider's ids, which are its primary key, to Hufu's user ids.
+ * @typedef {object} Links Your table that maps the provider's id (the primary key) to Hufu's user id.
  * @property {(providerId: string) => Promise<string | undefined>} find
- * @property {(providerId: string, userId: string) => Promise<string>} add Keeps an existing row. Gives the row's user id.
+ * @property {(providerId: string, userId: string) => Promise<string>} add Adds a row if none exists. Returns its user id.
  */
 
 /**
  * @param {import('hufu/client').HufuClient} hufu A client with an API key.
- * @param {(code: string) => Promise<string>} identify Asks the provider whose code this is, and rejects a bad one.
+ * @param {(code: string) => Promise<string>} identify Returns the provider's id for a code. Rejects a bad code.
  * @param {Links} links
  */
 export function createProviderSignIn(hufu, identify, links) {
-  // The provider takes a code only once, but a user with a second factor sends it again with their otp.
+  // The provider accepts a code only once, but a user with a second factor sends the code again with an otp.
   const awaitingOtp = new LRUCache({ max: 10_000, ttl: 5 * 60_000, noUpdateTTL: true });
 
   /** @param {string} providerId */
@@ -21,7 +21,7 @@ export function createProviderSignIn(hufu, identify, links) {
     if (!providerId) throw new Error('The provider named no user'); // Everyone without an id would share one user.
     const known = await links.find(providerId);
     if (known) return known;
-    // Nobody can register a random name in advance.
+    // The name is random, so that nobody can register it in advance.
     const { user } = await hufu.admin.createUser({ username: `user-${randomUUID()}` });
     const linked = await links.add(providerId, user.id);
     if (linked !== user.id) await hufu.admin.deleteUser({ userId: user.id }); // Another first login won the race.

@@ -15,7 +15,7 @@ def check(token):
         return f"signed in as {principal.account}"
     except grpc.RpcError as error:
         if error.code() != grpc.StatusCode.UNAUTHENTICATED:
-            raise  # An outage says nothing about the token.
+            raise  # An outage is not a bad token.
         return f"refused: {dict(error.trailing_metadata())['hufu-reason']}"
 
 

@@ -12,7 +12,7 @@ const PURPOSES = {
 const Settings = z.object({
   HUFU_GRPC_TARGET: z.string().min(1),
   HUFU_API_KEY: z.string().min(1),
-  // Given anything else, Nodemailer would fall back to localhost.
+  // Without a valid SMTP URL, Nodemailer would connect to localhost.
   SMTP_URL: z.url({ protocol: /^smtps?$/, hostname: /./ }),
   MAIL_FROM: z.string().min(1),
 });
@@ -30,7 +30,7 @@ async function deliver(request) {
   const { purpose, subject } = PURPOSES[request.purpose];
   const { user, code } = await hufu.admin.issueCode({ account: request.account, purpose });
   // For SMS, give `user.phone` and `code` to your provider here.
-  // Nodemailer drops "<" and ">" from an address, which would make it someone else's.
+  // Nodemailer drops "<" and ">" from an address, so the mail could go to someone else.
   if (!user.email || /[<>]/.test(user.email)) return 'NO_ADDRESS';
   await mailer.sendMail({
     from: env.MAIL_FROM,
@@ -48,12 +48,12 @@ app.post('/codes', express.json({ limit: '4kb' }), async (request, response) => 
   const { data, error } = CodeRequest.safeParse(request.body);
   if (error) return response.status(400).json({ message: z.prettifyError(error) });
 
-  // The response comes first, so that neither it nor its timing tells a stranger who has an account.
+  // Respond before the delivery, so that neither the response nor its timing reveals whether the account exists.
   response.status(202).json({ message: 'If this account has an e-mail address, a code is on its way' });
 
   if (deliveries >= MAX_DELIVERIES) return console.log(`${data.purpose}: BUSY`);
   deliveries++;
-  // An error's message stays out of the log, since a mail server may quote the mail in it.
+  // Do not log the error's message: a mail server may quote the mail there, including the code.
   const outcome = await deliver(data).catch((failure) => failure.reason ?? failure.code ?? failure.name);
   deliveries--;
   console.log(`${data.purpose}: ${outcome}`);

@@ -30,7 +30,7 @@ const server = app.listen(process.env.PORT ?? 4000, '127.0.0.1', (error) => {
   console.log(`Listening on port ${server.address().port}`);
 });
 
-// The response names one subprotocol, which must never be the one with the token.
+// The response selects one subprotocol. Never select the subprotocol that contains the token.
 const sockets = new WebSocketServer({ noServer: true, handleProtocols: (offered) => offered.has('hufu') && 'hufu' });
 
 server.on('upgrade', async (request, socket, head) => {

@@ -15,6 +15,8 @@ import { useHufu } from '../support/hufu.js';
 import { ROOT } from '../support/processes.js';
 import { lacks, PROGRAMS } from '../support/programs.js';
 
+const PAGES = ['integration', 'guards', 'streams', 'grpc-clients', 'sign-in-examples', 'proxies'];
+
 const hufu = useHufu();
 const tokens = {};
 
@@ -71,13 +73,14 @@ describe('the examples', () => {
     );
   });
 
-  it.each(['integration', 'guards', 'streams'])('stand in docs/%s.md as they are, with no other code', (page) => {
+  it.each(PAGES)('stand in docs/%s.md as they are, with no other code', (page) => {
     const guide = readFileSync(join(ROOT, `docs/${page}.md`), 'utf8');
     const blocks = [...guide.matchAll(/^```(?!sh\n)\w+\n([\s\S]*?)^```/gm)];
     expect(blocks.length).toBeGreaterThan(0);
     for (const { 1: code, index } of blocks) {
       const [, path] = [...guide.slice(0, index).matchAll(/\]\(\.\.\/examples\/(.+?)\)/g)].at(-1);
-      expect(readFileSync(example(path), 'utf8'), path).toContain(code);
+      // Code for the reader's own project imports the same library from the client package.
+      expect(readFileSync(example(path), 'utf8'), path).toContain(code.replace("'hufu-client'", "'hufu/client'"));
     }
   });
 });

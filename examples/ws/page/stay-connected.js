@@ -1,8 +1,8 @@
-/** Keeps a WebSocket open for as long as the current session lasts. `onSocket` gets each new one. */
+/** Keeps a WebSocket open for as long as the current session lasts. `onSocket` receives each new socket. */
 export async function stayConnected(auth, url, onSocket) {
   const { id } = auth.session;
   for (let failures = 0; auth.session?.id === id; ) {
-    // In an outage this rejects, and the session stays.
+    // This call can reject during an outage. The user stays signed in, so try again.
     const subprotocols = await auth.getSubprotocols().catch(() => undefined);
     if (auth.session?.id !== id) return;
     const { accessToken } = auth.session;
@@ -10,7 +10,7 @@ export async function stayConnected(auth, url, onSocket) {
     failures = opened ? 0 : failures + 1;
 
     // A page cannot see why a handshake failed, but a refresh shows whether the session is over.
-    // Only the token that was refused is refreshed: otherwise two tabs would keep replacing each other's.
+    // Refresh only the token that was refused. Otherwise two tabs would keep replacing each other's tokens.
     const wasRefused = code === 1008 || failures === 1;
     if (wasRefused && auth.session?.accessToken === accessToken) await auth.refresh().catch(() => {});
     await new Promise((resolve) => setTimeout(resolve, Math.min(30_000, 250 * 2 ** failures) * (1 + Math.random())));
