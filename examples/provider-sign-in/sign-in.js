@@ -4,7 +4,7 @@ import { LRUCache } from 'lru-cache';
 /**
  * @typedef {object} Links Your table that maps the provider's id (the primary key) to Hufu's user id.
  * @property {(providerId: string) => Promise<string | undefined>} find
- * @property {(providerId: string, userId: string) => Promise<string>} add Adds a row if none exists. Returns its user id.
+ * @property {(providerId: string, userId: string) => Promise<string>} add Never overwrites. Returns the stored user id.
  */
 
 /**
