@@ -8,20 +8,16 @@ const string = z.string().refine((value) => !value.includes('\0'));
 
 /** A number too large to be exact has already lost digits, and would name another user. */
 const exactNumber = z.int().nonnegative();
-const name = z.union([string.trim().min(1).max(LIMITS.accountCharacters), exactNumber]).transform(String);
+export const account = z.union([string.trim().min(1).max(LIMITS.accountCharacters), exactNumber]).transform(String);
 const optionalDigits = z
   .union([string, exactNumber])
   .nullish()
   .transform((value) => String(value ?? ''));
 
-export const account = name.meta({ examples: ['demo'] });
-export const userId = name.describe('A string, or a number that is exact');
+export const userId = account.describe('A string, or an integer below 2^53');
 export const optionalPhone = optionalDigits;
 export const otp = optionalDigits.describe('A TOTP code or a recovery code, for a user with a second factor');
-export const password = string
-  .min(1)
-  .max(LIMITS.passwordBytes)
-  .meta({ description: 'At most 1,024 bytes', examples: ['demo1234'] });
+export const password = string.min(1).max(LIMITS.passwordBytes).describe('At most 1,024 bytes');
 export const newPassword = password.describe('8 characters to 1,024 bytes, and not a common password');
 export const code = z.union([string.trim().min(1), exactNumber]).transform(String);
 export const token = z.string().trim().min(1);
@@ -44,4 +40,6 @@ export const flag = z
 export const named = <Key extends string, Schema>(key: Key, schema: Schema) =>
   ({ [key]: schema }) as Record<Key, Schema>;
 
-export const shownId = z.union([z.int(), z.string()]).describe('A number where that is exact, else a string');
+export const shownId = z
+  .union([z.int(), z.string()])
+  .describe('A number if the id is an integer below 2^53, otherwise a string');

@@ -5,6 +5,7 @@ import { Refusal } from '../failure.js';
 import * as field from '../fields.js';
 import { text, WRONG_CODE } from '../messages.js';
 import { route } from '../route.js';
+import { DEMO, example, NEW_PASSWORD } from './examples.js';
 import { loginField } from './login-field.js';
 import { ended, ok, succeed } from './pair-replies.js';
 import { withSecret } from './sign-in.js';
@@ -16,7 +17,9 @@ const changePassword = route({
   path: '/api/auth/change-password',
   summary: "Change the password, and sign out the caller's other devices",
   credentials: ['bearer'],
-  body: z.object({ oldPassword: field.password, newPassword: field.password }),
+  body: z
+    .object({ oldPassword: field.password, newPassword: field.newPassword })
+    .meta(example({ oldPassword: DEMO.password, newPassword: NEW_PASSWORD })),
   fieldNames: { old_password: 'oldPassword', new_password: 'newPassword' },
   reply: ended,
   texts: { CREDENTIALS_INVALID: text('原密码错误', 'The old password is wrong') },
@@ -30,16 +33,18 @@ const resetPassword = route({
   methods: ['post'],
   path: '/api/auth/reset-password',
   summary: 'Set a forgotten password with a one-time code, and sign out every device',
-  body: z.preprocess(
-    (body: Body) => ({ ...body, userName: body[loginField(body) ?? 'userName'] }),
-    z.object({
-      userName: field.account.describe(
-        'A user name, an e-mail address or a phone; any field that names one at login will do',
-      ),
-      code: field.code.describe('A password reset code'),
-      newPassword: field.newPassword,
-    }),
-  ),
+  body: z
+    .preprocess(
+      (body: Body) => ({ ...body, userName: body[loginField(body) ?? 'userName'] }),
+      z.object({
+        userName: field.account.describe(
+          'A user name, an e-mail address or a phone number. The other account fields of a login work too',
+        ),
+        code: field.code.describe('A password reset code'),
+        newPassword: field.newPassword,
+      }),
+    )
+    .meta(example({ userName: DEMO.name, code: '<the password reset code>', newPassword: NEW_PASSWORD })),
   fieldNames: { account: 'userName', new_password: 'newPassword' },
   reply: ended,
   texts: { CREDENTIALS_INVALID: WRONG_CODE },
@@ -66,6 +71,8 @@ function keepingTheSession({ code }: { code?: string }) {
 const ALREADY_ON = text('两步验证已开启', 'The second factor is on already');
 const NOT_ON = text('两步验证未开启', 'The second factor is not on');
 const recoveryCodes = z.array(z.string()).describe('Each works once as an `otp`. They cannot be read again');
+const APP_CODE = '<the code that the app shows>';
+const bothFactors = withSecret({ otp: field.otp }).meta(example({ password: DEMO.password, otp: APP_CODE }));
 
 const getTotp = route({
   methods: ['get'],
@@ -79,9 +86,9 @@ const getTotp = route({
 const enrollTotp = route({
   methods: ['post'],
   path: '/api/auth/totp',
-  summary: 'Get a secret for an authenticator app; no login asks for it until it is confirmed',
+  summary: 'Get a secret for an authenticator app; logins need an otp only after it is confirmed',
   credentials: ['bearer'],
-  body: withSecret({}),
+  body: withSecret({}).meta(example({ password: DEMO.password })),
   reply: ok(z.object({ secret: z.string().describe('In base32'), uri: z.string().describe('For a QR code') })),
   texts: {
     ALREADY_EXISTS: ALREADY_ON,
@@ -99,7 +106,9 @@ const confirmTotp = route({
   path: '/api/auth/totp/confirm',
   summary: "Turn the second factor on, and sign out the caller's other devices",
   credentials: ['bearer'],
-  body: z.object({ otp: field.code.describe('A code that the app shows for the new secret') }),
+  body: z
+    .object({ otp: field.code.describe('A code that the app shows for the new secret') })
+    .meta(example({ otp: APP_CODE })),
   reply: ok(z.object({ recoveryCodes, endedCount: z.int() })),
   texts: {
     ALREADY_EXISTS: ALREADY_ON,
@@ -111,9 +120,9 @@ const confirmTotp = route({
 const replaceRecoveryCodes = route({
   methods: ['post'],
   path: '/api/auth/totp/recovery-codes',
-  summary: 'Get new recovery codes, and void the old ones',
+  summary: 'Get new recovery codes, and invalidate the old ones',
   credentials: ['bearer'],
-  body: withSecret({ otp: field.otp }),
+  body: bothFactors,
   reply: ok(z.object({ recoveryCodes })),
   texts: { NOT_FOUND: NOT_ON },
   handle: (exchange, body) =>
@@ -125,7 +134,7 @@ const removeTotp = route({
   path: '/api/auth/totp',
   summary: 'Turn the second factor off',
   credentials: ['bearer'],
-  body: withSecret({ otp: field.otp }),
+  body: bothFactors,
   reply: ok(z.object({ message: z.string() })),
   texts: { NOT_FOUND: NOT_ON },
   async handle(exchange, body) {

@@ -9,6 +9,7 @@ import { REGISTRATION_CLOSED, text } from '../messages.js';
 import { firstRecognised } from '../newest-token.js';
 import { readRefreshCookies, requireCookieOrigin, retireRefreshCookie, writeRefreshCookie } from '../refresh-cookie.js';
 import { type Dialect, route } from '../route.js';
+import { DEMO, example, NEW_PASSWORD } from './examples.js';
 import { loginField, requireLoginField } from './login-field.js';
 import { credentialRoutes } from './pair-credentials.js';
 import { ended, ok, succeed } from './pair-replies.js';
@@ -62,7 +63,7 @@ const loginBy = (name: 'userName' | 'username' | 'account') =>
       ...field.named(name, field.account.describe('A user name, an e-mail address or a phone')),
       otp: field.otp,
       ...sessionOptions,
-    }),
+    }).meta(example({ [name]: DEMO.name, password: DEMO.password })),
     fieldNames: { account: name },
     reply: signedIn,
     async handle(exchange, { [name]: account, password, code, otp, rememberMe, cookie }) {
@@ -77,17 +78,19 @@ const register = route({
   path: '/api/auth/pair/register',
   summary: 'Register with a user name, an e-mail address or a phone, and sign in',
   credentials: ['none', 'apiKey'],
-  body: z.object({
-    userName: field.optionalText,
-    username: field.optionalText.describe('Another name for `userName`'),
-    account: field.optionalText.describe('Another name for `userName`'),
-    email: field.optionalText,
-    phone: field.optionalPhone,
-    password: field.newPassword,
-    nickName: field.optionalText,
-    nickname: field.optionalText.describe('Another name for `nickName`'),
-    ...sessionOptions,
-  }),
+  body: z
+    .object({
+      userName: field.optionalText,
+      username: field.optionalText.describe('Another name for `userName`'),
+      account: field.optionalText.describe('Another name for `userName`'),
+      email: field.optionalText,
+      phone: field.optionalPhone,
+      password: field.newPassword,
+      nickName: field.optionalText,
+      nickname: field.optionalText.describe('Another name for `nickName`'),
+      ...sessionOptions,
+    })
+    .meta(example({ userName: 'new-user', password: NEW_PASSWORD, nickName: '新用户' })),
   fieldNames: { username: 'userName', nickname: 'nickName' },
   status: 201,
   reply: signedIn,
@@ -109,7 +112,9 @@ const refresh = route({
   path: '/api/auth/refresh',
   summary: 'Get a new pair',
   credentials: ['none', 'cookie'],
-  body: z.object({ refreshToken: field.optionalToken }),
+  body: z
+    .object({ refreshToken: field.optionalToken })
+    .meta(example({ refreshToken: '<refreshToken from the login>' })),
   reply: signedIn,
   texts: { TOKEN_EXPIRED: text('Refresh Token 已过期,请重新登录', 'The refresh token has expired; sign in again') },
   async handle(exchange, { refreshToken }) {
@@ -228,7 +233,7 @@ const INVALID_OR_ENDED = 1108;
 
 export const pair: Dialect = {
   name: 'pair',
-  summary: 'An access token and a refresh token, rotated together with a grace period.',
+  summary: 'An access token and a refresh token. A refresh rotates both, and the old pair has a grace period.',
   routes: [
     loginBy('userName'),
     loginBy('username'),
@@ -248,8 +253,8 @@ export const pair: Dialect = {
     code: z
       .int()
       .describe(
-        '1101 credentials, 1104 no user, 1105 disabled, 1107 expired, 1108 invalid or ended, ' +
-          '1120 otp needed, 1121 otp wrong; else the status',
+        '1101 wrong credentials, 1104 no such user, 1105 user disabled, 1107 token expired, ' +
+          '1108 token invalid or revoked, 1120 otp needed, 1121 otp wrong. Otherwise the HTTP status',
       ),
     statusCode: z.int(),
     timestamp: z.iso.datetime(),

@@ -5,6 +5,7 @@ import { fieldSchema, reasonSchema } from '../failure.js';
 import * as field from '../fields.js';
 import { REGISTRATION_CLOSED, SIGNED_IN, text } from '../messages.js';
 import { type Dialect, route } from '../route.js';
+import { DEMO, example, NEW_PASSWORD } from './examples.js';
 import { loginField } from './login-field.js';
 import { signIn, withSecret } from './sign-in.js';
 
@@ -36,7 +37,9 @@ const loginBy = (name: keyof typeof LOGINS) =>
     path: '/api/auth/login',
     summary: `Sign in by ${name}`,
     when: (body) => loginField(body) === name,
-    body: withSecret({ ...field.named(name, field.account), otp: field.otp }),
+    body: withSecret({ ...field.named(name, field.account), otp: field.otp }).meta(
+      example({ [name]: DEMO[name], password: DEMO.password }),
+    ),
     fieldNames: { account: name },
     reply: signedIn,
     texts: { CREDENTIALS_INVALID: LOGINS[name].wrong },
@@ -53,13 +56,15 @@ const register = route({
   path: '/api/auth/register',
   summary: 'Register with a phone, an e-mail address or a user name, and sign in',
   credentials: ['none', 'apiKey'],
-  body: z.object({
-    phone: field.optionalPhone,
-    email: field.optionalText,
-    userName: field.optionalText,
-    password: field.newPassword,
-    nickname: field.optionalText,
-  }),
+  body: z
+    .object({
+      phone: field.optionalPhone,
+      email: field.optionalText,
+      userName: field.optionalText,
+      password: field.newPassword,
+      nickname: field.optionalText,
+    })
+    .meta(example({ email: 'new-user@example.com', password: NEW_PASSWORD, nickname: '新用户' })),
   fieldNames: { username: 'userName' },
   status: 201,
   reply: signedIn,
@@ -74,8 +79,8 @@ const register = route({
 const refresh = route({
   methods: ['post'],
   path: '/api/auth/refresh-token',
-  summary: 'Get a new pair, and kill the old one',
-  body: z.object({ refreshToken: field.token }),
+  summary: 'Get a new pair, and revoke the old pair',
+  body: z.object({ refreshToken: field.token }).meta(example({ refreshToken: '<refreshToken from the login>' })),
   reply: ok.extend({ data: pairSchema }),
   async handle(exchange, body) {
     const request = { token: body.refreshToken, policy: Policy.STRICT_PAIR, device: exchange.device };
@@ -101,7 +106,7 @@ const REFRESH_TEXTS = new Map([
 
 export const strictPair: Dialect = {
   name: 'strict pair',
-  summary: 'An access token and a refresh token, which a refresh kills at once.',
+  summary: 'An access token and a refresh token. A refresh rotates both, and the old pair stops working at once.',
   routes: [loginBy('phone'), loginBy('email'), register, refresh],
   failure: z.object({ success: z.literal(false), message: z.string(), reason: reasonSchema, field: fieldSchema }),
   failureStatuses: [400, 401, 403, 409, 413, 429, 500, 503],

@@ -8,6 +8,7 @@ import { Refusal, reasonSchema } from '../failure.js';
 import * as field from '../fields.js';
 import { REASON_TEXTS, SIGNED_IN, SIGNED_OUT, text, violationText } from '../messages.js';
 import { type Dialect, route, transportStatus } from '../route.js';
+import { DEMO, example } from './examples.js';
 import { signIn, withSecret } from './sign-in.js';
 
 const ACCOUNT_KINDS: Partial<Record<string, AccountKind>> = {
@@ -20,10 +21,12 @@ const NO_TOKEN = text('Token不能为空', 'The token is required');
 const ok = z.object({ code: z.literal(200), msg: z.string() });
 const issued = ok.extend({ token: z.string(), expireTime: z.int().describe('Unix seconds') });
 
-const withToken = z.object({
-  token: field.optionalToken,
-  data: z.object({ token: field.optionalToken }).nullish().catch(undefined),
-});
+const withToken = z
+  .object({
+    token: field.optionalToken,
+    data: z.object({ token: field.optionalToken }).nullish().catch(undefined),
+  })
+  .meta(example({ token: '<token from the login>' }));
 
 function tokenOf(exchange: Exchange, body: z.output<typeof withToken>): string {
   return body.token || body.data?.token || exchange.bearer;
@@ -44,12 +47,12 @@ const login = route({
     {
       action: z
         .preprocess(foldAction, z.enum(['username', 'email', 'phone', 'pwd', 'code', '']).nullish())
-        .describe('What `account` is; `pwd` or none for any; `code` for any, with a sign-in code'),
+        .describe('The kind of `account`. `pwd`, the default, accepts any kind. So does `code`, with a sign-in code'),
       account: field.account,
       otp: field.otp,
     },
     ({ action }) => foldAction(action) === 'code',
-  ),
+  ).meta(example({ account: DEMO.name, password: DEMO.password })),
   reply: issued.extend({
     data: z.object({
       id: field.shownId,
@@ -151,7 +154,7 @@ const logout = route({
 
 export const v1: Dialect = {
   name: 'v1',
-  summary: 'One sliding token, which renews itself.',
+  summary: 'One token, which the client exchanges for a new one to stay signed in.',
   prefix: '/api/v1',
   routes: [verify, refresh, login, logout],
   failure: z.object({

@@ -6,9 +6,11 @@ import { fieldSchema, Refusal, reasonSchema } from '../failure.js';
 import * as field from '../fields.js';
 import { SIGNED_IN, SIGNED_OUT, text } from '../messages.js';
 import { type Dialect, route, transportStatus } from '../route.js';
+import { DEMO, example } from './examples.js';
 import { signIn } from './sign-in.js';
 
 const DEVICE_HEADERS = ['X-Fingerprint', 'X-Platform'] as const;
+const SESSION_EXAMPLE = example({ user_id: DEMO.id, refresh_token: '<refresh_token from the login>' });
 
 const ok = z.object({ code: z.literal(200), msg: z.string() });
 const access = z.object({ access_token: z.string(), token_type: z.literal('Bearer'), expires_in: z.int() });
@@ -24,14 +26,16 @@ const login = route({
   credentials: ['none', 'apiKey'],
   deviceHeaders: [...DEVICE_HEADERS],
   issuesTokens: true,
-  body: z.object({
-    user_id: field.userId,
-    password: field.optionalText,
-    otp: field.otp,
-    second_factor_checked: field.flag.describe(
-      'With the API key and no password: the back end has checked a second factor',
-    ),
-  }),
+  body: z
+    .object({
+      user_id: field.userId,
+      password: field.optionalText,
+      otp: field.otp,
+      second_factor_checked: field.flag.describe(
+        'With the API key and no password: the back end has checked a second factor',
+      ),
+    })
+    .meta(example({ user_id: DEMO.id, password: DEMO.password })),
   fieldNames: { account: 'user_id', trusted_user_id: 'user_id' },
   reply: ok.extend({ data: access.extend({ refresh_token: z.uuid(), refresh_expires_in: z.int() }) }),
   async handle(exchange, { user_id: userId, password, otp, second_factor_checked: secondFactorChecked }) {
@@ -64,7 +68,7 @@ const refresh = route({
   summary: 'Get a new access token',
   deviceHeaders: [...DEVICE_HEADERS],
   issuesTokens: true,
-  body: z.object({ refresh_token: field.token, user_id: field.userId }),
+  body: z.object({ refresh_token: field.token, user_id: field.userId }).meta(SESSION_EXAMPLE),
   reply: ok.extend({ data: access }),
   async handle(exchange, body) {
     const { tokens } = await exchange.hufu.refresh(
@@ -80,10 +84,12 @@ const logout = route({
   path: '/api/v2/user/logout',
   summary: 'Sign out',
   deviceHeaders: ['X-Platform'],
-  body: z.object({
-    user_id: field.userId,
-    refresh_token: field.optionalToken.describe('Or the `refreshToken` header'),
-  }),
+  body: z
+    .object({
+      user_id: field.userId,
+      refresh_token: field.optionalToken.describe('Or the `refreshToken` header'),
+    })
+    .meta(SESSION_EXAMPLE),
   reply: ok,
   async handle(exchange, body) {
     const token = body.refresh_token || exchange.header('refreshtoken');
@@ -101,9 +107,11 @@ const logout = route({
 const forceLogout = route({
   methods: ['post'],
   path: '/api/v2/user/forceLogoutUser',
-  summary: "End a user's sessions, on one platform or all",
+  summary: "Revoke a user's sessions, on one platform or all",
   credentials: ['bearer', 'apiKey'],
-  body: z.object({ target_user_id: field.userId, platform: field.optionalText }),
+  body: z
+    .object({ target_user_id: field.userId, platform: field.optionalText })
+    .meta(example({ target_user_id: DEMO.id, platform: 'Web' })),
   fieldNames: { user_id: 'target_user_id', platform: 'platform' },
   reply: ok.extend({ data: z.object({ ended_count: z.int() }) }),
   texts: {
@@ -169,7 +177,7 @@ function statusName(reason: ReasonName, code: number): string | undefined {
 
 export const v2: Dialect = {
   name: 'v2',
-  summary: 'An access token and a UUID, both bound to a device.',
+  summary: 'An access token, and a UUID as the refresh token. Both are bound to a device.',
   prefix: '/api/v2',
   routes: [login, refresh, logout, forceLogout, userInfo],
   failure: z.object({

@@ -18,7 +18,10 @@ import {
 const { version } = createRequire(import.meta.url)('hufu/package.json');
 
 const INTRODUCTION = `Sign users in and out, and renew and check their tokens. The four dialects share their users and \
-sessions; a new client is best served by **pair**.
+sessions. For a new client, use **pair**.
+
+The examples use the demo user of \`hufu dev\`, where every login succeeds as it is filled in. Replace a value such as \
+\`<token from the login>\` with your own.
 
 A body is JSON or a form. Every failure has a \`reason\`, which is the same in all dialects and languages. A later \
 release may add fields and reasons.`;
@@ -30,7 +33,7 @@ const CHECK = {
   tags: [forwardAuth.name],
   summary: 'Check a request on behalf of a proxy',
   description:
-    'Every method and every path below this one get the same answer. No body is read. Without an Authorization ' +
+    'Every method and every path below this one get the same response. No body is read. Without an Authorization ' +
     'header, the token is taken from the WebSocket subprotocol `hufu.bearer.<token>`.',
   security: [{ bearer: [] }],
   parameters: [

@@ -11,13 +11,13 @@ export const SECURITY_SCHEMES = {
     type: 'apiKey',
     in: 'cookie',
     name: REFRESH_COOKIE,
-    description: `Set by a login with \`cookie: true\`, for as many seconds as its ${COOKIE_AGE_HEADER} header says.`,
+    description: `Set by a login with \`cookie: true\`. The header ${COOKIE_AGE_HEADER} gives its lifetime in seconds.`,
   },
 };
 
 const DEVICE_HEADERS = {
-  'X-Fingerprint': 'Identifies the device. A token of the v2 dialect is refused without its own.',
-  'X-Platform': '`Web`, `iOS`, `Android` or another name. A token of the v2 dialect is refused without its own.',
+  'X-Fingerprint': { about: 'Identifies the device.', example: 'my-laptop' },
+  'X-Platform': { about: '`Web`, `iOS`, `Android` or another name.', example: 'Web' },
 };
 
 const FAILURES: Record<number, string> = {
@@ -28,9 +28,9 @@ const FAILURES: Record<number, string> = {
   409: 'The name is taken, or the change does not fit the current state',
   413: 'The body is over 64 KB',
   429: 'Too many attempts',
-  500: 'A fault in Hufu',
+  500: 'An unexpected error in Hufu',
   501: 'A parameter is wrong',
-  503: 'An outage, which says nothing about the token: try again, and sign nobody out',
+  503: 'An outage. The token may still be valid, so retry, and do not sign the user out',
 };
 
 const RETRY_AFTER = { 'Retry-After': { description: 'Seconds to wait', schema: { type: 'integer' } } };
@@ -48,8 +48,10 @@ function dropNoise({ jsonSchema: node }: { jsonSchema: z.core.JSONSchema.BaseSch
   if (node.maximum === Number.MAX_SAFE_INTEGER) delete node.maximum;
 }
 
+const anyOf = (schemas: object[]) => (schemas.length === 1 ? schemas[0] : { anyOf: schemas });
+
 export function json(...schemas: object[]) {
-  return { 'application/json': { schema: schemas.length === 1 ? schemas[0] : { anyOf: schemas } } };
+  return { 'application/json': { schema: anyOf(schemas) } };
 }
 
 const pascalCase = (text: string) =>
@@ -69,9 +71,11 @@ export function failureResponses(dialects: Dialect[], headers: object = {}): Rec
   return Object.fromEntries([...statuses].map((status) => [status, describe(status)]));
 }
 
+/** The reader sends the example of an optional header too, so a token from its v2 login works on every route. */
 export function deviceParameters(required: string[] = []): object[] {
-  return Object.entries(DEVICE_HEADERS).map(([name, description]) => {
-    return { name, in: 'header', description, required: required.includes(name), schema: { type: 'string' } };
+  return Object.entries(DEVICE_HEADERS).map(([name, { about, example }]) => {
+    const description = `${about} With a token of the v2 dialect, send the same value as at the login.`;
+    return { name, in: 'header', description, required: required.includes(name), schema: { type: 'string' }, example };
   });
 }
 
@@ -79,6 +83,16 @@ function pathParameters({ path }: Route): object[] {
   return [...path.matchAll(/:(\w+)/g)].map(([, name]) => {
     return { name, in: 'path', required: true, schema: { type: 'string' } };
   });
+}
+
+/** They stand beside the schema, because Zod leaves out the examples of a schema that transforms its input. */
+function bodyExamples(targets: Required<Target>[]): Record<string, object> {
+  return Object.fromEntries(
+    targets.map((target) => {
+      const [value] = (target.route.body?.meta()?.examples ?? []) as object[];
+      return [pascalCase(titleOf(target)), { summary: titleOf(target), value }];
+    }),
+  );
 }
 
 /** OpenAPI has one operation for a method and a path, so routes that share them become its alternatives. */
@@ -100,7 +114,7 @@ export function describeOperation(
   if (bodies.length === 0) delete failures[413];
   const masked = always200 && route.issuesTokens ? [failureRef(dialect)] : [];
   const success = {
-    description: masked.length > 0 ? 'Success, or a failure other than an outage: `code` tells which' : 'Success',
+    description: masked.length > 0 ? 'Success, or any failure except an outage. Check `code`' : 'Success',
     content: json(...alternatives(({ reply }) => reply), ...masked),
   };
 
@@ -114,7 +128,10 @@ export function describeOperation(
     security: (route.credentials ?? []).map((name) => (name === 'none' ? {} : { [name]: [] })),
     parameters: [...pathParameters(route), ...deviceParameters(route.deviceHeaders)],
     ...(bodies.length > 0 && {
-      requestBody: { required: !route.body?.safeParse({}).success, content: json(...bodies) },
+      requestBody: {
+        required: !route.body?.safeParse({}).success,
+        content: { 'application/json': { schema: anyOf(bodies), examples: bodyExamples(targets) } },
+      },
     }),
     responses: { [route.status ?? 200]: success, ...failures },
   };

@@ -107,6 +107,48 @@ describe('/openapi.json', () => {
     expect(api.operations.filter((operation) => !tried(operation)).map(({ name }) => name)).toEqual([]);
   });
 
+  it('has an example of every request body, which succeeds once the values in <brackets> are filled in', async () => {
+    const api = await createCheckedHttp(hufu.http);
+    const examples = api.operations.flatMap(({ method, template, requestBody, parameters }) => {
+      if (!requestBody) return [];
+      const headers = Object.fromEntries(parameters.map(({ name, example }) => [name, example]));
+      const bodies = Object.values(requestBody.content['application/json'].examples).map(({ value }) => value);
+      return bodies.map((body) => ({ name: `${method.toUpperCase()} ${template}`, body, headers }));
+    });
+    const unsent = new Set(examples);
+    /** Sends each example of an operation, and returns the first response. */
+    async function send(name, blank, credentials) {
+      const responses = [];
+      for (const example of examples.filter((each) => each.name === name)) {
+        const body = JSON.parse(JSON.stringify(example.body).replace(/<.+?>/, blank));
+        const response = await api.send(...name.split(' '), body, { ...example.headers, ...credentials });
+        expect(response.status, `${name} ${response.text}`).toBeLessThan(300);
+        responses.push(response.body);
+        unsent.delete(example);
+      }
+      return responses[0];
+    }
+
+    const { token } = await send('POST /api/v1/user/login');
+    for (const path of ['auth/verify', 'auth/refresh', 'user/logout']) await send(`POST /api/v1/${path}`, token);
+    const { data: bound } = await send('POST /api/v2/user/login');
+    for (const path of ['refreshToken', 'logout']) await send(`POST /api/v2/user/${path}`, bound.refresh_token);
+    await send('POST /api/v2/user/forceLogoutUser', undefined, { 'X-Api-Key': API_KEY });
+    await send('POST /api/auth/pair/register');
+    await send('POST /api/auth/refresh-token', (await send('POST /api/auth/register')).data.refreshToken);
+
+    const { user, token: pair } = (await send('POST /api/auth/login')).data;
+    const asUser = bearer((await send('POST /api/auth/refresh', pair.refreshToken)).data.token.accessToken);
+    const { secret } = (await send('POST /api/auth/totp', undefined, asUser)).data;
+    const confirmed = await send('POST /api/auth/totp/confirm', totpAt(secret, hufu.clock()), asUser);
+    const replaced = await send('POST /api/auth/totp/recovery-codes', confirmed.data.recoveryCodes[0], asUser);
+    await send('DELETE /api/auth/totp', replaced.data.recoveryCodes[0], asUser);
+    await send('POST /api/auth/change-password', undefined, asUser);
+    await send('POST /api/auth/reset-password', await issueCode(hufu, user, 'PASSWORD_RESET'));
+
+    expect([...unsent]).toEqual([]);
+  });
+
   it.each(['standard', 'always-200'])('describes how every operation refuses, with %s statuses', async (mode) => {
     const api = await createCheckedHttp((await replica({ HUFU_HTTP_STATUS: mode })).http);
     const user = await hufu.createUser({ password: '' });
