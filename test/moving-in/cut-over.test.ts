@@ -2,7 +2,8 @@ import { execFile, spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { copyFileSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
+import { text } from 'node:stream/consumers';
 import { promisify } from 'node:util';
 import { hashSync } from '@node-rs/bcrypt';
 import { describe, expect, it, onTestFinished } from 'vitest';
@@ -118,7 +119,38 @@ async function enrol(world, name) {
 
 const statusOf = async (client) => (await client.get('/api/orders')).status;
 
+/** Runs blocks of commands in one shell, from the root of the clone, on free ports. Returns all that they print. */
+async function runInShell([setUp, ...blocks]) {
+  const ports = { 3000: await freePort(), 4000: await freePort(), 8080: await freePort() };
+  const edits = Object.entries(ports).map(([usual, free]) => `-e 's/:${usual};/:${free};/'`);
+  const commands = blocks.join('').replace(/(?<=127\.0\.0\.1:)\d+/g, (port) => ports[port]);
+  const TMPDIR = mkdtempSync(join(tmpdir(), 'hufu-moving-in-'));
+  const PATH = `${process.env.PATH}:${dirname(PROGRAMS.nginx())}`;
+  const GRPC_PORT = await freePort();
+  const env = { PATH, TMPDIR, PORT: ports[3000], GRPC_PORT, OPS_PORT: 0, HUFU_GRPC_TARGET: `127.0.0.1:${GRPC_PORT}` };
+
+  const script = `exec 2>&1\n${setUp}sed -i ${edits.join(' ')} nginx.conf\n${commands}`;
+  const shell = spawn('bash', ['-c', script], { cwd: ROOT, env, detached: true, stdio: ['ignore', 'pipe', 'ignore'] });
+  onTestFinished(() => {
+    // After a timeout, the servers that the shell started are still in its process group.
+    if (shell.exitCode === null) process.kill(-shell.pid, 'SIGKILL');
+    rmSync(TMPDIR, { recursive: true });
+  });
+  return text(shell.stdout);
+}
+
 describe.skipIf(lacks('nginx', 'php'))('the example of moving in', () => {
+  it("works when the guide's commands are run from the top", { timeout: 180_000 }, async () => {
+    const guide = readFileSync(join(ROOT, 'docs/moving-in.md'), 'utf8');
+    const blocks = [...guide.matchAll(/^ *```sh\n([\s\S]+?)^ *```/gm)].map(([, block]) => block);
+    const output = await runInShell(blocks);
+
+    expect(output).toContain(/^```\n(LINE[^`]+)/m.exec(guide)[1]);
+    expect(output).toContain('"user":{"id":"21"');
+    expect(output).toMatch(/"TOKEN_INVALID".*"owner":"6f1c2a9e-.*"SESSION_FORCED_OUT"/s);
+    expect(output).not.toMatch(/^hufu: /m);
+  });
+
   it('goes through the cut-over: nobody signs in again, new users work on both sides, a logout holds', async () => {
     const world = await stage(['mei', 'banned']);
     const { hufu, site, rowOf, signIn, login, script } = world;
