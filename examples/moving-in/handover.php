@@ -1,11 +1,11 @@
 <?php
-// Turns the old back end's sessions into Hufu's. Delete it once the last old refresh token has expired.
+// Exchanges old refresh tokens for sessions in Hufu. Delete this file when the last old refresh token has expired.
 declare(strict_types=1);
 
-/** For how many seconds a second tab, or a retry, gets the answer of the first. */
+/** For this many seconds, a retry or another tab gets a copy of the first response. */
 const GRACE = 30;
 
-/** The refresh route. An old token opens one session in Hufu, and is then spent. */
+/** The refresh route. Each old token can open only one session in Hufu. */
 function hand_over(): array
 {
     $key = hash('sha256', text_field('refreshToken'));
@@ -21,7 +21,7 @@ function hand_over(): array
             refuse(401, 'Sign in again');
         }
 
-        // Hufu itself refuses a user who is disabled or deleted, or who has a second factor: an old token proves none.
+        // Hufu refuses a disabled or deleted user. It also refuses a user with a second factor, since we send no otp.
         ['user' => $user, 'tokens' => $tokens] = hufu('AuthService/Login', [
             'trustedUserId' => $userId,
             'policy' => 'POLICY_PAIR',
@@ -41,20 +41,20 @@ function hand_over(): array
     });
 }
 
-/** The logout route. Hufu does not know an old token, and so could not keep it from being handed over later. */
+/** The logout route. Hufu cannot revoke an old token, so this deletes its session to prevent a later handover. */
 function end_old_session(): array
 {
     $key = bearer_claims()['session'] ?? pass_to_hufu();
     transaction(function (array &$tables) use ($key) {
         if (isset($tables['sessions'][$key]['successor'])) {
-            hufu('AuthService/Logout', ['token' => $tables['sessions'][$key]['successor']]); // An expired token will do.
+            hufu('AuthService/Logout', ['token' => $tables['sessions'][$key]['successor']]); // Works even if it has expired.
         }
         unset($tables['sessions'][$key]);
     });
     return ['message' => 'Signed out'];
 }
 
-/** Whether something since the switch has ended the user's sessions in Hufu. It could not reach the old ones. */
+/** Whether Hufu has revoked the user's sessions since the switch. That must apply to the old sessions too. */
 function signed_out_in_hufu(string $userId): bool
 {
     $kinds = ['force_logout', 'password_change', 'password_reset', 'totp_confirm', 'second_factor_reset', 'user_update'];
@@ -70,7 +70,7 @@ function signed_out_in_hufu(string $userId): bool
     return false;
 }
 
-/** Has nginx send the request, with its body, to the gateway. */
+/** Tells nginx to send the request, with its body, to the gateway. */
 function pass_to_hufu(): never
 {
     header('X-Accel-Redirect: @hufu');

@@ -20,7 +20,7 @@ function hufu(string $method, array $request = []): array
         'content' => json_encode($request, JSON_THROW_ON_ERROR | JSON_INVALID_UTF8_SUBSTITUTE),
         'timeout' => 15,
         'follow_location' => 0,
-        'ignore_errors' => true, // A refusal has a body too.
+        'ignore_errors' => true, // An error response also has a body.
     ]]);
     $response = @fopen($url, 'r', false, $context);
     $answer = $response ? json_decode(stream_get_contents($response), true) : null;
@@ -30,7 +30,7 @@ function hufu(string $method, array $request = []): array
     throw new HufuError($answer['reason'] ?? 'UNAVAILABLE', $answer['message'] ?? "no answer from $url");
 }
 
-/** Every item of a list that comes in pages. */
+/** Yields every item of a paginated list. */
 function hufu_list(string $method, string $field, array $request = []): Generator
 {
     do {
@@ -39,7 +39,7 @@ function hufu_list(string $method, string $field, array $request = []): Generato
     } while ($page['nextPageToken'] !== '');
 }
 
-/** Writes a user of Hufu's into the old table, and leaves the row's other columns as they are. */
+/** Copies a user from Hufu into the old table. The row's other columns are unchanged. */
 function copy_user(array $user): array
 {
     $columns = ['id' => $user['id'], 'user_name' => $user['account'], 'email' => $user['email'], 'is_locked' => !$user['enabled']];

@@ -1,12 +1,12 @@
 <?php
-// The old back end's routes: `php -S 127.0.0.1:4000 index.php`. SWITCHED_AT is set from the switch on.
+// The old back end's routes: `php -S 127.0.0.1:4000 index.php`. Set SWITCHED_AT at the switch.
 declare(strict_types=1);
 
 require __DIR__ . '/old.php';
 require __DIR__ . '/hufu.php';
 require __DIR__ . '/handover.php';
 
-/** Someone who has registered through Hufu gets their row at their first request. */
+/** A user who registered through Hufu gets a row in the old table at their first request. */
 function current_user(): array
 {
     $id = guard();
@@ -37,7 +37,7 @@ try {
     if (in_array($error->reason, ['USER_NOT_FOUND', 'USER_DISABLED', 'SECOND_FACTOR_REQUIRED'], true)) {
         refuse(401, 'Sign in again');
     }
-    // An outage or a wrong API key says nothing about the user, and must sign nobody out.
+    // An outage or a wrong API key is not the user's fault, so it must not sign the user out.
     error_log("Hufu: {$error->reason}: {$error->getMessage()}");
     header('Retry-After: 1');
     refuse(503, 'Try again');

@@ -2,7 +2,7 @@
 // What the old back end had before Hufu: its tables and its tokens. The move changes nothing in this file.
 declare(strict_types=1);
 
-/** Runs $work on the tables, as one transaction. A JSON file stands in for the database. */
+/** Runs $work on the tables, as one transaction. The database is a JSON file. */
 function transaction(callable $work): mixed
 {
     $file = fopen(getenv('OLD_DATABASE') ?: 'old-database.json', 'c+');
@@ -27,7 +27,7 @@ function signature(string $content): string
     return base64url(hash_hmac('sha256', $content, $secret, true));
 }
 
-/** An access token is a JWT of 15 minutes. A refresh token is random, and its digest is the key of its session. */
+/** An access token is a JWT that lasts 15 minutes. A refresh token is random, and its digest is the key of its session. */
 function signed_in(array $user, string $refreshToken): array
 {
     $claims = ['userId' => $user['id'], 'session' => hash('sha256', $refreshToken), 'exp' => time() + 900];
@@ -38,7 +38,7 @@ function signed_in(array $user, string $refreshToken): array
     ];
 }
 
-/** The claims of the request's bearer token if its signature holds, whether or not it has expired. */
+/** The claims of the request's bearer token if its signature is valid, even if the token has expired. */
 function bearer_claims(): array
 {
     $found = preg_match('/^Bearer +([\w-]+\.([\w-]+))\.([\w-]+)$/i', $_SERVER['HTTP_AUTHORIZATION'] ?? '', $parts);
@@ -48,7 +48,7 @@ function bearer_claims(): array
     return json_decode(base64_decode(strtr($parts[2], '-_', '+/')), true);
 }
 
-/** The guard of the business routes. It checks the signature and the expiry, and so knows nothing of logouts. */
+/** The guard of the business routes. It checks only the signature and the expiry, so it cannot detect a logout. */
 function guard(): string
 {
     $claims = bearer_claims();
@@ -87,7 +87,7 @@ function old_login(): array
     });
 }
 
-/** The user of a session who may still refresh it. */
+/** Returns the session's user, or responds with 401 if the session cannot be refreshed. */
 function session_user(array $tables, string $key): array
 {
     $session = $tables['sessions'][$key] ?? null;

@@ -1,5 +1,5 @@
 <?php
-// Manages users. Each change is made in Hufu first, and Hufu's answer is copied into the old table.
+// Manages users. Each change is made in Hufu first, and the result is copied into the old table.
 declare(strict_types=1);
 
 require __DIR__ . '/old.php';
@@ -56,12 +56,12 @@ function delete(string $id): void
 
 function sync(): void
 {
-    // Read first, so that a row which is added meanwhile is not taken for that of a deleted user.
+    // Read first, so that a row added during the sync is not mistaken for a deleted user's row.
     $unseen = transaction(fn (array $tables) => $tables['users']);
     foreach (hufu_list('AdminService/ListUsers', 'users') as $user) {
         unset($unseen[copy_user($user)['id']]);
     }
-    // A row that is missing from Hufu may also be one that was never imported, and must not be lost.
+    // A user who is missing from Hufu may never have been imported. Erase the row only if Hufu deleted the user.
     foreach (array_filter($unseen, fn ($row) => $row['user_name'] !== '') as $id => $row) {
         $deletions = hufu('AdminService/ListAuditEntries', ['userId' => $id, 'kind' => 'user_delete'])['entries'];
         if (in_array('success', array_column($deletions, 'outcome'), true)) {
