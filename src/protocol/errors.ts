@@ -73,6 +73,13 @@ export function hasReason(error: unknown, ...reasons: ReasonName[]): error is Hu
   return error instanceof HufuError && reasons.includes(error.reason);
 }
 
+/** A handler for `catch` that turns a failure with one of these reasons into undefined, and rethrows any other. */
+export function tolerate(...reasons: ReasonName[]): (error: unknown) => undefined {
+  return (error) => {
+    if (!hasReason(error, ...reasons)) throw error;
+  };
+}
+
 export function isReasonName(name: unknown): name is ReasonName {
   return typeof name === 'string' && Object.hasOwn(MESSAGES, name);
 }

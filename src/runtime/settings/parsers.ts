@@ -24,8 +24,10 @@ export const duration: Parser<number> = (value) => {
   return milliseconds <= 3650 * DAY ? milliseconds : refuse('must be at most 3650d');
 };
 
-export const lifetime: Parser<number> = (value) =>
-  duration(value) >= SECOND ? duration(value) : refuse('must be at least 1s');
+export const lifetime: Parser<number> = (value) => {
+  const milliseconds = duration(value);
+  return milliseconds >= SECOND ? milliseconds : refuse('must be at least 1s');
+};
 
 export const secret: Parser<string> = (value) => {
   if (value.includes('change-this-in-production')) refuse('is a published sample; run `hufu keys generate`');

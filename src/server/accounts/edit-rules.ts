@@ -3,6 +3,7 @@ import { HufuError } from '../../protocol/errors.js';
 import { SUPER_ADMIN } from '../../protocol/permissions.js';
 import type { Sql } from '../database/schema.js';
 import { type Authority, holds, requireCovers } from './authority.js';
+import { DETAIL_FIELDS } from './identifiers.js';
 import type { RoleSet } from './roles.js';
 import type { User } from './users.js';
 
@@ -51,9 +52,7 @@ export async function hasSuperAdminBesides(db: Sql, userIds: string[]): Promise<
 export function changesBetween(before: User, after: User): string[] {
   if (after.state === 'deleted') return [];
   return [
-    ...(['username', 'email', 'phone', 'nickname', 'avatar'] as const).filter(
-      (field) => after[field] !== before[field],
-    ),
+    ...DETAIL_FIELDS.filter((field) => after[field] !== before[field]),
     ...(after.passwordHash !== before.passwordHash ? ['password'] : []),
     ...(after.createdAt.getTime() !== before.createdAt.getTime() ? ['created_at'] : []),
     ...(after.state !== before.state ? [after.state] : []),

@@ -44,6 +44,10 @@ export interface Details {
   avatar: string;
 }
 
+/** The details that a user can sign in with. */
+export const NAME_FIELDS = ['username', 'email', 'phone'] as const;
+export const DETAIL_FIELDS = [...NAME_FIELDS, 'nickname', 'avatar'] as const;
+
 /** Checks a field that is kept as it was written. */
 export function plainText(field: string, text: string, maxCharacters: number): string {
   const value = text.trim();
@@ -111,4 +115,9 @@ export function parseKey(field: string, text: string): string {
     throw invalid(field, 'malformed', 'must be 1 to 64 letters, digits or "_.:-"');
   }
   return key;
+}
+
+/** Without repeats. */
+export function parseKeys(field: string, texts: string[]): string[] {
+  return [...new Set(texts.map((text) => parseKey(field, text)))];
 }

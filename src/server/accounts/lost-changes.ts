@@ -1,4 +1,4 @@
-import { hasReason } from '../../protocol/errors.js';
+import { tolerate } from '../../protocol/errors.js';
 import type { Clock } from '../../runtime/clock.js';
 import { insertAuditEntries } from '../audit/entries.js';
 import { inTransaction } from '../database/database.js';
@@ -6,6 +6,7 @@ import type { Sql } from '../database/schema.js';
 import type { Profile } from '../sessions/record.js';
 import type { Journal } from '../sessions/sessions.js';
 import type { SessionStore } from '../sessions/store.js';
+import { NAME_FIELDS } from './identifiers.js';
 import { ERASED, profileOf, selectUsers, toUser, type User, writeUser } from './users.js';
 
 /** A profile reaches a session record only after its commit. So one that is newer than Postgres shows a lost commit. */
@@ -19,9 +20,7 @@ export class LostChanges {
 
   /** For a request that cannot wait until all records have been compared. It goes ahead if Redis is down. */
   async restoreUser(userId: string): Promise<void> {
-    const stored = await this.store.read(userId).catch((error) => {
-      if (!hasReason(error, 'UNAVAILABLE')) throw error;
-    });
+    const stored = await this.store.read(userId).catch(tolerate('UNAVAILABLE'));
     if (stored) await this.restore(stored.record.user);
   }
 
@@ -71,6 +70,6 @@ function restored(user: User, recorded: Profile, revision: number): User {
 
 /** Two copies of a database that both took writes may have given one id to two people. */
 function samePerson(a: Profile, b: Profile): boolean {
-  const known = (['username', 'email', 'phone'] as const).filter((field) => a[field] && b[field]);
+  const known = NAME_FIELDS.filter((field) => a[field] && b[field]);
   return known.length === 0 || known.some((field) => a[field] === b[field]);
 }

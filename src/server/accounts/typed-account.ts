@@ -1,5 +1,5 @@
 import { emailKey, emailSpellings } from './emails.js';
-import { foldName, foldPhone, tidy } from './identifiers.js';
+import { foldName, foldPhone, NAME_FIELDS, tidy } from './identifiers.js';
 import { type PhoneRegion, phoneKey, phoneSpellings } from './phones.js';
 
 export type AccountKind = 'username' | 'email' | 'phone' | 'id';
@@ -48,10 +48,10 @@ export class TypedAccount {
    * be reached. A spelling that fits two users' names of one kind equally well names neither.
    */
   matches<Row extends Named>(rows: Row[]): { kind: AccountKind; row: Row }[] {
-    const exact = (['username', 'email', 'phone', 'id'] as const).flatMap((kind) =>
+    const exact = ([...NAME_FIELDS, 'id'] as const).flatMap((kind) =>
       rows.filter((row) => row[COLUMNS[kind]] === this.#exact[kind]).map((row) => ({ kind, row })),
     );
-    const respelled = (['username', 'email', 'phone'] as const).flatMap((kind) => {
+    const respelled = NAME_FIELDS.flatMap((kind) => {
       const found = rows.filter((row) => this.#respells(kind, row[COLUMNS[kind]])).map((row) => ({ kind, row }));
       return found.length === 1 ? found : [];
     });

@@ -9,7 +9,7 @@ import type { Requester, Sessions } from '../sessions/sessions.js';
 import { type Authority, requireCovers } from './authority.js';
 import { changesBetween, hasSuperAdminBesides, removesSuperAdmin, requireMayEdit } from './edit-rules.js';
 import { freeId, requireFreeNames } from './free-names.js';
-import { type Details, foldName } from './identifiers.js';
+import { type Details, foldName, NAME_FIELDS } from './identifiers.js';
 import type { LostChanges } from './lost-changes.js';
 import { detailColumns, firstRevision, type IdGuard, lockNames, type Naming } from './names.js';
 import type { PhoneRegion } from './phones.js';
@@ -155,9 +155,7 @@ function revise(before: User, edit: Edit, now: number): User {
 }
 
 async function claimNewNames(transaction: Sql, before: User, after: User, region: PhoneRegion): Promise<void> {
-  const changed = (['username', 'email', 'phone'] as const).filter(
-    (field) => after[field] && foldName(after[field]) !== foldName(before[field]),
-  );
+  const changed = NAME_FIELDS.filter((field) => after[field] && foldName(after[field]) !== foldName(before[field]));
   if (changed.length === 0) return;
   await lockNames(transaction);
   const names = Object.fromEntries(changed.map((field) => [field, after[field]]));

@@ -1,5 +1,5 @@
 import { type Selectable, sql } from 'kysely';
-import { HufuError, hasReason } from '../../protocol/errors.js';
+import { HufuError, tolerate } from '../../protocol/errors.js';
 import { createBatcher } from '../../runtime/batcher.js';
 import { withDeadline } from '../../runtime/deadline.js';
 import type { Database } from '../database/database.js';
@@ -124,12 +124,7 @@ export class Users {
   /** As `byId`, but undefined while Postgres is down. */
   async byIdIfReachable(id: string): Promise<User | undefined> {
     if (!this.database.isReachable()) return undefined;
-    try {
-      return await withDeadline(this.byId(id), OPTIONAL_TIMEOUT, 'Postgres');
-    } catch (error) {
-      if (hasReason(error, 'UNAVAILABLE')) return undefined;
-      throw error;
-    }
+    return withDeadline(this.byId(id), OPTIONAL_TIMEOUT, 'Postgres').catch(tolerate('UNAVAILABLE'));
   }
 
   /** `named` holds the users whom an account names, best first; `alike` is one whom it may only resemble. */

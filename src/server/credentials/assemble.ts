@@ -7,11 +7,12 @@ import type { UserChanges } from '../accounts/user-changes.js';
 import type { Users } from '../accounts/users.js';
 import type { Sql } from '../database/schema.js';
 import type { Sessions } from '../sessions/sessions.js';
+import type { RotatingKeys } from '../tokens/keys.js';
 import type { Counters } from './counters.js';
 import { Encryption } from './encryption.js';
 import { Enrolment } from './enrolment.js';
 import { FirstFactor } from './first-factor.js';
-import { type CodesOptions, OneTimeCodes } from './one-time-codes.js';
+import { OneTimeCodes } from './one-time-codes.js';
 import { OtpCheck, type OtpCheckOptions } from './otp-check.js';
 import { PasswordChanges } from './password-changes.js';
 import { Passwords } from './passwords.js';
@@ -30,7 +31,7 @@ interface Parts {
   roles: RoleCatalog;
   sessions: Sessions;
   phoneRegion: PhoneRegion;
-  codeKeys: CodesOptions['keys'];
+  codeKeys: RotatingKeys;
   countOtp: OtpCheckOptions['count'];
 }
 

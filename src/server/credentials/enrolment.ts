@@ -1,4 +1,4 @@
-import { HufuError, hasReason, invalid } from '../../protocol/errors.js';
+import { HufuError, invalid, tolerate } from '../../protocol/errors.js';
 import type { Clock } from '../../runtime/clock.js';
 import type { Actor, UserChanges } from '../accounts/user-changes.js';
 import type { User, Users } from '../accounts/users.js';
@@ -85,9 +85,7 @@ export class Enrolment {
       alongWith: (transaction) => confirmFactor(transaction, user.id, digests),
     });
     // The recovery codes matter more than this mark, which the next login sets too.
-    await sessions.noteSecondFactor(user.id, session.id).catch((error) => {
-      if (!hasReason(error, 'UNAVAILABLE')) throw error;
-    });
+    await sessions.noteSecondFactor(user.id, session.id).catch(tolerate('UNAVAILABLE'));
     return { recoveryCodes: codes, endedCount: live.length };
   }
 

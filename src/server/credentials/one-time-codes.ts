@@ -9,6 +9,7 @@ import { lockUser, type User } from '../accounts/users.js';
 import { insertAuditEntries } from '../audit/entries.js';
 import { inTransaction } from '../database/database.js';
 import type { Sql } from '../database/schema.js';
+import type { RotatingKeys } from '../tokens/keys.js';
 import type { ReachedLimit, Throttle } from './throttle.js';
 import { DIGITS } from './typed-code.js';
 
@@ -37,8 +38,7 @@ export interface CheckedCode {
 
 export interface CodesOptions {
   db: Sql;
-  /** The first makes digests, and all are accepted. */
-  keys: [Buffer, ...Buffer[]];
+  keys: RotatingKeys;
   roles: RoleCatalog;
   throttle: Throttle;
   clock: Clock;

@@ -1,4 +1,4 @@
-import { createHash, randomBytes } from 'node:crypto';
+import { hash, randomBytes } from 'node:crypto';
 import { Secret, TOTP } from 'otpauth';
 import { DIGITS } from './typed-code.js';
 
@@ -43,5 +43,5 @@ export function newRecoveryCodes(): { codes: string[]; digests: string[] } {
 /** Takes what `parseCode` gave. */
 export function recoveryDigest(otp: string): string {
   const code = otp.replace(/\d/g, (digit) => MISREAD[digit] ?? digit);
-  return createHash('sha256').update(code).digest('base64url');
+  return hash('sha256', code, 'base64url');
 }

@@ -1,4 +1,4 @@
-import { HufuError, hasReason } from '../../protocol/errors.js';
+import { HufuError, hasReason, tolerate } from '../../protocol/errors.js';
 import type { LostChanges } from '../accounts/lost-changes.js';
 import type { AccountKind } from '../accounts/typed-account.js';
 import { profileOf, type User, type Users } from '../accounts/users.js';
@@ -89,9 +89,7 @@ export class SignIn {
   /** Opens a session for a user whose credentials were good when `user` was read. */
   async #open(user: User, wanted: Omit<Opening, 'sessionId' | 'uuid'>, attempt: Attempt): Promise<SignedIn> {
     const { users, sessions } = this.options;
-    const opened = await sessions.open(profileOf(user), wanted, attempt).catch((error) => {
-      if (!hasReason(error, 'CREDENTIALS_INVALID')) throw error;
-    });
+    const opened = await sessions.open(profileOf(user), wanted, attempt).catch(tolerate('CREDENTIALS_INVALID'));
     if (!opened) return this.#open(await this.#afterLostPassword(user), wanted, attempt);
     const { session, uuid, replaced, repeated } = opened;
     const { audit } = attempt;

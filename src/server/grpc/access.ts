@@ -1,4 +1,4 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
+import { hash, timingSafeEqual } from 'node:crypto';
 import { HufuError } from '../../protocol/errors.js';
 import { bearerToken } from '../../protocol/wire.js';
 import { type AdminPermission, ALL_AUTHORITY, holds, NO_AUTHORITY } from '../accounts/authority.js';
@@ -119,7 +119,7 @@ async function administrator(call: Call, token: string): Promise<Caller> {
 
 /** Compares digests, which have one length, in constant time. */
 export function createApiKeyFinder(keys: string[]): (key: string) => number {
-  const sha256 = (text: string) => createHash('sha256').update(text).digest();
+  const sha256 = (text: string) => hash('sha256', text, 'buffer');
   const known = keys.map(sha256);
   return (key) => {
     const given = sha256(key.trim());

@@ -26,6 +26,15 @@ const GAUGES = {
   password_checks_queued: 'Passwords that wait for a hashing thread.',
 };
 
+const COUNTERS = {
+  grpc_requests_total: 'RPCs, by method and by the reason of their failure, or OK.',
+  batched_verifications_total: 'Tokens checked within BatchVerify, by the reason of their failure, or OK.',
+  logins_total: 'Sessions opened.',
+  repeated_logins_total: 'Logins of a user whose earlier session had not yet run out, whether it was live or ended.',
+  codes_issued_total: 'One-time codes issued.',
+  second_factor_checks_total: 'Checks of a second factor, by what passed (totp, recovery_code) or why nothing did.',
+};
+
 /** Every label takes its values from a closed set, such as a method, a reason or a policy. */
 export class ServerMetrics {
   readonly #calls: Counter<'method' | 'reason'>;
@@ -38,12 +47,9 @@ export class ServerMetrics {
 
   constructor(private readonly registry: Registry) {
     const registers = [registry];
-    this.#calls = new Counter({
-      name: 'hufu_grpc_requests_total',
-      help: 'RPCs, by method and by the reason of their failure, or OK.',
-      labelNames: ['method', 'reason'],
-      registers,
-    });
+    const counter = <Label extends string>(name: keyof typeof COUNTERS, ...labelNames: Label[]) =>
+      new Counter({ name: `hufu_${name}`, help: COUNTERS[name], labelNames, registers });
+    this.#calls = counter('grpc_requests_total', 'method', 'reason');
     this.#duration = new Histogram({
       name: 'hufu_grpc_request_duration_seconds',
       help: 'How long RPCs took.',
@@ -51,36 +57,11 @@ export class ServerMetrics {
       buckets: LATENCY_BUCKETS,
       registers,
     });
-    this.#batched = new Counter({
-      name: 'hufu_batched_verifications_total',
-      help: 'Tokens checked within BatchVerify, by the reason of their failure, or OK.',
-      labelNames: ['reason'],
-      registers,
-    });
-    this.#logins = new Counter({
-      name: 'hufu_logins_total',
-      help: 'Sessions opened.',
-      labelNames: ['policy'],
-      registers,
-    });
-    this.#repeatedLogins = new Counter({
-      name: 'hufu_repeated_logins_total',
-      help: 'Logins of a user whose earlier session had not yet run out, whether it was live or ended.',
-      labelNames: ['policy'],
-      registers,
-    });
-    this.#codes = new Counter({
-      name: 'hufu_codes_issued_total',
-      help: 'One-time codes issued.',
-      labelNames: ['purpose'],
-      registers,
-    });
-    this.#otps = new Counter({
-      name: 'hufu_second_factor_checks_total',
-      help: 'Checks of a second factor, by what passed (totp, recovery_code) or why nothing did.',
-      labelNames: ['outcome'],
-      registers,
-    });
+    this.#batched = counter('batched_verifications_total', 'reason');
+    this.#logins = counter('logins_total', 'policy');
+    this.#repeatedLogins = counter('repeated_logins_total', 'policy');
+    this.#codes = counter('codes_issued_total', 'purpose');
+    this.#otps = counter('second_factor_checks_total', 'outcome');
     // A series that is born at 1 hides its first increase.
     for (const reason of COMMON_OUTCOMES) this.#batched.inc({ reason }, 0);
     for (const purpose of PURPOSES) this.#codes.inc({ purpose }, 0);

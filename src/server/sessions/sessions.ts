@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { hasReason } from '../../protocol/errors.js';
+import { tolerate } from '../../protocol/errors.js';
 import type { Clock } from '../../runtime/clock.js';
 import { withDeadline } from '../../runtime/deadline.js';
 import type { Sql } from '../database/schema.js';
@@ -140,17 +140,12 @@ export class Sessions {
 
   /** The one write that Verify makes, once a generation. The token is good even if this gives false. */
   async #acknowledge(token: SignedToken): Promise<boolean> {
-    try {
-      await this.#update(token.userId, (record, now) => {
-        const session = match(record?.sessions, token);
-        const seen = session && acknowledge(session, token, this.terms, now);
-        return { record: record && seen && seen !== session ? withSession(record, seen) : record };
-      });
-      return true;
-    } catch (error) {
-      if (!hasReason(error, 'UNAVAILABLE')) throw error;
-      return false;
-    }
+    const noted = await this.#update(token.userId, (record, now) => {
+      const session = match(record?.sessions, token);
+      const seen = session && acknowledge(session, token, this.terms, now);
+      return { record: record && seen && seen !== session ? withSession(record, seen) : record };
+    }).catch(tolerate('UNAVAILABLE'));
+    return noted !== undefined;
   }
 
   #update<T extends { record: SessionRecord | undefined }>(userId: string, rule: Rule<T>): Promise<T> {

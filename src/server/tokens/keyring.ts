@@ -1,7 +1,7 @@
 import { createPublicKey, hkdfSync } from 'node:crypto';
 import { calculateJwkThumbprint, type JWK } from 'jose';
 import type { PinnedKey } from './key-pairs.js';
-import { type Key, pairKey, secretKey } from './keys.js';
+import { type Key, pairKey, type RotatingKeys, secretKey } from './keys.js';
 import { Uuids } from './uuids.js';
 
 export interface Keyring {
@@ -14,8 +14,8 @@ export interface Keyring {
   /** For what callers are told of users and of the server's state, without being told what that is. */
   tagKey: Buffer;
   uuids: Uuids;
-  /** For the digests of one-time codes: the secret's, then the previous secret's. */
-  codeKeys: [Buffer, ...Buffer[]];
+  /** For the digests of one-time codes. */
+  codeKeys: RotatingKeys;
 }
 
 export interface KeyringOptions {
@@ -31,6 +31,8 @@ export async function createKeyring(options: KeyringOptions): Promise<Keyring> {
   const own = privateKey ? [{ ...privateKey, key: createPublicKey(privateKey.key) }] : [];
   const described = await Promise.all([...own, ...publicKeys].map(toJwk));
   const published = [...new Map(described.map((jwk) => [jwk.kid, jwk])).values()];
+  const deriveBoth = (purpose: string): RotatingKeys =>
+    previousSecret ? [derive(secret, purpose), derive(previousSecret, purpose)] : [derive(secret, purpose)];
   return {
     accessSigner: privateKey ? await pairKey(await toJwk(privateKey)) : access,
     refreshSigner: refresh,
@@ -43,8 +45,8 @@ export async function createKeyring(options: KeyringOptions): Promise<Keyring> {
     jwks: { keys: published },
     fingerprintKey: derive(secret, 'fingerprint'),
     tagKey: derive(secret, 'tag'),
-    uuids: new Uuids(derive(secret, 'uuid'), previousSecret ? derive(previousSecret, 'uuid') : undefined),
-    codeKeys: [derive(secret, 'code'), ...(previousSecret ? [derive(previousSecret, 'code')] : [])],
+    uuids: new Uuids(deriveBoth('uuid')),
+    codeKeys: deriveBoth('code'),
   };
 }
 

@@ -11,6 +11,9 @@ export interface Key {
   verify(token: string): boolean | Promise<boolean>;
 }
 
+/** The keys for one purpose while JWT_SECRET is rotated. The first makes digests, and all are accepted. */
+export type RotatingKeys = [current: Buffer, ...previous: Buffer[]];
+
 const base64url = (text: string) => Buffer.from(text).toString('base64url');
 
 /**

@@ -1,4 +1,5 @@
 import { createHmac, randomUUID, timingSafeEqual } from 'node:crypto';
+import type { RotatingKeys } from './keys.js';
 
 const MARK_DIGITS = 8;
 
@@ -7,20 +8,15 @@ const MARK_DIGITS = 8;
  * the store has lost from one that a stranger made up, and only the first reaches the journal. The mark grants nothing.
  */
 export class Uuids {
-  constructor(
-    private readonly key: Buffer,
-    private readonly previousKey: Buffer | undefined,
-  ) {}
+  constructor(private readonly keys: RotatingKeys) {}
 
   issue(userId: string): string {
-    return marked(this.key, userId, randomUUID());
+    return marked(this.keys[0], userId, randomUUID());
   }
 
   /** `uuid` is well formed and in lower case. */
   wasIssued(userId: string, uuid: string): boolean {
-    return [this.key, this.previousKey].some(
-      (key) => key && timingSafeEqual(Buffer.from(marked(key, userId, uuid)), Buffer.from(uuid)),
-    );
+    return this.keys.some((key) => timingSafeEqual(Buffer.from(marked(key, userId, uuid)), Buffer.from(uuid)));
   }
 }
 

@@ -1,7 +1,7 @@
 import { sql } from 'kysely';
 import type { Sql } from '../../database/schema.js';
 import { emailKey, emailSpellings } from '../emails.js';
-import { foldName, foldPhone } from '../identifiers.js';
+import { foldName, foldPhone, NAME_FIELDS } from '../identifiers.js';
 import { type PhoneRegion, phoneKey, phoneSpellings, withMainlandCode } from '../phones.js';
 import type { Names } from './name-index.js';
 
@@ -65,7 +65,7 @@ export function differences(entry: Names, holder: Names, region: PhoneRegion): s
     email: (email: string) => emailKey(foldName(email)),
     phone: (phone: string) => phone && phoneKey(phone, region),
   };
-  const names = (['username', 'email', 'phone'] as const).filter(
+  const names = NAME_FIELDS.filter(
     (field) => entry[field] !== holder[field] && keyOf[field](entry[field]) !== keyOf[field](holder[field]),
   );
   return entry.id && entry.id !== holder.id ? ['id', ...names] : names;

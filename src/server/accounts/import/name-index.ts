@@ -1,10 +1,10 @@
 import { emailKey } from '../emails.js';
-import { foldName, foldPhone } from '../identifiers.js';
+import { foldName, foldPhone, NAME_FIELDS } from '../identifiers.js';
 import { type PhoneRegion, phoneKey } from '../phones.js';
 
-const NAME_FIELDS = ['id', 'username', 'email', 'phone'] as const;
+export const ID_AND_NAMES = ['id', ...NAME_FIELDS] as const;
 
-type NameField = (typeof NAME_FIELDS)[number];
+type NameField = (typeof ID_AND_NAMES)[number];
 export type Names = Record<NameField, string>;
 
 /** One user's `field` is `owner`'s `theirs`. */
@@ -29,7 +29,7 @@ export class NameIndex<Owner> {
 
   /** A name stays with its first owner. */
   add(names: Names, owner: Owner): void {
-    for (const field of NAME_FIELDS) {
+    for (const field of ID_AND_NAMES) {
       const name = foldName(names[field]);
       if (!name || this.#owners[field].has(name)) continue;
       this.#owners[field].set(name, owner);
@@ -40,7 +40,7 @@ export class NameIndex<Owner> {
 
   /** For each field, the owner of that very spelling if there is one, else of another. */
   clashes(names: Names): Clash<Owner>[] {
-    return NAME_FIELDS.flatMap((field) => {
+    return ID_AND_NAMES.flatMap((field) => {
       const name = foldName(names[field]);
       return (name && (this.#exactClash(field, name) ?? this.#respelledClash(field, name))) || [];
     });
@@ -48,7 +48,7 @@ export class NameIndex<Owner> {
 
   #exactClash(field: NameField, name: string): Clash<Owner> | undefined {
     const numeric = /^\d+$/.test(name);
-    for (const theirs of NAME_FIELDS) {
+    for (const theirs of ID_AND_NAMES) {
       if (numeric && (field === 'id') !== (theirs === 'id')) continue;
       const owner = this.#owners[theirs].get(name);
       if (owner !== undefined) return { field, theirs, owner };

@@ -2,7 +2,7 @@ import type { ImportProblem } from '../../../protocol/gen/hufu/auth/v1/admin.js'
 import type { Sql } from '../../database/schema.js';
 import type { PhoneRegion } from '../phones.js';
 import { differences, findHolders, type Holder } from './holders.js';
-import { type Clash, NameIndex, type Names } from './name-index.js';
+import { type Clash, ID_AND_NAMES, NameIndex, type Names } from './name-index.js';
 import type { ParsedRecord } from './record.js';
 
 /** A record that has passed `parseRecord`, and its place in the batch. */
@@ -83,7 +83,7 @@ function sameUser(names: Names, clashes: Clash<Holder>[], region: PhoneRegion): 
 
 /** In an update, the first name that a record has says whose it is. The others may have changed. */
 function ownerOf(names: Names, clashes: Clash<Holder>[], region: PhoneRegion): Holder | undefined {
-  const key = (['id', 'username', 'email', 'phone'] as const).find((field) => names[field]);
+  const key = ID_AND_NAMES.find((field) => names[field]);
   return key && clashes.find(({ owner }) => !owner.deleted && !differences(names, owner, region).includes(key))?.owner;
 }
 

@@ -2,7 +2,7 @@ import { HufuError, invalid } from '../../../protocol/errors.js';
 import type { UserRecord } from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import { type ExportedFactor, splitFactor } from '../../credentials/exported-factor.js';
 import { parseHash } from '../../credentials/hashes/index.js';
-import { DETAIL_PARSERS, parseKey, parseUserId, tidy } from '../identifiers.js';
+import { DETAIL_PARSERS, parseKeys, parseUserId, tidy } from '../identifiers.js';
 import { MAX_ROLES_PER_USER } from '../user-changes.js';
 
 /** Reads as a sentence: "phone" "is not a phone number". */
@@ -52,7 +52,7 @@ export function parseRecord(given: UserRecord, faults: Fault[], readHash = parse
 }
 
 function parseRoles(keys: string[]): string[] {
-  const roles = [...new Set(keys.map((key) => parseKey('roles', key)))];
+  const roles = parseKeys('roles', keys);
   if (roles.length > MAX_ROLES_PER_USER) throw invalid('roles', 'too_long', `are over ${MAX_ROLES_PER_USER}`);
   return roles;
 }

@@ -5,6 +5,7 @@ import { SUPER_ADMIN } from '../../../protocol/permissions.js';
 import { isBareDigest } from '../../credentials/hashes/index.js';
 import type { Sql } from '../../database/schema.js';
 import { changesBetween, hasSuperAdminBesides, removesSuperAdmin, requireMayEdit } from '../edit-rules.js';
+import { DETAIL_FIELDS, NAME_FIELDS } from '../identifiers.js';
 import { asImported, importedTrace, traceOf } from '../password-origin.js';
 import type { PhoneRegion } from '../phones.js';
 import type { RoleSet } from '../roles.js';
@@ -14,12 +15,7 @@ import { differences } from './holders.js';
 import type { Entry, Plan } from './plan.js';
 
 /** The fields of UserRecord that an import can change. */
-export const UPDATE_FIELDS = [
-  ...(['username', 'email', 'phone', 'nickname', 'avatar'] as const),
-  ...(['password_hash', 'disabled', 'roles', 'created_at'] as const),
-];
-
-const NAMES = ['username', 'email', 'phone'] as const;
+export const UPDATE_FIELDS = [...DETAIL_FIELDS, 'password_hash', 'disabled', 'roles', 'created_at'] as const;
 
 /** The two slow steps, for a fast digest. */
 export interface Wrapping {
@@ -104,7 +100,7 @@ export class Updates {
   #disable(entry: Entry, user: User): void {
     if (user.state !== 'enabled') return;
     // Systems rename the users whom they delete, so an imported password has to do as evidence.
-    if (NAMES.some((name) => entry[name]) && this.#hasOtherNames(user, entry) && !importedTrace(user)) {
+    if (NAME_FIELDS.some((name) => entry[name]) && this.#hasOtherNames(user, entry) && !importedTrace(user)) {
       const message =
         'is that of an existing user with other names; disable the user first if they are one person, or else remove the row';
       this.problems.push({ index: entry.index, field: 'left_out', message });
@@ -119,7 +115,7 @@ export class Updates {
     const isRenamed = this.#hasOtherNames(user, entry);
     const samePassword = (has('password_hash') || isRenamed) && (await this.#hasPasswordOf(user, entry));
     // Having no password proves little. It has to do for a user whom an interrupted update left without a name.
-    const isProven = samePassword && (entry.passwordHash !== '' || NAMES.every((name) => !user[name]));
+    const isProven = samePassword && (entry.passwordHash !== '' || NAME_FIELDS.every((name) => !user[name]));
     // Two tables number their users alike. This one would hand a stranger's account and roles to whoever has the id here.
     if (isRenamed && !isProven) {
       const message = `is that of an existing user with other names, and no password in common; if they are one person, rename the user first`;
@@ -132,7 +128,7 @@ export class Updates {
     if (newPassword && trace === undefined) this.summary.keptPasswordCount++;
     else if (newPassword && isBareDigest(entry.passwordHash)) this.newDigests.push(entry);
 
-    const details = (['username', 'email', 'phone', 'nickname', 'avatar'] as const).filter(has);
+    const details = DETAIL_FIELDS.filter(has);
     const apply = (current: User): User => ({
       ...current,
       ...Object.fromEntries(details.map((field) => [field, entry[field]])),
@@ -147,7 +143,7 @@ export class Updates {
 
   #hasOtherNames(user: User, entry: Entry): boolean {
     const different = differences(entry, user, this.region);
-    return different.length > 0 && !NAMES.some((name) => entry[name] && !different.includes(name));
+    return different.length > 0 && !NAME_FIELDS.some((name) => entry[name] && !different.includes(name));
   }
 
   async #hasPasswordOf(user: User, { passwordHash }: Entry): Promise<boolean> {

@@ -4,9 +4,9 @@ import type {
   EndOwnSessionResponse,
   ListOwnSessionsResponse,
 } from '../../../protocol/gen/hufu/auth/v1/account.js';
-import { revoke } from '../auth/logout.js';
 import type { Call } from '../call.js';
 import { sessionMessage } from '../messages.js';
+import { revoke } from '../revocation.js';
 
 export async function listOwnSessions(_request: unknown, call: Call): Promise<ListOwnSessionsResponse> {
   const { user, session: current } = call.standing;

@@ -5,9 +5,9 @@ import { parseUserId } from '../../accounts/identifiers.js';
 import { liveSessions, type Profile, type Session } from '../../sessions/record.js';
 import { EVERYONE } from '../../sessions/rules/end.js';
 import { asOf, type Selection, select } from '../../sessions/rules/select.js';
-import { describeEnded, forceOut, rolesOutOfReach } from '../auth/logout.js';
 import { type Call, parsePlatform } from '../call.js';
 import { sessionMessage } from '../messages.js';
+import { describeEnded, forceOut, rolesOutOfReach } from '../revocation.js';
 import { pageSize, readPageToken, writePageToken } from './paging.js';
 
 /** How many pages of the store a call that returns a page walks before it answers with what it has. */

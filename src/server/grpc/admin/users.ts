@@ -2,7 +2,7 @@ import { sql } from 'kysely';
 import { HufuError } from '../../../protocol/errors.js';
 import type * as wire from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import { LIMITS } from '../../../protocol/limits.js';
-import { foldName, parseDetails, parseKey, parseUserId, plainText } from '../../accounts/identifiers.js';
+import { foldName, parseDetails, parseKey, parseKeys, parseUserId, plainText } from '../../accounts/identifiers.js';
 import { nameStartsWith } from '../../accounts/name-prefix.js';
 import { ERASED, selectUsersAfter, toUser } from '../../accounts/users.js';
 import { requireGoodPassword } from '../../credentials/password-rules.js';
@@ -15,7 +15,7 @@ export async function createUser(request: wire.CreateUserRequest, call: Call): P
   const user = await call.core.userChanges.create(call.actor, 'user_create', {
     ...parseDetails(request),
     id: request.id && parseUserId('id', request.id),
-    roles: roleKeys('roles', request.roles),
+    roles: parseKeys('roles', request.roles),
     passwordHash: request.password ? await newHash(request.password, call) : null,
   });
   return show(user, call);
@@ -53,8 +53,8 @@ export async function listUsers(request: wire.ListUsersRequest, call: Call): Pro
 export async function updateUser(request: wire.UpdateUserRequest, call: Call): Promise<wire.UpdateUserResponse> {
   const userId = parseUserId('user_id', request.userId);
   call.audit.userId = userId;
-  const grant = roleKeys('grant_roles', request.grantRoles);
-  const revoke = roleKeys('revoke_roles', request.revokeRoles);
+  const grant = parseKeys('grant_roles', request.grantRoles);
+  const revoke = parseKeys('revoke_roles', request.revokeRoles);
   const known = await call.core.roles.refresh();
   // A misspelt role must not look as if it had been taken away.
   const unknown = revoke.find((key) => !known.has(key));
@@ -87,10 +87,6 @@ export async function deleteUser(request: wire.DeleteUserRequest, call: Call): P
     apply: (current) => ({ ...current, ...ERASED }),
   });
   return {};
-}
-
-function roleKeys(field: string, keys: string[]): string[] {
-  return [...new Set(keys.map((key) => parseKey(field, key)))];
 }
 
 async function newHash(password: string, call: Call): Promise<string> {

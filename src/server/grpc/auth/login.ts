@@ -35,7 +35,7 @@ export async function signIn(door: Door, wanted: SessionRequest, call: Call): Pr
   const { core } = call;
   const { user, session, uuid, repeated } = await core.signIn.through(door, wanted, call);
   core.metrics.countLogin(session.policy, repeated);
-  const known = user.roles.every((key) => core.roles.current.get(key));
+  const known = user.roles.every((key) => core.roles.current.has(key));
   return {
     user: userMessage(user, known ? core.roles.current : await core.roles.refresh()),
     tokens: await tokensMessage(core, user, session, uuid),

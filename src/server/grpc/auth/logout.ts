@@ -7,10 +7,9 @@ import {
   LogoutScope,
 } from '../../../protocol/gen/hufu/auth/v1/auth.js';
 import { parseUserId } from '../../accounts/identifiers.js';
-import { neverExisted } from '../../accounts/users.js';
-import type { EndCause, Session } from '../../sessions/record.js';
-import { asOf, type Selection } from '../../sessions/rules/select.js';
+import type { Selection } from '../../sessions/rules/select.js';
 import { type Call, parsePlatform } from '../call.js';
+import { forceOut, revoke } from '../revocation.js';
 import { presentedToken } from './presented-token.js';
 
 export async function logout(request: LogoutRequest, call: Call): Promise<LogoutResponse> {
@@ -42,37 +41,4 @@ export async function forceLogout(request: ForceLogoutRequest, call: Call): Prom
   // A name typed in place of an id must not look as if its user had been signed out.
   if (!ended) throw new HufuError('USER_NOT_FOUND');
   return { endedCount: ended.length, platform };
-}
-
-/** Ends the selected sessions of one user, as an administrator. Undefined if there has never been such a user. */
-export async function forceOut(call: Call, userId: string, selection: Selection): Promise<Session[] | undefined> {
-  const { sessions, users } = call.core;
-  call.audit.userId = userId;
-  const { user, live } = await sessions.list(userId, selection);
-  const unlessRole = rolesOutOfReach(call);
-  if (user?.roles.some((key) => unlessRole?.includes(key))) {
-    throw new HufuError('PERMISSION_DENIED', 'the user holds more than the caller');
-  }
-  const stored = live.length === 0 && (await users.byIdIfReachable(userId));
-  if (stored && neverExisted(stored)) return undefined;
-  await revoke(call, userId, 'forced-out', live, { ...selection, unlessRole });
-  return live;
-}
-
-/** The roles whose holders the caller may not sign out. The roles were confirmed when the call was authorised. */
-export function rolesOutOfReach({ actor: { authority }, core }: Call): string[] | undefined {
-  return authority.everything ? undefined : core.roles.current.outOfReach(authority);
-}
-
-/** Ends the sessions that were found for a selection, and notes them for the audit log. */
-export async function revoke(call: Call, userId: string, cause: EndCause, found: Session[], selection: Selection) {
-  call.audit.userId = userId;
-  call.requireWaiting();
-  await call.core.sessions.end(userId, cause, found, asOf(selection, call.core.clock()));
-  call.audit.detail = describeEnded(found);
-  if (found.length === 1) call.audit.sessionId = found[0]?.id;
-}
-
-export function describeEnded(ended: Session[]): string {
-  return `ended ${ended.map(({ id }) => id).join(' ') || 'nothing'}`;
 }

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { HufuError } from '../../../protocol/errors.js';
 import type { Terms } from '../policies.js';
 import {
@@ -37,7 +37,7 @@ const REASONS = {
 
 /** What a record holds in place of a secret. 132 bits of SHA-256. */
 export function digest(secret: string): string {
-  return createHash('sha256').update(secret).digest('base64url').slice(0, 22);
+  return hash('sha256', secret, 'base64url').slice(0, 22);
 }
 
 /** Salted, so that records do not show which users share a device. */

@@ -1,0 +1,40 @@
+import { HufuError } from '../../protocol/errors.js';
+import { neverExisted } from '../accounts/users.js';
+import type { EndCause, Session } from '../sessions/record.js';
+import { asOf, type Selection } from '../sessions/rules/select.js';
+import type { Call } from './call.js';
+
+// What the handlers that revoke sessions share.
+
+/** Ends the selected sessions of one user, as an administrator. Undefined if there has never been such a user. */
+export async function forceOut(call: Call, userId: string, selection: Selection): Promise<Session[] | undefined> {
+  const { sessions, users } = call.core;
+  call.audit.userId = userId;
+  const { user, live } = await sessions.list(userId, selection);
+  const unlessRole = rolesOutOfReach(call);
+  if (user?.roles.some((key) => unlessRole?.includes(key))) {
+    throw new HufuError('PERMISSION_DENIED', 'the user holds more than the caller');
+  }
+  const stored = live.length === 0 && (await users.byIdIfReachable(userId));
+  if (stored && neverExisted(stored)) return undefined;
+  await revoke(call, userId, 'forced-out', live, { ...selection, unlessRole });
+  return live;
+}
+
+/** The roles whose holders the caller may not sign out. The roles were confirmed when the call was authorised. */
+export function rolesOutOfReach({ actor: { authority }, core }: Call): string[] | undefined {
+  return authority.everything ? undefined : core.roles.current.outOfReach(authority);
+}
+
+/** Ends the sessions that were found for a selection, and notes them for the audit log. */
+export async function revoke(call: Call, userId: string, cause: EndCause, found: Session[], selection: Selection) {
+  call.audit.userId = userId;
+  call.requireWaiting();
+  await call.core.sessions.end(userId, cause, found, asOf(selection, call.core.clock()));
+  call.audit.detail = describeEnded(found);
+  if (found.length === 1) call.audit.sessionId = found[0]?.id;
+}
+
+export function describeEnded(ended: Session[]): string {
+  return `ended ${ended.map(({ id }) => id).join(' ') || 'nothing'}`;
+}
