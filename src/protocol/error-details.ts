@@ -18,7 +18,7 @@ export interface ErrorDetail {
 export function errorDetails({ reason, violation, retryAfter }: Described): ErrorDetail[] {
   const metadata: ErrorInfo['metadata'] = violation ? { field: violation.field, rule: violation.rule } : {};
   const details = [{ type: 'google.rpc.ErrorInfo', value: serialize(ErrorInfo, { reason, domain: DOMAIN, metadata }) }];
-  // A guard passes on whatever its verifier threw, and a number that is no int64 must not cost the caller its refusal.
+  // A guard passes on whatever its verifier threw, so a number that does not fit an int64 must not make this throw.
   const seconds = Math.ceil(retryAfter ?? 0);
   if (seconds > 0 && Number.isSafeInteger(seconds)) {
     details.push({ type: 'google.rpc.RetryInfo', value: serialize(RetryInfo, { retryDelay: { seconds, nanos: 0 } }) });
@@ -26,7 +26,7 @@ export function errorDetails({ reason, violation, retryAfter }: Described): Erro
   return details;
 }
 
-/** A flood of refusals repeats a few statuses, so the last one of each reason is kept. */
+/** A flood of rejected calls repeats a few statuses, so the last status of each reason is cached. */
 const lastEncoded = new Map<ReasonName, { key: string; bytes: Buffer }>();
 
 /** The value of `grpc-status-details-bin`. Python and Java reject it unless `code` and `message` are the call's own. */

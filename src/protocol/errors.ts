@@ -93,7 +93,7 @@ export function reasonNumber(name: ReasonName): Reason {
   return Reason[name];
 }
 
-/** Problems that stop a command, and that one line explains to whoever typed it. */
+/** Problems that stop a command. They are shown to its user as one line, without a stack trace. */
 export class UsageError extends Error {
   override readonly name = 'UsageError';
   readonly problems: string[];

@@ -1,10 +1,10 @@
 import { HufuError } from './errors.js';
 import type { Principal, VerifyRequest } from './gen/hufu/auth/v1/auth.js';
 
-/** The role that holds every permission, those not yet invented included. */
+/** The role that holds every permission, including those that are created later. */
 export const SUPER_ADMIN = 'super_admin';
 
-/** Throws unless a principal has what a Verify demands. The server and a caller's cache both go by this. */
+/** Throws unless a principal has what a Verify demands. The server and a caller's cache both use this check. */
 export function requireDemands(
   { roles, permissions, secondFactor }: Pick<Principal, 'roles' | 'permissions' | 'secondFactor'>,
   { requiredPermission, requireSecondFactor }: Pick<VerifyRequest, 'requiredPermission' | 'requireSecondFactor'>,

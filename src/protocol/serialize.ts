@@ -11,7 +11,7 @@ let spareWriter: BinaryWriter | undefined;
 
 export function serialize<Message>(encoder: Encoder<Message>, message: Message): Buffer {
   const writer = spareWriter ?? new BinaryWriter();
-  // One that throws half way through is not given back.
+  // If encoding throws, the half-written writer must not be reused.
   spareWriter = undefined;
   const { buffer, byteOffset, byteLength } = encoder.encode(message, writer).finish();
   if (byteLength <= MAX_SPARE_BYTES) spareWriter = writer;

@@ -117,12 +117,12 @@ function toAscii(text: string, maxLength: number): string {
   return `${escaped.slice(0, maxLength - 3).replace(splitCharacter, '')}...`;
 }
 
-/** Whether the server itself gave this answer, rather than the transport. */
+/** Whether this status came from the server itself, rather than from the transport. */
 export function isAnswer(error: ServiceError): boolean {
   return error.metadata.get('hufu-reason').length > 0;
 }
 
-/** The way back. A call that got no verdict from the server is UNAVAILABLE, whatever its status: never a logout. */
+/** The reverse of `toStatus`. A status without a reason from Hufu becomes UNAVAILABLE, so it never signs a user out. */
 export function fromStatus(error: ServiceError): HufuError {
   const { code, details, metadata } = error;
   const named = getText(metadata, 'hufu-reason');

@@ -3,7 +3,7 @@ import ipaddr from 'ipaddr.js';
 import { LRUCache } from 'lru-cache';
 import proxyAddr from 'proxy-addr';
 
-/** The one spelling of an IP address that may come with a port, brackets, a zone or as IPv4 mapped into IPv6. */
+/** The canonical form of an IP address. The input may have a port, brackets or a zone, or be IPv4 mapped into IPv6. */
 export function normalizeAddress(text: string): string | undefined {
   const trimmed = text.trim();
   const [, bracketed, dotted] = /^(?:\[(.+)\](?::\d+)?|([\d.]+):\d+)$/.exec(trimmed) ?? [];

@@ -1,8 +1,8 @@
 /** A running server or gateway. */
 export interface Service {
-  /** Turns unready but goes on serving, so that balancers have time to notice. */
+  /** Reports that it is not ready but keeps serving, so that load balancers have time to notice. */
   drain(): void;
-  /** Finishes the requests under way and releases everything. */
+  /** Finishes the requests in progress and releases everything. */
   close(): Promise<void>;
 }
 

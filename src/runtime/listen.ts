@@ -4,7 +4,7 @@ import { UsageError } from '../protocol/errors.js';
 import { hostAndPort } from './addresses.js';
 import { rootMessage } from './logger.js';
 
-/** How long requests under way get to finish once a server closes. */
+/** How long requests in progress get to finish once a server closes. */
 export const CLOSE_TIMEOUT = 10_000;
 
 export function cannotListen(setting: string, host: string, port: number, error: unknown): UsageError {
@@ -21,7 +21,7 @@ export function listen(server: Server, setting: string, host: string, port: numb
   });
 }
 
-/** Stops accepting connections and waits for the requests under way. */
+/** Stops accepting connections and waits for the requests in progress. */
 export async function closeHttp(server: Server): Promise<void> {
   const sweep = setInterval(() => server.closeIdleConnections(), 50);
   const limit = setTimeout(() => server.closeAllConnections(), CLOSE_TIMEOUT);

@@ -11,11 +11,11 @@ interface LoggedError {
 }
 
 /**
- * Libraries hang secrets on their errors: jose the claims, ioredis the command's arguments, pg the row.
- * So an error is logged by these fields alone.
+ * Libraries attach secrets to their errors: jose adds the claims, ioredis the command's arguments, and pg the row.
+ * So only these fields of an error are logged.
  */
 function describe(error: unknown, depth = 0): LoggedError {
-  if (!(error instanceof Error)) return { type: typeof error, message: 'a value that is no Error was thrown' };
+  if (!(error instanceof Error)) return { type: typeof error, message: 'the thrown value is not an Error' };
   return {
     type: error.name,
     message: error.message,
@@ -25,7 +25,7 @@ function describe(error: unknown, depth = 0): LoggedError {
   };
 }
 
-/** One JSON object a line. Log a failure as `{ error }`. */
+/** Writes one JSON object per line. Log a failure as `{ error }`. */
 export function createLogger(level: Level | 'silent', destination?: DestinationStream): Logger {
   return pino(
     {

@@ -7,7 +7,7 @@ export const LATENCY_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.
 export function createRegistry(): Registry {
   const register = new Registry();
   collectDefaultMetrics({ register, prefix: 'hufu_', eventLoopMonitoringPrecision: 100 });
-  // These are gauges named like counters, which Prometheus' own linter rejects; each has a twin without the suffix.
+  // These are gauges named like counters, which Prometheus' own linter rejects; each also exists without the suffix.
   for (const name of ['handles', 'requests', 'resources'])
     register.removeSingleMetric(`hufu_nodejs_active_${name}_total`);
   return register;

@@ -11,7 +11,7 @@ export interface OpsOptions {
 
 /** Serves probes and metrics on a plain port of their own, where they need no client certificate and stay private. */
 export async function startOpsServer(options: OpsOptions): Promise<{ port: number; close(): Promise<void> }> {
-  async function answer(path: string | undefined): Promise<[status: number, body: string]> {
+  async function respond(path: string | undefined): Promise<[status: number, body: string]> {
     // Liveness asks no store: restarting a process does not fix Redis.
     if (path === '/healthz') return [200, 'ok\n'];
     if (path === '/readyz') return (await options.isReady()) ? [200, 'ready\n'] : [503, 'not ready\n'];
@@ -20,7 +20,7 @@ export async function startOpsServer(options: OpsOptions): Promise<{ port: numbe
   }
 
   const server = createServer(async (request, response) => {
-    const [status, body] = await answer(request.url?.split('?')[0]).catch(() => [500, 'failed\n'] as const);
+    const [status, body] = await respond(request.url?.split('?')[0]).catch(() => [500, 'failed\n'] as const);
     response.writeHead(status, { 'Content-Type': options.registry.contentType }).end(body);
   });
   const port = await listen(server, 'OPS_PORT (or, for a gateway, GATEWAY_OPS_PORT)', options.host, options.port);

@@ -2,11 +2,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from './logger.js';
 
 export interface Repeating {
-  /** Resolves once the run under way, if any, has finished. */
+  /** Resolves once the run in progress, if any, has finished. */
   stop(): Promise<void>;
 }
 
-/** Runs `task` in the background with a pause before each run. A spell of failures is logged once, as is its end. */
+/** Runs `task` in the background, pausing before each run. It logs the first failure in a row, and the recovery. */
 export function repeat(
   name: string,
   pause: number,

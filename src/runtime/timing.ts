@@ -8,7 +8,7 @@ export interface Timing {
   sleep(milliseconds: number, options?: { ref: boolean }): Promise<void>;
 }
 
-/** The wall clock has whole milliseconds, so the gap between the two clocks is never quite still. */
+/** The wall clock has whole milliseconds, so the gap between the two clocks always varies a little. */
 const JITTER = 2;
 
 /**

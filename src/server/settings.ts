@@ -46,7 +46,7 @@ export function readServerSettings(environment: Environment, { embedded = false 
     !embedded && !set.DATABASE_URL && 'DATABASE_URL is required',
     !set.JWT_SECRET && 'JWT_SECRET is required; run `hufu keys generate`',
     embedded && usesRedis(set) && 'Redis needs DATABASE_URL as well',
-    set.REDIS_SENTINELS && set.REDIS_CLUSTER_NODES && 'REDIS_SENTINELS and REDIS_CLUSTER_NODES exclude each other',
+    set.REDIS_SENTINELS && set.REDIS_CLUSTER_NODES && 'REDIS_SENTINELS and REDIS_CLUSTER_NODES cannot both be set',
     set.HUFU_ENCRYPTION_KEY_PREVIOUS &&
       !set.HUFU_ENCRYPTION_KEY &&
       'HUFU_ENCRYPTION_KEY_PREVIOUS needs HUFU_ENCRYPTION_KEY',
@@ -58,7 +58,7 @@ export function readServerSettings(environment: Environment, { embedded = false 
           !usesRedis(set) && 'HUFU_REDIS_LEGACY_KEYS needs REDIS_URL',
           set.REDIS_CLUSTER_NODES && 'HUFU_REDIS_LEGACY_KEYS does not work on Redis Cluster',
           set.JWT_PRIVATE_KEY?.algorithm === 'ES256' &&
-            'HUFU_REDIS_LEGACY_KEYS needs a token to be the same string each time it is signed, which ES256 is not',
+            'HUFU_REDIS_LEGACY_KEYS does not work with ES256, whose signatures vary; use EdDSA or RS256',
         ]
       : []),
   ]) as ServerSettings;

@@ -15,7 +15,7 @@ const ENTRY = new RegExp(
 
 /**
  * The variables of a `.env` file, and what looks wrong in it. No message quotes a value. Variables that are not
- * `wanted` may be another program's, and are not judged.
+ * `wanted` may be another program's, and are not checked.
  *
  * Node's parser gets one entry at a time: given a whole file, it joins a line of spaces to the next name. The `dotenv`
  * package would change values that Node reads well, such as the `\r` in "C:\certs\redis.pem".
@@ -36,10 +36,10 @@ export function parseEnvFile(bytes: Buffer, wanted: (name: string) => boolean) {
     }
     if (!name && /^[^#]/.test(rest)) warnings.push(`${place} is ignored; write NAME=value, or start it with #`);
     if (name && wanted(name) && /^(#|\s*[^#\s])/.test(rest)) {
-      const cure = rest.startsWith('#')
+      const advice = rest.startsWith('#')
         ? 'a #; put the value in quotes, or a space before the comment'
         : 'its second quote; put the value in quotes of another kind';
-      warnings.push(`${place}: the value of ${name} ends at ${cure}`);
+      warnings.push(`${place}: the value of ${name} ends at ${advice}`);
     }
   }
   return { variables, warnings };

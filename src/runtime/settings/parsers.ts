@@ -20,7 +20,8 @@ export function integer(min: number, max: number): Parser<number> {
 export const port = integer(0, 65535);
 
 export const duration: Parser<number> = (value) => {
-  const milliseconds = parseDuration(value) ?? refuse('must be a duration such as 30s, 15m, 2h or 7d, or bare seconds');
+  const milliseconds =
+    parseDuration(value) ?? refuse('must be a duration such as 30s, 15m, 2h or 7d, or a number of seconds');
   return milliseconds <= 3650 * DAY ? milliseconds : refuse('must be at most 3650d');
 };
 
@@ -75,7 +76,7 @@ export const addressRanges: Parser<string[]> = (value) => {
     createAddressMatcher(ranges);
     return ranges;
   } catch {
-    return refuse('must list IP addresses, CIDR ranges, loopback, linklocal or uniquelocal, or be none');
+    return refuse('must be none, or a list of IP addresses, CIDR ranges, loopback, linklocal or uniquelocal');
   }
 };
 
@@ -83,4 +84,4 @@ export const addressRanges: Parser<string[]> = (value) => {
 export const pem: Parser<string> = (value) =>
   value.includes('-----BEGIN ')
     ? `${value.replaceAll('\\n', '\n')}\n`
-    : refuse('must be PEM text; to name a file, add _FILE to the name');
+    : refuse('must be PEM text; to read it from a file, add _FILE to the name of the setting');

@@ -39,7 +39,7 @@ export function readSettings<T extends Table>(
       values[name] = setting.default === undefined ? undefined : setting.parse(setting.default);
     }
   }
-  // A setting that did not parse looks unset to `check`, whose word on it would only mislead.
+  // A setting that did not parse looks unset to `check`, so what `check` says about it would only mislead.
   const conflicts = check(values as Values<T>).filter(
     (problem): problem is string => !!problem && !problem.split(/\W/).some((word) => problems.has(word)),
   );

@@ -15,11 +15,11 @@ export type AdminPermission = (typeof ADMIN_PERMISSIONS)[number];
 
 /** What somebody holds. */
 export interface Authority {
-  /** The API key and super_admin hold every permission, those not yet invented included. */
+  /** The API key and super_admin hold every permission, including those that are created later. */
   everything: boolean;
   permissions: readonly string[];
   roles: readonly string[];
-  /** Applications authorise by role key too, so these of the roles count as something held, like a permission. */
+  /** Applications authorise by role key too, so holding a protected role counts like holding a permission. */
   protectedRoles: readonly string[];
 }
 
@@ -51,8 +51,8 @@ export function requireCovers(authority: Authority, other: Authority, what: stri
 }
 
 /**
- * What protects a user from being signed out by another. Counting the application's permissions too would leave a
- * help desk unable to sign out anyone who has a role.
+ * The part of an authority that decides who may sign its holder out. Counting the application's permissions too would
+ * leave a help desk unable to sign out anyone who has a role.
  */
 export function administrativePart(authority: Authority): Authority {
   return { ...authority, permissions: ADMIN_PERMISSIONS.filter((name) => authority.permissions.includes(name)) };

@@ -7,7 +7,7 @@ import { DETAIL_FIELDS } from './identifiers.js';
 import type { RoleSet } from './roles.js';
 import type { User } from './users.js';
 
-// What holds for every change to a user, so that an import can judge a change before it makes it.
+// The rules for every change to a user. They stand apart so that an import can check a change before it makes it.
 
 export function requireMayEdit(
   { authority, userId }: { authority: Authority; userId?: string | undefined },
@@ -29,7 +29,7 @@ export function removesSuperAdmin(before: User, after: User): boolean {
 }
 
 export async function hasSuperAdminBesides(db: Sql, userIds: string[]): Promise<boolean> {
-  // In a transaction, the lock stops two of them from removing each other at once.
+  // In a transaction, the lock stops two super_admins from removing each other at once.
   const role = await db
     .selectFrom('roles')
     .select('id')

@@ -35,7 +35,7 @@ export function foldPhone(text: string): string | undefined {
   return /^\+?\d{5,20}$/.test(digits) ? digits : undefined;
 }
 
-/** How to reach and greet a user. Empty means unset. */
+/** A user's names and public profile. Empty means unset. */
 export interface Details {
   username: string;
   email: string;
@@ -83,7 +83,7 @@ export const DETAIL_PARSERS: Record<keyof Details, (text: string) => string> = {
   avatar: (text) => plainText('avatar', text, 1024),
 };
 
-/** Lays the fields that are given over `base`. */
+/** Parses the fields that are given, and takes the others from `base`. */
 export function parseDetails(given: Partial<Details>, base?: Details): Details {
   const field = (key: keyof Details) =>
     given[key] === undefined ? (base?.[key] ?? '') : DETAIL_PARSERS[key](given[key]);

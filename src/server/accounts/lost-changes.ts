@@ -58,7 +58,7 @@ export class LostChanges {
   }
 }
 
-/** No role is granted on Redis's word alone. It has no password, and a lost name may belong to someone else by now. */
+/** Redis alone cannot grant a role. Its record has no password, and a lost name may belong to someone else by now. */
 function restored(user: User, recorded: Profile, revision: number): User {
   const signedOut = { revision, signedOutAt: revision, sparedSession: '' };
   if (user.state === 'deleted' || recorded.state === 'deleted') return { ...user, ...ERASED, ...signedOut };

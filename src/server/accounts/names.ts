@@ -61,7 +61,7 @@ export type IdGuard = <T>(create: () => Promise<T>) => Promise<T>;
 
 export type IdKind = 'integer' | 'uuid';
 
-/** The caller holds the lock on names. Only integers heed `lowest`. */
+/** The caller holds the lock on names. `lowest` applies only to integers. */
 export async function newIds(transaction: Sql, kind: IdKind, count: number, lowest = 1): Promise<string[]> {
   return kind === 'uuid' ? Array.from({ length: count }, () => randomUUID()) : freeIntegers(transaction, count, lowest);
 }

@@ -23,8 +23,8 @@ export function isPhoneRegion(code: string): code is PhoneRegion {
 }
 
 /**
- * What all spellings of one number share. A mainland mobile is stored without its +86, so such digits are that, unless
- * they are a number of the region too: in the US, 13125550177 is in Chicago.
+ * What all spellings of one number share. A mainland mobile is stored without its +86, so digits that look like one
+ * are read as one, unless they are a number of the region too: in the US, 13125550177 is in Chicago.
  */
 export function phoneKey(phone: string, region: PhoneRegion): string {
   const mainland = MAINLAND_MOBILE.test(phone);
@@ -53,7 +53,7 @@ export function withMainlandCode(phone: string): string[] {
   return /^1\d{10}$/.test(phone) ? [phone, ...withCode(['+', '', '00'], '86', [phone])] : [phone];
 }
 
-/** How the stored phones may start that someone means who has typed only their start. */
+/** The stored prefixes that a partly typed phone number may stand for. */
 export function phonePrefixes(start: string, region: PhoneRegion): string[] {
   const typist = new (library().AsYouType)(region);
   typist.input(start.replace(/^00/, '+'));

@@ -41,7 +41,7 @@ export class RoleCatalog {
     return this.#current.version < this.#latestVersion && performance.now() >= this.#confirmedUntil;
   }
 
-  /** The copy, if it lacks no change that is 2 seconds old. It asks no store. */
+  /** The copy, if it has every change that is older than 2 seconds. It queries no store. */
   async confirmed(): Promise<RoleSet> {
     const deadline = performance.now() + PATIENCE;
     while (performance.now() >= this.#confirmedUntil) {

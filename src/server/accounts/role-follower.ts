@@ -22,10 +22,13 @@ export function followRoles(catalog: RoleCatalog, redis: RedisAccess | undefined
   // This is also how a server learns that Postgres is back.
   const reloading = repeat('reloading roles', INTERVAL, logger, async () => void (await catalog.refresh()));
   if (!redis) return [reloading];
-  return [reloading, repeat("sharing the roles' version", INTERVAL, logger, () => shareVersion(catalog, redis))];
+  return [
+    reloading,
+    repeat('sharing the role version through Redis', INTERVAL, logger, () => shareVersion(catalog, redis)),
+  ];
 }
 
-/** Tells every primary, each time, since any of them may have lost the key. One that answers is enough to go on. */
+/** Tells every primary, each time, since any of them may have lost the key. One response is enough. */
 async function shareVersion(catalog: RoleCatalog, redis: RedisAccess): Promise<void> {
   const askedAt = performance.now();
   const exchanges = redis.shardKeys().map(async (shard) => {

@@ -22,7 +22,7 @@ export interface Actor {
   /** Unless it is the API key. */
   userId?: string | undefined;
   origin: Origin;
-  /** Asked last before the commit. */
+  /** Checked just before the commit, which is abandoned if the requester has stopped waiting. */
   requester?: Requester;
 }
 
@@ -92,7 +92,7 @@ export class UserChanges {
 
   /** Once this has returned, the user's sessions know of the change on every replica. */
   async edit(actor: Actor, userId: string, edit: Edit): Promise<User> {
-    // Or the new revision would bury a change that only Redis remembers.
+    // Otherwise the new revision would overwrite a change that only Redis still has.
     await this.lostChanges.restoreUser(userId);
     const [user, change] = await inTransaction(this.db, async (transaction): Promise<[User, Change]> => {
       const before = await lockUser(transaction, userId);

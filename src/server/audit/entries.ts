@@ -12,7 +12,7 @@ export interface Origin {
   requestId?: string;
 }
 
-/** It has no room for a token, a password, a fingerprint or an account as typed, which may be a misplaced password. */
+/** It has no field for a token, a password, a fingerprint or an account as typed, which may be a misplaced password. */
 export interface AuditEntry extends Origin {
   at: number;
   kind: (typeof AUDIT_KINDS)[number];
@@ -27,7 +27,7 @@ export interface AuditEntry extends Origin {
 export interface AuditNotes extends Partial<AuditEntry> {
   /** It gets no entry of its own. */
   skip?: boolean;
-  /** It was a guess under the throttle, and so is kept even if it concerns nobody. */
+  /** The throttle counted this attempt, so its entry is written even if it matches no user. */
   guessed?: true;
 }
 

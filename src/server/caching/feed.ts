@@ -28,14 +28,14 @@ export interface FeedSources {
   rules: unknown;
 }
 
-type Answer = (request: PollRevocationsRequest) => PollRevocationsResponse;
+type Responder = (request: PollRevocationsRequest) => PollRevocationsResponse;
 
 /**
- * Answers polls. One pass over the stores serves all that are waiting, and none that arrived after it began. Nothing
- * runs while nobody polls.
+ * Responds to polls. One pass over the stores serves all that are waiting, and none that arrived after it began.
+ * Nothing runs while nobody polls.
  */
 export class RevocationFeed {
-  #next: { requests: PollRevocationsRequest[]; answer: Promise<Answer> } | undefined;
+  #next: { requests: PollRevocationsRequest[]; responder: Promise<Responder> } | undefined;
   #turn: Promise<unknown> = Promise.resolve();
   #applied: Cursor | undefined;
   readonly #tagSalt: string;
@@ -56,7 +56,7 @@ export class RevocationFeed {
     return this.#next?.requests.length ?? 0;
   }
 
-  /** Anyone may poll, and so a poll names no user. Every Verify of a caching caller pays for this, and HMAC is slower. */
+  /** Anyone may poll, so responses carry tags instead of user ids. Verify calls this, and an HMAC would be slower. */
   tagOf(userId: string): number {
     return Number.parseInt(hash('sha256', this.#tagSalt + userId).slice(0, 7), 16);
   }
@@ -65,22 +65,22 @@ export class RevocationFeed {
     if (this.waiting >= MAX_WAITING) throw new HufuError('UNAVAILABLE', 'too many polls are waiting');
     this.#next ??= this.#schedule();
     this.#next.requests.push(request);
-    return (await this.#next.answer)(request);
+    return (await this.#next.responder)(request);
   }
 
   #schedule() {
     const requests: PollRevocationsRequest[] = [];
-    const answer = this.#turn.then(() => {
+    const responder = this.#turn.then(() => {
       this.#next = undefined;
       const pass = this.#pass(requests);
       this.#turn = Promise.allSettled([pass, this.timing.sleep(PASS_INTERVAL)]);
       return pass;
     });
-    return { requests, answer };
+    return { requests, responder };
   }
 
-  /** The order matters: first no server skips the journal or the wait, then the queues are empty, then it is read. */
-  async #pass(requests: PollRevocationsRequest[]): Promise<Answer> {
+  /** The order matters: announce the listeners to all servers, then empty the queues, then read the journal. */
+  async #pass(requests: PollRevocationsRequest[]): Promise<Responder> {
     const { listeners, head, drain, entriesAfter, rolesVersion, rules } = this.sources;
     const { identity, last } = await head();
     const postgres = JSON.stringify(identity);
@@ -97,7 +97,8 @@ export class RevocationFeed {
         : undefined;
     const from = Math.min(...requests.map((request) => placeOf(request) ?? last));
     const entries = await entriesAfter(from, 2 * MAX_BACKLOG);
-    if (entries.length === 2 * MAX_BACKLOG) throw new HufuError('UNAVAILABLE', 'the journal grows too fast to report');
+    if (entries.length === 2 * MAX_BACKLOG)
+      throw new HufuError('UNAVAILABLE', 'too many revocations are arriving to report them all');
     if (!isSame((await head()).identity, identity)) throw unavailable('Postgres', new Error('it has just failed over'));
 
     const cursor = { epoch, number: Math.max(last, entries.at(-1)?.number ?? 0) };

@@ -21,7 +21,7 @@ export function createListenerStore({ db, isReachable }: Database): ListenerStor
       return spell;
     },
 
-    // A record counts until it is deleted. If it merely ran out, a late renewal could go on with the same spell.
+    // A record counts until it is deleted. If it only expired, a late renewal could continue the same spell.
     async list() {
       if (!isReachable()) throw unavailable('Postgres');
       const listing = sql<{ kind: ListenerKind }>`

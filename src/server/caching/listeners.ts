@@ -1,11 +1,11 @@
 import { SECOND } from '../../runtime/clock.js';
 import { REAL_TIMING, type Timing } from '../../runtime/timing.js';
 
-/** How long a caller may answer from memory after it sent a poll. */
+/** How long a caller may verify from its cache after it sent a poll. */
 export const LEASE = 400;
-/** How long a server goes by what Postgres said about listeners, from when it asked. */
+/** How long a server trusts the list of listeners, counted from when it asked Postgres. */
 const NOTICE = 200;
-/** Whoever waits out another machine's time waits this much longer, since clocks run at different rates. */
+/** Added to every wait for another machine's timer, since clocks run at different rates. */
 const MARGIN = 50;
 const RENEW_INTERVAL = SECOND;
 const RECORD_LIFETIME = 5 * SECOND;
@@ -14,9 +14,12 @@ const RECORD_LIFETIME = 5 * SECOND;
 export type ListenerKind = 'polling' | 'leasing';
 
 export interface ListenerStore {
-  /** Makes or extends the record of a kind, and gives the name of its spell, which is new if it had been removed. */
+  /**
+   * Creates or extends the record of a kind, and returns the id of its spell. A spell is an unbroken period with
+   * listeners, so the id is new if the record had been removed.
+   */
   renew(kind: ListenerKind, lifetime: number): Promise<string>;
-  /** Removes the records that have run out, and lists the others. */
+  /** Removes the records that have expired, and lists the others. */
   list(): Promise<ListenerKind[]>;
 }
 
@@ -50,8 +53,8 @@ export class Listeners {
   }
 
   /**
-   * Comes before the stores are read for a poll; once it resolves, no server acts on "nobody". It gives a name for the
-   * time since then. `postgres` names the process, because another may lack the record.
+   * Comes before the stores are read for a poll. Once it resolves, no server assumes that nobody listens. It returns
+   * the id of the spell. `postgres` names the Postgres process, because another process may lack the record.
    */
   async announce(kind: ListenerKind, postgres: string): Promise<string> {
     const { now, sleep } = this.timing;

@@ -13,7 +13,7 @@ export interface Attempt extends Requester {
   device(): Device;
 }
 
-/** Users always hold as much as themselves, whatever this replica has heard of their roles. */
+/** Users may always change their own account, whatever this replica knows of their roles. */
 export function asOwner(attempt: Attempt): Actor {
   return { authority: ALL_AUTHORITY, origin: attempt.origin, requester: attempt };
 }

@@ -50,7 +50,7 @@ export interface FirstFactorOptions {
 export class FirstFactor {
   constructor(private readonly options: FirstFactorOptions) {}
 
-  /** For a stranger. An account that does not exist takes the same steps and meets the same limits. */
+  /** For a caller who is not signed in. An unknown account takes the same steps and meets the same limits. */
   ofAccount(
     text: string,
     kind: AccountKind | undefined,
@@ -74,7 +74,7 @@ export class FirstFactor {
     return proofOf(user, verdict);
   }
 
-  /** For a user who is signed in, and must show that it is still they. Undefined if the secret is wrong. */
+  /** For a user who is signed in, and must prove their identity again. Undefined if the secret is wrong. */
   async ofUser(user: User, secret: Secret, attempt: Attempt): Promise<Proof | undefined> {
     const verdict = await this.#guard(user, attempt, () => this.#check(user, secret));
     return verdict === 'wrong' ? undefined : proofOf(user, verdict);

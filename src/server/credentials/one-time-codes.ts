@@ -113,7 +113,7 @@ function updateUnlessVoid(db: Sql, userId: string) {
   return db.updateTable('one_time_codes').where('user_id', '=', userId).where('digest', 'is not', null);
 }
 
-/** Keyed, since a million codes are soon tried against a dump. */
+/** Keyed, because whoever has a database dump could quickly try all the million codes. */
 function digestOf(key: Buffer, userId: string, purpose: Purpose, code: string): string {
   return createHmac('sha256', key).update(`${userId} ${purpose} ${code}`).digest('base64url');
 }

@@ -52,7 +52,7 @@ export class OtpCheck {
     if (verdict.outcome === 'wrong') return new HufuError('SECOND_FACTOR_INVALID');
     return unavailable(
       'the second factor',
-      new Error('HUFU_ENCRYPTION_KEY is not set, or is not the key of this secret'),
+      new Error("HUFU_ENCRYPTION_KEY is not set, or does not decrypt this user's TOTP secret"),
     );
   }
 }

@@ -10,7 +10,7 @@ import { requireGoodPassword, requirePassword } from './password-rules.js';
 import type { Passwords } from './passwords.js';
 import { requireCode } from './typed-code.js';
 
-/** Spares nothing, yet tells the ended sessions that their user did this, and not an administrator. */
+/** Matches no session. It makes the revoked sessions report that their user did this, and not an administrator. */
 const NO_SESSION = '-';
 
 export interface PasswordChangesOptions {

@@ -5,7 +5,7 @@ const MIN_CHARACTERS = 8;
 
 let common: Promise<Set<string>> | undefined;
 
-/** Loaded at the first new password, which many a replica never sees. */
+/** Loaded at the first new password, which many replicas never see. */
 function commonPasswords(): Promise<Set<string>> {
   common ??= import('@zxcvbn-ts/language-common').then(
     ({ dictionary }) => new Set(dictionary['passwords-common'].filter(({ length }) => length >= MIN_CHARACTERS)),

@@ -51,7 +51,7 @@ export class Passwords {
     return this.#forImport(isWanted, () => argon2.verify(stored.slice(head.length), hex));
   }
 
-  /** Without a hash it takes the usual time and says `wrong`. A hash that is `outdated` matched, and wants replacing. */
+  /** Without a hash it takes the usual time and says `wrong`. An `outdated` hash matched, but should be replaced. */
   check(password: string, hash: string | null | undefined): Promise<'right' | 'outdated' | 'wrong'> {
     const stored = hash || this.#decoy;
     return this.#queue(async () => {
@@ -79,8 +79,8 @@ export class Passwords {
   }
 
   /**
-   * A hash sweeps the CPU's caches, which makes the rest of a login several times dearer. So under a backlog, those
-   * that are done go on in groups, which warm the caches once and share their trips to the stores.
+   * A hash evicts the CPU's caches, which makes the rest of a login several times slower. So under a backlog, logins
+   * continue in groups after their hash. A group warms the caches once, and shares its round trips to the stores.
    */
   #gather(): Promise<void> | undefined {
     if (this.waiting < BACKLOG) return this.#group;

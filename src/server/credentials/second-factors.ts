@@ -25,7 +25,7 @@ export type Refused = { passed: false } & (
   | { outcome: 'throttled'; limit: ReachedLimit }
 );
 
-/** A user has at most one factor. It is pending from its enrolment until it is confirmed, and no login asks for that. */
+/** A user has at most one factor. It is pending until it is confirmed, and logins ignore it until then. */
 export type Stage = 'pending' | 'confirmed';
 
 /** The rows of `second_factors`. Whatever takes a transaction leaves it to its caller to commit. */

@@ -12,7 +12,7 @@ import { giveCodeBack, spendCode } from './one-time-codes.js';
 import type { OtpCheck } from './otp-check.js';
 import type { Passed } from './second-factors.js';
 
-/** The ways in. */
+/** The ways to sign in. */
 export type Door =
   | { kind: 'secret'; account: string; accountKind: AccountKind | undefined; secret: Secret; otp: string }
   | { kind: 'trusted'; userId: string; otp: string; secondFactorChecked: boolean }
@@ -25,7 +25,7 @@ export interface SignedIn {
   session: Session;
   /** The refresh token, under a policy that refreshes with a UUID. */
   uuid: string;
-  /** Whether an earlier session of the user had not yet run out. */
+  /** Whether an earlier session of the user had not yet expired. */
   repeated: boolean;
 }
 

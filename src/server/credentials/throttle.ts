@@ -35,7 +35,7 @@ export type ReachedLimit = Limit & { until: number };
 export class Throttled extends HufuError {
   constructor(
     retryAfter: number,
-    /** The limits that had refused nobody before in their window, on any replica. */
+    /** The limits for which this is the first refusal in their window, across all replicas. */
     readonly newlyReached: string[],
   ) {
     super('RATE_LIMITED', undefined, { retryAfter });

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { withDeadline } from '../../runtime/deadline.js';
 
-/** A connection whose query has not stopped by then is taken for dead. */
+/** A connection whose query has not stopped by then is treated as dead. */
 const PATIENCE = 5000;
 const REPEAT_INTERVAL = 250;
 

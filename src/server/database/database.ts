@@ -6,7 +6,7 @@ export interface Database {
   db: Sql;
   /** For background and bulk work, which may take a while and must not use up the requests' connections. */
   bulk: Sql;
-  /** Whether the last query got an answer. Work that can do without Postgres asks this first. */
+  /** Whether the last query got a response. Work that can do without Postgres asks this first. */
   isReachable(): boolean;
   /** Asks Postgres whether it takes writes, which a standby does not. False while it is unreachable. */
   isWritable(): Promise<boolean>;

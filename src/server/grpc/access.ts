@@ -15,7 +15,7 @@ export interface Access {
   audit?: AuditEntry['kind'];
   /** A success commits together with its own entry, so only a failure is queued. */
   commits?: true;
-  /** It responds only once the leases have run out, even if it changed nothing: it may repeat a call that is waiting. */
+  /** It responds only after the cache leases have expired, even if it changed nothing: it may be a retry. */
   revokes?: true;
 }
 

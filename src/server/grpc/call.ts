@@ -29,16 +29,16 @@ export function parsePlatform(text: string): string {
   return PLATFORMS.get(platform.toLowerCase()) ?? platform;
 }
 
-/** Nobody types one, so a strange one is cut down rather than refused. It is copied, so that the rest can be freed. */
+/** Users cannot fix their user agent, so a strange one is cut rather than refused. The copy lets the rest be freed. */
 function clipUserAgent(text: string): string {
   return Buffer.from(text.slice(0, LIMITS.userAgentCharacters).replace(/\p{Cc}/gu, ' ')).toString();
 }
 
-/** One RPC under way. Everything is worked out on demand, because a Verify needs almost none of it. */
+/** One RPC in progress. Everything is worked out on demand, because a Verify needs almost none of it. */
 export class Call implements Attempt {
   caller: Caller | undefined;
   readonly audit: AuditNotes = {};
-  /** Whether the response must outwait the leases. It starts as the access table has it, and a handler may know better. */
+  /** Whether the response must wait for the cache leases to expire. `ACCESS` sets it, and a handler may change it. */
   revokes = false;
   #trace: Trace | undefined;
   #device: Device | undefined;
@@ -67,7 +67,7 @@ export class Call implements Attempt {
     return { actor: this.caller?.name, ip, platform, userAgent, requestId: this.trace.requestId };
   }
 
-  /** For an RPC that the access table closes to strangers. */
+  /** For an RPC that the access table closes to anonymous callers. */
   get actor(): Actor {
     if (!this.caller) throw new HufuError('CREDENTIALS_INVALID');
     return {

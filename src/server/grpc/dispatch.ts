@@ -23,7 +23,7 @@ type Handler = (request: unknown, call: Call) => Promise<unknown>;
 
 const UNREADABLE = Symbol('unreadable');
 
-/** The failures by which a revocation says that what it was to end is gone. Its caller will take that as done. */
+/** Failures that mean that the target of a revocation is already gone. Callers treat them as success. */
 const GONE: ReasonName[] = [
   'SESSION_ENDED',
   'SESSION_REPLACED',
@@ -33,7 +33,7 @@ const GONE: ReasonName[] = [
   'NOT_FOUND',
 ];
 
-/** Takes every call through the same steps: admit, authorise, handle, audit, outwait the leases, respond, then record. */
+/** Takes every call through the same steps: admit, authorise, handle, audit, wait for leases, respond, then log. */
 export class Dispatcher {
   #inFlight = 0;
 

@@ -11,16 +11,16 @@ type Outcome = ReasonName | 'OK';
 const COMMON_OUTCOMES: Outcome[] = ['OK', 'UNAVAILABLE', 'INTERNAL'];
 
 const GAUGES = {
-  grpc_in_flight: 'RPCs under way.',
-  postgres_up: 'Whether Postgres responds and takes writes.',
+  grpc_in_flight: 'RPCs in progress.',
+  postgres_up: 'Whether Postgres responds and accepts writes.',
   redis_up: 'Whether every Redis primary is connected and has caught up with the journal.',
-  redis_replaced: 'Whether this server keeps reaching a Redis primary whose replica was promoted in its place.',
-  redis_foreign: 'Whether this server refuses its Redis, because that belongs to another Postgres.',
+  redis_replaced: 'Whether this server still connects to an old Redis primary that a promoted replica has replaced.',
+  redis_foreign: 'Whether this server refuses its Redis, because that Redis belongs to another Postgres.',
   postgres_lost_commits: 'Whether Postgres was found within the last hour to have lost commits.',
-  clock_skew_seconds: "How far this machine's clock is ahead of the stores' clocks, which Hufu goes by.",
-  journal_queued: 'Revocations that wait in Redis for Postgres to come back.',
+  clock_skew_seconds: "How far this machine's clock is ahead of the stores' clocks, which Hufu uses.",
+  journal_queued: 'Revocations that are queued in Redis until Postgres is available.',
   roles_stale: 'Whether this server refuses requests because it cannot load a change to the roles.',
-  leases_in_use: 'Whether revocations wait, because a caller may be verifying from its cache.',
+  leases_in_use: 'Whether revocations respond late, because a caller may be verifying tokens from its cache.',
   polls_waiting: 'Calls of PollRevocations that wait for the next reading of the stores.',
   audit_queued: 'Audit entries that are not yet written.',
   password_checks_queued: 'Passwords that wait for a hashing thread.',
@@ -30,9 +30,9 @@ const COUNTERS = {
   grpc_requests_total: 'RPCs, by method and by the reason of their failure, or OK.',
   batched_verifications_total: 'Tokens checked within BatchVerify, by the reason of their failure, or OK.',
   logins_total: 'Sessions opened.',
-  repeated_logins_total: 'Logins of a user whose earlier session had not yet run out, whether it was live or ended.',
+  repeated_logins_total: 'Logins by a user who had an earlier session, live or revoked, that had not yet expired.',
   codes_issued_total: 'One-time codes issued.',
-  second_factor_checks_total: 'Checks of a second factor, by what passed (totp, recovery_code) or why nothing did.',
+  second_factor_checks_total: 'Checks of a second factor, by the kind of code that passed or the reason for failure.',
 };
 
 /** Every label takes its values from a closed set, such as a method, a reason or a policy. */
@@ -62,7 +62,7 @@ export class ServerMetrics {
     this.#repeatedLogins = counter('repeated_logins_total', 'policy');
     this.#codes = counter('codes_issued_total', 'purpose');
     this.#otps = counter('second_factor_checks_total', 'outcome');
-    // A series that is born at 1 hides its first increase.
+    // Prometheus misses the first increase of a series that starts at 1.
     for (const reason of COMMON_OUTCOMES) this.#batched.inc({ reason }, 0);
     for (const purpose of PURPOSES) this.#codes.inc({ purpose }, 0);
     for (const outcome of OTP_OUTCOMES) this.#otps.inc({ outcome }, 0);

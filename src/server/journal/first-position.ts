@@ -12,10 +12,10 @@ import type { Head } from './head.js';
 import { recordsOn } from './records.js';
 import { enqueue, type Position, queued, readOldPosition, unqueue } from './redis-state.js';
 
-// Release 0.1.0 recorded no owner in Redis, and gives no sign of life there. Both have to be worked out.
+// Release 0.1.0 recorded no owner in Redis, and does not mark Redis as in use. Both have to be inferred.
 
 const SAMPLE = 500;
-/** Five of its passes over the queue. */
+/** Enough for a server of that release to empty the queue five times. */
 const DELIVERY_TIME = SECOND;
 
 /** For a primary without a position. Whatever part of its identity is in doubt comes back blank. */
@@ -23,7 +23,7 @@ export async function firstPosition(primary: Primary, db: Sql, head: Head, now: 
   const old = await readOldPosition(primary);
   const sample = await sampleOf(primary);
   const stored = await storedUsers(db, sample);
-  // An empty Redis has nobody to revive, so it can skip months of journal.
+  // An empty Redis has no session that a revocation could apply to, so it can skip months of journal.
   const applied = old ?? (sample.length > 0 ? 0 : head.last);
   const position: Position = {
     ...head.identity,

@@ -12,7 +12,7 @@ export interface Identity {
   process: string;
 }
 
-/** How far a Postgres has got. */
+/** The identity of a Postgres, and its latest journal number and user id. */
 export interface Head {
   identity: Identity;
   /** The last journal number that was given out. */

@@ -17,8 +17,8 @@ export function createIdGuard(db: Sql, topology: Topology): IdGuard {
   const attempt = <T>(work: Promise<T>) => withDeadline(work, PATIENCE, 'Redis').catch(() => undefined);
 
   async function lostIdsAreReserved(): Promise<boolean> {
-    const answers = await Promise.all(topology.primaries().map((primary) => attempt(readHighestId(primary))));
-    const remembered = answers.filter((id) => id !== undefined);
+    const replies = await Promise.all(topology.primaries().map((primary) => attempt(readHighestId(primary))));
+    const remembered = replies.filter((id) => id !== undefined);
     const { highestId, idsChecked } = await readHead(db);
     return remembered.length > 0 ? Math.max(...remembered) <= highestId : idsChecked;
   }
@@ -32,7 +32,7 @@ export function createIdGuard(db: Sql, topology: Topology): IdGuard {
   return async (create) => {
     for (const deadline = performance.now() + RESERVATION_WAIT; !(await lostIdsAreReserved()); await sleep(50)) {
       if (performance.now() < deadline) continue;
-      throw new HufuError('UNAVAILABLE', 'Postgres may have lost users, and has not yet learned their ids from Redis');
+      throw new HufuError('UNAVAILABLE', 'Postgres may have lost users, and their ids have not been reserved yet');
     }
     const created = await create();
     await attempt(remember());

@@ -6,9 +6,9 @@ import { withDeadline } from '../../runtime/deadline.js';
 import type { Database } from '../database/database.js';
 import type { Primary } from '../redis/primary.js';
 
-/** A server uses a primary for this long after it asked whether that was replaced. A successor waits it out. */
+/** A server uses a primary for this long after asking whether it was replaced. A new primary waits this long. */
 const LEASE = SECOND;
-/** A Postgres that takes longer is taken to be down, and the primary is used without its answer. */
+/** A Postgres that takes longer is taken to be down, and the primary is used without the check. */
 const PATIENCE = 300;
 const ANNOUNCE_INTERVAL = 10 * SECOND;
 
@@ -22,7 +22,7 @@ export interface Lineage {
 
 /**
  * Keeps servers off a primary that was replaced and does not know it. Whoever reaches the promoted replica tells the
- * others through Postgres. The notice lapses a minute after the last of them, in case the promotion was called off.
+ * others through Postgres. The notice expires a minute after its last renewal, in case the promotion was undone.
  */
 export class Succession {
   readonly #lineages = new WeakMap<Primary, Lineage>();
@@ -90,7 +90,7 @@ export class Succession {
     return rows.length > 0;
   }
 
-  /** Also renews the notices about the predecessor's own predecessors. True if this is news, or nearly so. */
+  /** Also renews the notices about the predecessor's own predecessors. True if this notice is under 5 seconds old. */
   async #announce({ history, predecessor }: Lineage): Promise<boolean> {
     const { rows } = await sql<{ recent: boolean }>`
       with earlier as (

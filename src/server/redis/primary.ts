@@ -35,8 +35,8 @@ export function moreTelling(earlier: unknown, later: unknown): unknown {
 }
 
 /**
- * One connection to one primary. A reconnect makes a new Primary, since what answers then may have lost writes, and
- * no command is ever carried over from one to the next.
+ * One connection to one primary. A reconnect makes a new Primary, since the Redis it reaches may have lost writes.
+ * No command is ever carried over from one to the next.
  */
 export class Primary implements RedisAccess {
   #state: 'new' | 'trusted' | 'lost' = 'new';
@@ -113,12 +113,12 @@ export class Primary implements RedisAccess {
         this.#awaitLatest();
       });
     }
-    const answer = command(this.client);
-    this.#latest = answer;
-    return answer;
+    const reply = command(this.client);
+    this.#latest = reply;
+    return reply;
   }
 
-  /** Answers come in order, so one timer on the last command of a write covers all of them. */
+  /** Responses come in order, so one timer on the last command of a write covers all of them. */
   #awaitLatest(): void {
     const settled = Promise.allSettled([this.#latest]);
     this.#latest = undefined;

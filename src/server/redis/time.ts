@@ -4,7 +4,7 @@ import { rootMessage } from '../../runtime/logger.js';
 import type { Topology } from './primary.js';
 import { isRefusal } from './probe.js';
 
-/** Undefined if Redis does not allow the question. Of a Cluster, all servers ask the same primary. */
+/** Undefined if Redis does not allow TIME. Of a Cluster, all servers ask the same primary. */
 export async function redisTime(topology: Topology): Promise<number | undefined> {
   const primary = topology.primaryFor('0');
   if (!primary) throw unavailable('Redis', topology.lastError());

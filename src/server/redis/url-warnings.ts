@@ -9,7 +9,10 @@ const DATABASE = 'to change the database, which signs everyone out, write its nu
 /** What other clients read from the query, and how to say it to Hufu. */
 const ALTERNATIVES: [parameter: RegExp, advice: string][] = [
   [/^(db|database)$/i, DATABASE],
-  [/^(key_?)?prefix$/i, 'keys take no prefix, so give each installation a database or a Redis of its own'],
+  [
+    /^(key_?)?prefix$/i,
+    'Hufu does not support a key prefix, so give each installation a database or a Redis of its own',
+  ],
   [/^(user|username|password|auth)$/i, CREDENTIALS],
   [/^(tls|ssl)[a-z_.]{0,30}$/i, TLS],
   [/^(host|port)$/i, 'write redis://host:port'],
@@ -17,8 +20,8 @@ const ALTERNATIVES: [parameter: RegExp, advice: string][] = [
 ];
 
 /**
- * A warning for each part of REDIS_URL that has no effect. To obey or refuse one would part an installation from the
- * sessions that it already has. No value is quoted, since any may be a password.
+ * A warning for each part of REDIS_URL that has no effect. Using or rejecting such a part would cut an installation off
+ * from its existing sessions. No value is quoted, since any may be a password.
  */
 export function ignoredUrlParts(settings: RedisSettings): string[] {
   const url = toUrl(settings.REDIS_URL);
@@ -29,7 +32,7 @@ export function ignoredUrlParts(settings: RedisSettings): string[] {
 
   const list = settings.REDIS_CLUSTER_NODES ? 'REDIS_CLUSTER_NODES' : 'REDIS_SENTINELS';
   if (url.host && settings[list]?.every((node) => node.host !== host || node.port !== port)) {
-    ignore('the address', `Hufu connects to ${list}, so repeat one of those addresses in the URL`);
+    ignore('the address', `Hufu connects to ${list}, so write one of those addresses in the URL`);
   }
   if (Number.isNaN(Number(url.pathname.slice(1)))) ignore('the path', `${inUse}. Remove it; ${DATABASE}`);
   else if (db !== 0 && settings.REDIS_CLUSTER_NODES) ignore('the path', 'A Cluster has only database 0. Remove it');

@@ -17,7 +17,7 @@ export interface Profile {
   revision: number;
   /** The revision of the last change that signed the user out: a new password or second factor, a disable or a delete. */
   signedOutAt: number;
-  /** The session that outlived that change because it made it. Empty if an administrator made it. */
+  /** The session that made that change, and so stayed signed in. Empty if an administrator made the change. */
   sparedSession: string;
   state: 'enabled' | 'disabled' | 'deleted';
   username: string;

@@ -25,7 +25,7 @@ import { changing, type Rule, type SessionStore, UPDATE_TIMEOUT, update } from '
 
 /** Makes changes outlast whatever the session store may lose, and brings them to the callers that poll. */
 export interface Journal {
-  /** Before a revocation is answered. `apply` makes the change, unless it has been made. It holds while Postgres is down. */
+  /** Call it before a revocation responds. `apply` makes the change, if it is not made yet. Works without Postgres. */
   append(change: Change, apply?: () => Promise<void>): Promise<void>;
   /** For a change that has been made, and that only the callers who poll need to hear of. */
   publish(change: Change): Promise<void>;
@@ -108,7 +108,7 @@ export class Sessions {
     return session !== standing.session && (await this.#acknowledge(token)) ? { ...standing, session } : standing;
   }
 
-  /** For how long a caller may go by a check that has just passed. A legacy key can be deleted at any moment. */
+  /** For how long a caller may cache a check that has just passed. A legacy key can be deleted at any moment. */
   keepFor(session: Session, token: SignedToken): number {
     return this.#legacyKeys ? 0 : keepFor(session, token, this.terms, this.#clock());
   }
@@ -138,7 +138,7 @@ export class Sessions {
     await this.journal.publish(noticeOf(userId));
   }
 
-  /** The one write that Verify makes, once a generation. The token is good even if this gives false. */
+  /** The one write that Verify makes, once per generation. The token is good even if this gives false. */
   async #acknowledge(token: SignedToken): Promise<boolean> {
     const noted = await this.#update(token.userId, (record, now) => {
       const session = match(record?.sessions, token);

@@ -26,7 +26,7 @@ export interface SessionStore {
   scan(cursor: string): Promise<{ records: SessionRecord[]; cursor: string }>;
 }
 
-/** A refresh may have waited half a second for Postgres before, and its caller is promised an answer within 2. */
+/** A refresh may have waited half a second for Postgres before, and its caller is promised a response within 2 s. */
 export const UPDATE_TIMEOUT = 1400;
 
 export type Rule<T> = (record: SessionRecord | undefined, now: number) => T;

@@ -11,7 +11,7 @@ export interface Keyring {
   verifiers: Key[];
   jwks: { keys: JWK[] };
   fingerprintKey: Buffer;
-  /** For what callers are told of users and of the server's state, without being told what that is. */
+  /** For the user tags and the epoch in responses to polls, which must not reveal user ids or the server's state. */
   tagKey: Buffer;
   uuids: Uuids;
   /** For the digests of one-time codes. */

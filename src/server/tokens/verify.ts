@@ -20,7 +20,7 @@ const TAIL = 12;
 export class TokenVerifier {
   /** By the header as it stands in a token, which pins kind, algorithm and key before anything is parsed. */
   readonly #keys = new Map<string, Key[]>();
-  /** A signature that held once holds for good, so this saves work without hiding a logout. */
+  /** Caches signature checks, whose result never changes. It holds no session state, so it cannot hide a logout. */
   readonly #remembered = new LRUCache<string, { text: string; token: AccessToken }>({ max: REMEMBERED_TOKENS });
 
   constructor(

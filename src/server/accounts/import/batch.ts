@@ -77,7 +77,7 @@ export class ImportBatch {
   }
 
   async check(): Promise<ImportUsersResponse> {
-    return (await this.#prepare()).answer;
+    return (await this.#prepare()).response;
   }
 
   async commit(): Promise<ImportUsersResponse> {
@@ -85,8 +85,8 @@ export class ImportBatch {
     const updates = this.#updates;
     // Wrapping is slow, so it is done outside the lock, and only for users who are not there yet.
     if (updates || this.digestCount > 0) {
-      const { answer, fresh } = await this.#prepare();
-      if (answer.problems.length > 0) return answer;
+      const { response, fresh } = await this.#prepare();
+      if (response.problems.length > 0) return response;
       const wrap = async (entry: Entry) => {
         entry.passwordHash = await this.#wrapping.wrap(entry.passwordHash);
       };
@@ -94,11 +94,11 @@ export class ImportBatch {
     }
 
     await updates?.applyFirst(userChanges);
-    const answer = await this.#transact((transaction) => this.#insert(transaction));
-    if (answer.problems.length > 0) return answer;
-    if (answer.createdRoles.length > 0) await roles.refresh();
+    const response = await this.#transact((transaction) => this.#insert(transaction));
+    if (response.problems.length > 0) return response;
+    if (response.createdRoles.length > 0) await roles.refresh();
     await updates?.applyLast(userChanges);
-    return answer;
+    return response;
   }
 
   async #prepare() {
@@ -110,14 +110,14 @@ export class ImportBatch {
   async #insert(transaction: Sql): Promise<ImportUsersResponse> {
     await lockNames(transaction);
     const { plan, known } = await this.#plan(transaction);
-    const { answer, granted } = this.#judge(plan, known);
-    if (answer.problems.length > 0) return answer;
+    const { response, granted } = this.#judge(plan, known);
+    if (response.problems.length > 0) return response;
     if (plan.fresh.some(hasDigest) || plan.handovers.length > 0) {
       throw new HufuError('UNAVAILABLE', 'a user changed during the import');
     }
 
     const made = { ...this.actor.origin, at: this.parts.clock() };
-    const audited: AuditEntry[] = answer.createdRoles.map((key) => ({ ...made, kind: 'role_create', detail: key }));
+    const audited: AuditEntry[] = response.createdRoles.map((key) => ({ ...made, kind: 'role_create', detail: key }));
     await secureRoles(transaction, granted, known);
     await reserveIds(transaction, this.#wanted.leftOut);
     if (plan.fresh.length > 0) {
@@ -130,7 +130,7 @@ export class ImportBatch {
     }
     if (audited.length > 0) await insertAuditEntries(transaction, audited);
     this.actor.requester?.requireWaiting();
-    return answer;
+    return response;
   }
 
   async #plan(transaction: Sql) {
@@ -152,7 +152,7 @@ export class ImportBatch {
     if (known.all.length + createdRoles.length > MAX_ROLES) {
       throw invalid('roles', 'too_long', `would exceed ${MAX_ROLES} roles`);
     }
-    const answer: ImportUsersResponse = {
+    const response: ImportUsersResponse = {
       importedCount: fresh.length,
       skippedCount: existing.length - (updates?.summary.updatedCount ?? 0),
       createdRoles,
@@ -160,7 +160,7 @@ export class ImportBatch {
       problems: [...this.#malformed, ...problems, ...(updates?.problems ?? [])].sort((a, b) => a.index - b.index),
       updates: updates?.summary,
     };
-    return { answer, granted };
+    return { response, granted };
   }
 
   #transact<T>(work: (transaction: Sql) => Promise<T>): Promise<T> {

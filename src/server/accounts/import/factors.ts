@@ -27,8 +27,8 @@ export function adoptFactor(factor: ExportedFactor, encryption: Encryption): Exp
 }
 
 /**
- * An import never changes an existing user's factor, so a record's is lost unless the user has that very one. This is a
- * problem and not a count, because problems are what every caller reads.
+ * An import never changes an existing user's factor, so a record's factor is lost unless it is the same. The loss
+ * is reported as a problem rather than as a count, because every caller reads the problems.
  */
 export async function findLostFactors(db: Sql, { existing }: Plan, encryption: Encryption): Promise<ImportProblem[]> {
   const carriers = existing.flatMap(({ entry: { index, factor }, userId }) =>

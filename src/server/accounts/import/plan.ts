@@ -62,7 +62,7 @@ export async function planImport(transaction: Sql, wanted: Wanted, region: Phone
     const taken = clashes.filter((clash) => clash.owner !== self && isNew(clash.field) && !isAllowed(clash));
     const canYield = ({ theirs }: Clash<Holder>) => updateFields.includes(theirs);
     const conflicts = taken.filter((clash) => !(canYield(clash) && yieldingIds.has(clash.owner.id)));
-    // The fields that one user has taken are one conflict.
+    // Several clashes with the same user are reported as one conflict.
     for (const clash of conflicts.filter(({ owner }, at) => conflicts.findIndex((it) => it.owner === owner) === at)) {
       const holderId = canYield(clash) ? clash.owner.id : undefined;
       plan.problems.push({ index, field: clash.field, message: explain(entry, clash, region), holderId });
@@ -76,12 +76,12 @@ export async function planImport(transaction: Sql, wanted: Wanted, region: Phone
   return plan;
 }
 
-/** The hash is no evidence: a login has replaced it. Nor are roles and state, which an administrator has changed. */
+/** Compares names only. A login may have replaced the hash, and an administrator may have changed roles or state. */
 function sameUser(names: Names, clashes: Clash<Holder>[], region: PhoneRegion): Holder | undefined {
   return clashes.find(({ owner }) => !owner.deleted && differences(names, owner, region).length === 0)?.owner;
 }
 
-/** In an update, the first name that a record has says whose it is. The others may have changed. */
+/** In an update, the first of these fields that a record has identifies its user. The others may have changed. */
 function ownerOf(names: Names, clashes: Clash<Holder>[], region: PhoneRegion): Holder | undefined {
   const key = ID_AND_NAMES.find((field) => names[field]);
   return key && clashes.find(({ owner }) => !owner.deleted && !differences(names, owner, region).includes(key))?.owner;

@@ -99,10 +99,11 @@ export class Updates {
 
   #disable(entry: Entry, user: User): void {
     if (user.state !== 'enabled') return;
-    // Systems rename the users whom they delete, so an imported password has to do as evidence.
+    // Systems rename the users whom they delete, so an imported password must be enough evidence of identity.
     if (NAME_FIELDS.some((name) => entry[name]) && this.#hasOtherNames(user, entry) && !importedTrace(user)) {
       const message =
-        'is that of an existing user with other names; disable the user first if they are one person, or else remove the row';
+        'matches an existing user who has different names; ' +
+        'if this is the same person, disable that user first, and otherwise remove the row';
       this.problems.push({ index: entry.index, field: 'left_out', message });
       return;
     }
@@ -114,11 +115,13 @@ export class Updates {
     const has = (field: (typeof UPDATE_FIELDS)[number]) => this.fields.includes(field);
     const isRenamed = this.#hasOtherNames(user, entry);
     const samePassword = (has('password_hash') || isRenamed) && (await this.#hasPasswordOf(user, entry));
-    // Having no password proves little. It has to do for a user whom an interrupted update left without a name.
+    // Two empty passwords prove little. They are accepted only for a user whom an interrupted update left nameless.
     const isProven = samePassword && (entry.passwordHash !== '' || NAME_FIELDS.every((name) => !user[name]));
-    // Two tables number their users alike. This one would hand a stranger's account and roles to whoever has the id here.
+    // Two systems can use the same id for different people. This record would then take over a stranger's account.
     if (isRenamed && !isProven) {
-      const message = `is that of an existing user with other names, and no password in common; if they are one person, rename the user first`;
+      const message =
+        'belongs to an existing user who has different names and no password in common; ' +
+        'if this is the same person, rename that user first';
       this.problems.push({ index: entry.index, field: 'id', message });
       return undefined;
     }
@@ -159,7 +162,7 @@ export class Updates {
     if (ids.length === 0 || (await hasSuperAdminBesides(db, ids))) return;
     throw new HufuError(
       'FAILED_PRECONDITION',
-      `user ${ids[0]} is the last ${SUPER_ADMIN}, and would lose that or be disabled; appoint another first`,
+      `user ${ids[0]} is the last ${SUPER_ADMIN}, and would lose that role or be disabled; appoint another first`,
     );
   }
 }

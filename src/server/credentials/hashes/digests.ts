@@ -61,7 +61,9 @@ export function writeFormula(expression: Expression, result: string): string {
   if (type === 'bcrypt') {
     const before = evaluate(terms.slice(0, terms.findIndex(usesPassword)), '');
     if (Buffer.byteLength(before) >= BCRYPT_INPUT_BYTES) {
-      throw refused(`would accept any password: bcrypt reads ${BCRYPT_INPUT_BYTES} bytes, which end before it`);
+      throw refused(
+        `would accept any password: bcrypt reads ${BCRYPT_INPUT_BYTES} bytes, and the password starts after them`,
+      );
     }
     if (!bcrypt.prefix.test(result)) throw refused('is not the bcrypt hash that the formula gives');
     return (spell(expression) === 'bcrypt(password)' ? '' : headOf(expression)) + bcrypt.parse(result);

@@ -39,7 +39,8 @@ class Parser {
   formula(): Expression {
     const start = this.#at;
     const name = this.#take(NAME);
-    if (!name || !this.#take(OPEN)) throw this.#error(`a function must enclose all of it, as in ${EXAMPLE}`, start);
+    if (!name || !this.#take(OPEN))
+      throw this.#error(`a function must enclose the whole formula, as in ${EXAMPLE}`, start);
     const call = functionNamed(name) === 'bcrypt' ? this.#bcrypt() : this.#call(name, start);
     if (this.#at < this.source.length) throw this.#error('nothing may follow the outermost function');
     // The case of the stored digest does not matter.

@@ -10,7 +10,7 @@ import { sessionMessage } from '../messages.js';
 import { describeEnded, forceOut, rolesOutOfReach } from '../revocation.js';
 import { pageSize, readPageToken, writePageToken } from './paging.js';
 
-/** How many pages of the store a call that returns a page walks before it answers with what it has. */
+/** How many pages of the store one call reads at most. It then returns what it has found, with a page token. */
 const MAX_STEPS = 100;
 const MAX_PLATFORMS = 1000;
 /** How many users one call of EndSessions signs out at once, so that other calls do not queue behind a whole page. */

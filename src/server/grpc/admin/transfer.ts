@@ -15,7 +15,7 @@ const MAX_DIGESTS = 100;
 /** One more than the highest id of 15 digits. */
 const MAX_NEW_ID = 1e15;
 
-/** Read in the same statement as its user, who so can never be exported without a factor that they had. */
+/** Read in the same statement as its user, so that no user is exported without their factor. */
 const FACTOR = sql<ExportedFactor | null>`(
   select json_build_object('secret', secret, 'lastStep', last_step, 'recoveryDigests', recovery_digests)
   from second_factors where user_id = users.id and confirmed

@@ -13,7 +13,7 @@ export interface Standing {
   session: Session;
 }
 
-/** Whether a token is in good standing. A JWT's signature and expiry have been checked already. */
+/** Throws unless the token's session accepts it. A JWT's signature and expiry have been checked already. */
 export function check(
   stored: SessionRecord | undefined,
   token: Token,
@@ -33,8 +33,8 @@ export function check(
 }
 
 /**
- * For how long a token that has passed `check` is sure to pass, short of a change that is journalled. A refresh is
- * not one: it may come at once, and then leaves the token its grace period.
+ * For how long a token that has passed `check` is sure to pass, unless a change is journalled. A refresh is not
+ * journalled. It may come at any moment, and then the token has only its grace period left.
  */
 export function keepFor(session: Session, token: SignedToken, terms: Terms, now: number): number {
   // Until the delivery is noted, the token before this one can still be refreshed. Only another Verify will note it.

@@ -35,7 +35,7 @@ export function graceEnd(session: Session, generation: number, terms: Terms, now
   return inGrace(retirement, terms, now) && !retirement.strict ? retirement.at + terms.grace : now;
 }
 
-/** Whether a refresh took back grace that a token was sure of: by being strict, or by merging two retirements. */
+/** Whether a refresh shortened a token's grace period, by being strict or by merging two retirements. */
 export function cutsGraceShort(before: Session, after: Session, terms: Terms, now: number): boolean {
   const generations = [...before.retired.map(({ from }) => from), before.generation];
   return generations.some((one) => graceEnd(after, one, terms, now) < graceEnd(before, one, terms, now));
@@ -46,7 +46,7 @@ export function advance(session: Session, generation: number, strict: boolean, t
   const retired = session.retired.filter((retirement) => inGrace(retirement, terms, now));
   retired.push({ from: session.generation, at: now, strict });
   const [oldest, second, ...rest] = retired;
-  // A full list merges its two oldest entries on the harsher terms, so no token gains from a flood of refreshes.
+  // In a full list the two oldest entries are merged, and the stricter rule applies. A flood extends no token's life.
   if (oldest && second && retired.length > MAX_RETIREMENTS) {
     return { ...session, generation, retired: [{ ...oldest, strict: oldest.strict || second.strict }, ...rest] };
   }

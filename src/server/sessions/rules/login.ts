@@ -73,7 +73,7 @@ export function login(
   return { record: { ...record, sessions: [...record.sessions, session] }, replaced, repeated };
 }
 
-/** The answer to a login whose user was signed out while it ran. */
+/** The error for a login whose user was signed out while it ran. */
 export function staleLogin(latest: Profile): HufuError {
   return new HufuError(latest.state === 'disabled' ? 'USER_DISABLED' : 'CREDENTIALS_INVALID');
 }

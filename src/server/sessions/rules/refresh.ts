@@ -89,7 +89,7 @@ function successor(session: Session, token: Token, policy: Policy, terms: Terms,
     return repeat();
   }
 
-  const answerLost = !strict && terms.grace > 0 && !session.delivered && token.generation === session.generation - 1;
+  const responseLost = !strict && terms.grace > 0 && !session.delivered && token.generation === session.generation - 1;
   // The grace period starts anew, because other tabs hold the same old token and are about to send it too.
-  return answerLost ? { ...session, ...dates, retired: [{ from: token.generation, at: now, strict }] } : 'replayed';
+  return responseLost ? { ...session, ...dates, retired: [{ from: token.generation, at: now, strict }] } : 'replayed';
 }
