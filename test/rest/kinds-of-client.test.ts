@@ -16,7 +16,7 @@ const SECTIONS = readFileSync(join(ROOT, 'docs/clients.md'), 'utf8')
   .slice(1)
   .map((section) => {
     const [, block] = /```ini\n([^`]+)```/.exec(section);
-    const [needed, defaults] = block.split('# The defaults suit it:').map((part) => parseEnv(part));
+    const [needed, defaults] = block.split('# These are the defaults:').map((part) => parseEnv(part));
     const limits = [...section.matchAll(/^- \*\*(.+?)\.\*\*/gm)].map(([, limit]) => limit);
     return { heading: section.split('\n')[0], needed, env: { ...needed, ...defaults }, limits };
   });
@@ -33,15 +33,15 @@ async function guard({ env, clock }, { accessToken }) {
 
 /** By heading: how the client behaves, how long it expects a token to last, and what else it relies on. */
 const KINDS = {
-  'Renews one token, and reads errors from the body': {
+  'Refreshes one token, and reads errors from the body': {
     behaviour: { dialect: 'v1', refreshes: 'ahead', errorsIn: 'body' },
     minutes: 24 * 60,
   },
-  'Renews one token, and reads errors from the status': {
+  'Refreshes one token, and reads errors from the status': {
     behaviour: { dialect: 'v1', refreshes: 'ahead' },
     minutes: 120,
   },
-  'Names its device in every request': {
+  'Sends its device with every request': {
     behaviour: { dialect: 'v2', refreshes: 'after 401', errorsIn: 'body' },
     minutes: 15,
   },
@@ -54,7 +54,7 @@ const KINDS = {
       expect(await Promise.all([client.request(), client.request(), client.request()])).toEqual([true, true, true]);
     },
   },
-  'Spends each refresh token once': {
+  'Uses each refresh token once': {
     behaviour: { dialect: 'strict-pair', refreshes: 'after 401' },
     minutes: 120,
   },
@@ -106,14 +106,13 @@ async function sevenActiveDays({ client }) {
   await expectSignedOut(client);
 }
 
-/** What the page says that a client cannot survive, in its words. */
+/** The cases that the page says still go wrong, in its words. */
 const LIMITS = {
-  'An outage during a renewal': outage,
   'An outage during a refresh': outage,
   'A login on another device': secondLogin,
   'A login on another device of the same platform': secondLogin,
-  "The end of the refresh token's lifetime": sevenActiveDays,
-  "The end of the token's lifetime": sevenActiveDays,
+  'An expired refresh token': sevenActiveDays,
+  'An expired access token': sevenActiveDays,
 
   async "No request in the token's last 10 minutes"({ hufu, client }) {
     const token = client.held.accessToken;
@@ -121,14 +120,14 @@ const LIMITS = {
     await expectSignedOut(client);
     expect((await hufu.http.post('/api/v1/auth/refresh', { token })).body.code).toBe(200);
   },
-  async 'A login with the id alone'({ client }) {
+  async "A login with only the user's id"({ client }) {
     expect(await client.login(null)).toMatch(/password.+X-Api-Key/);
   },
-  async 'A change of its fingerprint'({ client }) {
+  async 'A changed fingerprint'({ client }) {
     client.headers['X-Fingerprint'] = 'after-an-update';
     await expectSignedOut(client);
   },
-  async 'A second copy of its tokens'({ client, connect, untilRefresh }) {
+  async 'A second copy of the tokens'({ client, connect, untilRefresh }) {
     const copy = Object.assign(connect(), { held: client.held });
     advance(untilRefresh);
     expect(await client.request()).toBe(true);
@@ -206,7 +205,7 @@ for (const { heading, needed, env, limits } of SECTIONS) {
         expect(expectToWork(kind, { ...env, [name]: '' })).rejects.toMatchObject({ name: 'AssertionError' }));
     }
     for (const limit of limits) {
-      it(`cannot survive ${limit.toLowerCase()}`, async () => LIMITS[limit](await start(kind, env)));
+      it(`does not cope with ${limit.toLowerCase()}`, async () => LIMITS[limit](await start(kind, env)));
     }
   });
 }
