@@ -1,11 +1,10 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
-import { Command } from 'commander';
-import { HufuError, UsageError } from '../protocol/errors.js';
+import { Argument, Command } from 'commander';
 import { tuneGarbageCollector } from '../runtime/garbage-collector.js';
-import { rootMessage } from '../runtime/logger.js';
 import { addAdminCommands } from './admin/index.js';
 import { loadEnvironment } from './environment.js';
+import { explain } from './explain.js';
 import { addTransferCommands } from './transfer/commands.js';
 
 tuneGarbageCollector();
@@ -21,7 +20,7 @@ const program = new Command('hufu')
 program
   .command('dev')
   .description('run server and gateway in one process, on an embedded store unless DATABASE_URL is set')
-  .option('--no-demo-users', 'leave a new embedded store empty, as for trying an import')
+  .option('--no-demo-users', 'create no demo users in a new embedded store, for example to try an import')
   .action(async (options) => (await import('./dev.js')).dev(loadEnvironment(), options));
 program
   .command('serve')
@@ -33,11 +32,17 @@ program
   .action(async () => (await import('./gateway.js')).gateway(loadEnvironment()));
 program
   .command('migrate')
-  .description("bring DATABASE_URL's schema up to date; safe to run twice at once")
+  .description("create or update Hufu's tables in DATABASE_URL; several can safely run at the same time")
   .action(async () => (await import('./migrate.js')).migrateCommand(loadEnvironment()));
 program
+  .command('doctor')
+  .description('check the settings, the stores and the connection to the server, and say what to change')
+  .addArgument(new Argument('[part]', 'check only what this process needs').choices(['server', 'gateway']))
+  .option('--json', 'print JSON')
+  .action(async (part, options) => (await import('./doctor/command.js')).doctor(loadEnvironment(), part, options));
+program
   .command('rebind')
-  .description("tie Redis to DATABASE_URL's database, after that was restored from a backup or moved")
+  .description('let servers use Redis with the database in DATABASE_URL, after you restored or moved that database')
   .option('--discard-sessions', 'if Redis holds the sessions of another installation, delete them')
   .action(async (options) => (await import('./rebind.js')).rebindCommand(loadEnvironment(), options));
 addAdminCommands(program);
@@ -56,10 +61,4 @@ try {
 } catch (error) {
   console.error(`hufu: ${explain(error)}`);
   process.exit(1);
-}
-
-function explain(error: unknown): string {
-  if (error instanceof UsageError) return error.message;
-  if (!(error instanceof HufuError)) return rootMessage(error);
-  return `${error.message}${error.cause ? `: ${rootMessage(error.cause)}` : ''} (${error.reason})`;
 }

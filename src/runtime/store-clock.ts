@@ -2,7 +2,7 @@ import { type Clock, SECOND } from './clock.js';
 import type { Logger } from './logger.js';
 
 /** Asks a store for the time. Undefined means that it has no say. */
-type TimeSource = () => Promise<number | undefined>;
+export type TimeSource = () => Promise<number | undefined>;
 
 /** By the name of the store. At least one has a say. */
 export type TimeSources = Record<string, TimeSource>;
@@ -12,7 +12,7 @@ type Offset = { least: number; most: number };
 
 /** How far two sound clocks may drift apart between readings, which are a second apart. */
 const DRIFT = 1;
-const REPORTED_SKEW = 2 * SECOND;
+export const REPORTED_SKEW = 2 * SECOND;
 
 /**
  * The time that all servers agree on: this machine's while it lies between the clocks of the stores, and otherwise

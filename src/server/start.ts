@@ -1,10 +1,8 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Registry } from 'prom-client';
-import { hasReason, UsageError } from '../protocol/errors.js';
 import { type Clock, MINUTE, SECOND } from '../runtime/clock.js';
 import { withDeadline } from '../runtime/deadline.js';
 import { Resources, type Service } from '../runtime/lifecycle.js';
-import { type Logger, rootMessage } from '../runtime/logger.js';
+import type { Logger } from '../runtime/logger.js';
 import { createRegistry } from '../runtime/metrics.js';
 import { startOpsServer } from '../runtime/ops-server.js';
 import { repeat } from '../runtime/repeat.js';
@@ -19,6 +17,7 @@ import type { Core } from './grpc/core.js';
 import { startGrpcServer } from './grpc/server.js';
 import type { ServerSettings } from './settings.js';
 import type { LiveStores } from './stores.js';
+import { waitForStores } from './wait-for-stores.js';
 
 export interface ServerOptions {
   settings: ServerSettings;
@@ -39,8 +38,6 @@ export interface RunningServer extends Service {
 }
 
 const OPS_PORT = 9464;
-/** A start that fails sooner says so in one line, and logs nothing. */
-const QUIET_WAIT = 5000;
 const FINAL_FLUSH_TIMEOUT = 5000;
 
 /** Resolves once the server is ready. Until then its probes answer, and say that it is not. */
@@ -97,26 +94,6 @@ export function startServer(options: ServerOptions): Promise<RunningServer> {
       close: () => resources.release(),
     };
   });
-}
-
-async function waitForStores(timeout: number, logger: Logger, attempt: () => Promise<void>): Promise<void> {
-  const deadline = performance.now() + timeout;
-  let nextReport = performance.now() + QUIET_WAIT;
-  for (let pause = 10; ; pause = Math.min(pause * 2, 250)) {
-    try {
-      return await attempt();
-    } catch (error) {
-      const unreachable = hasReason(error, 'UNAVAILABLE');
-      if (!unreachable && !(error instanceof UsageError)) throw error;
-      if (performance.now() >= deadline)
-        throw unreachable ? new UsageError(`${error.message}: ${rootMessage(error)}`) : error;
-      if (performance.now() >= nextReport) {
-        logger.warn({ error }, 'waiting for the stores');
-        nextReport = performance.now() + MINUTE;
-      }
-      await sleep(pause);
-    }
-  }
 }
 
 function startHousekeeping(core: Core, stores: LiveStores, prune: RunningServer['prune'], resources: Resources): void {

@@ -1,5 +1,8 @@
 import { rootMessage } from '../../runtime/logger.js';
 
+export const READ_ONLY_ADVICE = 'DATABASE_URL must name the primary, with default_transaction_read_only off';
+export const UTF8_ADVICE = "create Hufu's database with `encoding 'UTF8'`";
+
 /**
  * What to change, by the code of a failure followed by its message. The first match counts. Postgres may translate its
  * messages, so its own failures are told by their SQLSTATE; PgBouncer gives 08P01 for all, and speaks only English.
@@ -33,15 +36,15 @@ const ADVICE: [RegExp, string][] = [
     /^08P01 unsupported startup parameter/,
     'PgBouncer refuses it, so remove it from DATABASE_URL and use `alter role <role> set <name> = <value>`',
   ],
-  [/^25006 /, 'DATABASE_URL must name the primary, with default_transaction_read_only off'],
-  [/^22P05 .*UTF8/, "create Hufu's database with `encoding 'UTF8'`"],
+  [/^25006 /, READ_ONLY_ADVICE],
+  [/^22P05 .*UTF8/, UTF8_ADVICE],
   [
     /^42501 /,
     "the role in DATABASE_URL must own Hufu's database and tables, or have the grants listed in docs/postgres.md",
   ],
 ];
 
-/** Adds the cure to the message of a failure that has a known one. */
+/** Adds what to change to the message of a failure, if that is known. */
 export function withAdvice(error: unknown): unknown {
   // A host with several addresses fails with one error for each.
   const first: unknown = error instanceof AggregateError ? error.errors[0] : error;

@@ -12,6 +12,7 @@ import { forDriver } from './url.js';
 /** Leaves room, within the 2 seconds that a caller is promised, for a shorter wait earlier in the same request. */
 const REQUEST_TIMEOUT = 1300;
 const BULK_TIMEOUT = 30_000;
+export const BULK_CONNECTIONS = 2;
 const CONNECT_TIMEOUT = 10_000;
 /** Idle connections are kept, so they must outlive a NAT's idle limit, and a dead one must be found before its use. */
 const KEEP_ALIVE_DELAY = 10_000;
@@ -30,7 +31,7 @@ export function connectPostgres(url: string, poolSize: number, bulkTimeout = BUL
     keepAlive: true,
     keepAliveInitialDelayMillis: KEEP_ALIVE_DELAY,
   };
-  const pools = [new Pool(config, poolSize), new Pool(config, 2)] as const;
+  const pools = [new Pool(config, poolSize), new Pool(config, BULK_CONNECTIONS)] as const;
   let reachable = true;
 
   /** After a failover, only a new connection finds the new primary. */

@@ -37,19 +37,12 @@ export async function bind(primary: Primary, db: Sql, clock: Clock, last?: Posit
     const head = await readHead(db);
     let position = stored ?? last ?? (await firstPosition(primary, db, head, clock()));
     if (position instanceof ForeignRedis) throw position;
-    if (position.installation !== head.identity.installation) throw new ForeignRedis('unrelated');
-    if (position.database !== head.identity.database) throw new ForeignRedis('copy');
-
-    const restarted = position.process !== head.identity.process;
-    // What a standby lacks is not lost until it is promoted.
-    if (restarted && head.isStandby)
-      throw unavailable('Postgres', new Error('it is a standby; connect to the primary'));
-    // A clone looks just like a promoted standby, except that the original is still in use.
-    if (restarted && (await isInUse(primary))) {
+    if (await isContested(primary, position, head)) {
       await waiting();
       continue;
     }
 
+    const restarted = position.process !== head.identity.process;
     const behind = position.applied > head.last || highestId > head.highestId;
     if (restarted || behind) position = await rewind(position, db, head, behind, clock());
     if (position !== stored && !(await movePosition(primary, stored, position))) continue;
@@ -62,6 +55,26 @@ export async function bind(primary: Primary, db: Sql, clock: Clock, last?: Posit
     ]);
     return position;
   }
+}
+
+/** Refuses a primary as `bind` would, but writes nothing. False if it has no position yet, and so names no Postgres. */
+export async function checkBinding(primary: Primary, db: Sql): Promise<boolean> {
+  for (const waiting = waitForOthers(); ; await waiting()) {
+    const position = await readPosition(primary);
+    if (!position) return false;
+    if (!(await isContested(primary, position, await readHead(db)))) return true;
+  }
+}
+
+/** Whether servers still use the primary with another process of this database. It throws for any other database. */
+async function isContested(primary: Primary, position: Position, { identity, isStandby }: Head): Promise<boolean> {
+  if (position.installation !== identity.installation) throw new ForeignRedis('unrelated');
+  if (position.database !== identity.database) throw new ForeignRedis('copy');
+  if (position.process === identity.process) return false;
+  // What a standby lacks is not lost until it is promoted.
+  if (isStandby) throw unavailable('Postgres', new Error('it is a standby; connect to the primary'));
+  // A clone looks just like a promoted standby, except that the original is still in use.
+  return isInUse(primary);
 }
 
 /** Each call pauses, until servers that have lost their Postgres would have fallen silent. Then it throws. */

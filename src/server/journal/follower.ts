@@ -1,6 +1,7 @@
 import { hasReason, unavailable } from '../../protocol/errors.js';
 import { HOUR, SECOND } from '../../runtime/clock.js';
 import { withDeadline } from '../../runtime/deadline.js';
+import { EVICTION_WARNING, readInfo } from '../redis/info.js';
 import type { Primary } from '../redis/primary.js';
 import { bind } from './binding.js';
 import { entriesAfter, insertEntries } from './entries.js';
@@ -111,9 +112,7 @@ export class JournalFollower {
     if (position.doubtfulSince !== undefined) await this.#reconcile(primary, progress, position);
     progress.position = await this.#catchUp(primary, position);
 
-    if (!known && !primary.trusted && policy !== 'noeviction') {
-      logger.warn({ policy }, 'set maxmemory-policy to noeviction, or a full Redis signs users out');
-    }
+    if (!known && !primary.trusted && policy !== 'noeviction') logger.warn({ policy }, EVICTION_WARNING);
     if (history) this.#histories.set(primary.tag, history);
     primary.trust();
   }
@@ -165,8 +164,7 @@ export class JournalFollower {
 
 /** A primary can be demoted under an open connection, and would go on answering reads with stale data. */
 async function inspect(primary: Primary) {
-  const info = await primary.run('', (client) => client.info());
-  const field = (name: string) => new RegExp(`^${name}:(\\S+)`, 'm').exec(info)?.[1];
+  const field = await readInfo(primary);
   if (field('role') === 'slave') primary.drop(new Error('it is a replica, not a primary'));
   const [history, previous = ''] = [field('master_replid'), field('master_replid2')];
   const promoted = history !== undefined && previous !== history && /[^0]/.test(previous);

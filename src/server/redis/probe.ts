@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { UsageError, unavailable } from '../../protocol/errors.js';
 import { rootMessage } from '../../runtime/logger.js';
+import { withAdvice } from './advice.js';
 import { KEY_PATTERNS, KEYED_COMMANDS, KEYLESS_COMMANDS, LEGACY_KEY_PATTERNS } from './commands.js';
 import type { Primary, Topology } from './primary.js';
 import type { RedisSettings } from './settings.js';
@@ -28,7 +29,7 @@ type Refusal = Omit<Trial, 'words'> & { message: string };
 
 /**
  * Tries every command and key pattern on every primary, and leaves nothing behind. It throws a UsageError that names
- * what Redis refused, or UNAVAILABLE while Redis cannot be asked.
+ * what to change, or UNAVAILABLE if Redis cannot be asked for some other cause.
  */
 export async function probeRedis(topology: Topology, settings: RedisSettings): Promise<void> {
   const primaries = topology.primaries();
@@ -36,7 +37,9 @@ export async function probeRedis(topology: Topology, settings: RedisSettings): P
     throw explainConnection(topology.lastError());
   }
   const patterns = [...KEY_PATTERNS, ...(settings.HUFU_REDIS_LEGACY_KEYS ? LEGACY_KEY_PATTERNS : [])];
-  await Promise.all(primaries.map((primary) => probePrimary(primary, patterns)));
+  await Promise.all(primaries.map((primary) => probePrimary(primary, patterns))).catch((error) => {
+    throw withAdvice(error);
+  });
 }
 
 async function probePrimary(primary: Primary, patterns: string[]): Promise<void> {
@@ -80,7 +83,7 @@ async function requireAll(primary: Primary, trials: Trial[]): Promise<void> {
 function explainConnection(error: unknown): Error {
   const command = (error as { command?: { name: string } } | undefined)?.command?.name.toUpperCase();
   const message = rootMessage(error);
-  if (!command || !isRefusal(message)) return unavailable('Redis', error);
+  if (!command || !isRefusal(message)) return withAdvice(unavailable('Redis', error));
   return explain([{ command: command === 'CLUSTER' ? 'CLUSTER SLOTS' : command, message }]);
 }
 

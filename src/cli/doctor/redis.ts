@@ -1,0 +1,41 @@
+import { SECOND } from '../../runtime/clock.js';
+import { createLogger } from '../../runtime/logger.js';
+import type { Sql } from '../../server/database/schema.js';
+import { checkBinding } from '../../server/journal/binding.js';
+import { EVICTION_WARNING, type Info, readInfo } from '../../server/redis/info.js';
+import type { Topology } from '../../server/redis/primary.js';
+import { probeRedis } from '../../server/redis/probe.js';
+import type { RedisSettings } from '../../server/redis/settings.js';
+import { waitForStores } from '../../server/wait-for-stores.js';
+import type { Outcome } from './findings.js';
+
+/** Long enough for one attempt to connect to time out, and so to name its cause. */
+const PATIENCE = 3 * SECOND;
+
+export async function checkRedis(topology: Topology, settings: RedisSettings): Promise<Outcome> {
+  await waitForStores(PATIENCE, createLogger('silent'), () => probeRedis(topology, settings));
+  const primaries = await Promise.all(topology.primaries().map(readInfo));
+  const versions = new Set(primaries.map((info) => info('redis_version') ?? 'unknown'));
+  const place = primaries.length > 1 ? ` on all ${primaries.length} primaries` : '';
+  return {
+    saw: `version ${[...versions].join(' and ')}; every command and key is allowed${place}`,
+    warnings: primaries.flatMap(risks),
+  };
+}
+
+function risks(info: Info): (string | false)[] {
+  const limit = Number(info('maxmemory'));
+  const isDurable = info('aof_enabled') !== '0' || info('connected_slaves') !== '0';
+  return [
+    info('maxmemory_policy') !== 'noeviction' && EVICTION_WARNING,
+    limit > 0 && Number(info('used_memory')) > 0.9 * limit && 'over 90% of maxmemory is used; raise it, or logins fail',
+    !isDurable && 'a crash would sign users out, because there is no AOF and no replica; set `appendonly yes`',
+  ];
+}
+
+export async function checkOwner(topology: Topology, db: Sql): Promise<Outcome> {
+  const bound = await Promise.all(topology.primaries().map((primary) => checkBinding(primary, db)));
+  return {
+    saw: bound.every(Boolean) ? 'it belongs to this database' : 'none is recorded; the first server to start checks it',
+  };
+}
