@@ -28,7 +28,7 @@ export const PROGRAMS = {
   'docker-compose': () => findProgram('docker-compose'),
   promtool: () => findProgram('promtool'),
   buildah: () => findProgram('buildah'),
-  'systemd-analyze': () => findProgram('systemd-analyze'),
+  'systemd-nspawn': () => findProgram('systemd-analyze') && findProgram('systemd-nspawn'),
 };
 
 /** For `describe.skipIf(lacks('postgres', 'redis'))`. The global setup names what is missing, and fails in CI. */
