@@ -39,7 +39,7 @@ export function createApp(gateway: Gateway): Express {
       new Refusal('NOT_FOUND', { text: text('接口不存在或请求方法错误', 'No such path, or not with this method') }),
     );
   });
-  // Express itself throws for a path that does not decode, and would answer in HTML.
+  // Express itself throws for a path that does not decode, and would respond in HTML.
   app.use(((error, request, response, _next) => {
     const badPath =
       error instanceof URIError &&

@@ -23,7 +23,7 @@ export interface Gateway {
   draining: boolean;
 }
 
-/** One request and its answer. */
+/** One request and its response. */
 export class Exchange {
   readonly hufu: HufuClient;
   readonly trace: Trace;
@@ -52,7 +52,9 @@ export class Exchange {
     return { ...this.trace, apiKey: this.header('x-api-key') };
   }
 
-  /** For a login or a refresh, which is given up with its request: done late, it would undo the client's retry. */
+  /**
+   * Cancels a login or a refresh when its client disconnects. If it finished late, it would undo the client's retry.
+   */
   async whileConnected(): Promise<CallOptions> {
     const { socket } = this.request;
     // After a pause the client's hang-up is already waiting, and takes one more turn of the event loop to be read.

@@ -33,7 +33,7 @@ export const forwardAuth: Dialect = {
   },
 };
 
-/** Answers every method alike, and without CORS: to a proxy, the 204 of a preflight would mean "allowed". */
+/** Treats every method alike, and without CORS: to a proxy, the 204 of a preflight would mean "allowed". */
 export function serveCheck(gateway: Gateway): RequestHandler {
   return (request, response) => {
     const exchange = new Exchange(gateway, request, response);

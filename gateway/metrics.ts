@@ -8,7 +8,7 @@ export class GatewayMetrics {
   readonly #routesSeen = new Set<string>();
 
   constructor(registry: Registry, isConnected: () => Promise<boolean>) {
-    // A gateway that is cut off turns unready and gets no more requests, so its failures cannot tell.
+    // A disconnected gateway becomes unready and gets no more requests, so its error rate would not show the outage.
     watchGauge(registry, 'hufu_gateway_connected', 'Whether the gateway is connected to a server.', isConnected);
     this.#requests = new Counter({
       name: 'hufu_http_requests_total',
@@ -28,7 +28,7 @@ export class GatewayMetrics {
   observe(route: string, status: number, milliseconds: number): void {
     if (!this.#routesSeen.has(route)) {
       this.#routesSeen.add(route);
-      // A series that is born at 1 hides its first increase from the alerts.
+      // A series that starts at 1 hides its first increase from the alerts.
       for (const failure of [500, 503]) this.#requests.inc({ route, status: failure }, 0);
     }
     this.#requests.inc({ route, status });

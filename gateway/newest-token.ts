@@ -14,7 +14,7 @@ const claimsSchema = z
 
 const claimsOf = (token: string) => claimsSchema.parse(decodeToken(token));
 
-/** What is no token comes last. Of two logins in one second, the later in the list comes first. */
+/** Anything that is not a token comes last. Of two logins in one second, the later in the list comes first. */
 export function newestFirst(tokens: string[]): string[] {
   return [...new Set(tokens)]
     .map((token) => ({ token, ...claimsOf(token) }))

@@ -36,7 +36,7 @@ export function allowOrigins(origins: string[]): RequestHandler {
     const listed = isListedOrigin(origins, headers.origin ?? '');
     // Repeated by name, since a browser takes `*` literally for a request with cookies.
     const allowedHeaders = KNOWN_HEADERS.concat(headers['access-control-request-headers'] || []);
-    // An empty list, unlike `false`, still answers a preflight, and allows nothing.
+    // An empty list, unlike `false`, still responds to a preflight, and allows nothing.
     const origin = listed || (origins.includes('*') ? '*' : []);
     done(null, { ...shared, allowedHeaders, credentials: listed, origin });
   });

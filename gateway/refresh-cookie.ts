@@ -17,8 +17,8 @@ export function readRefreshCookies(exchange: Exchange): string[] {
 }
 
 /**
- * An older cookie of another session may lie on a path or a domain that no request tells, and would count once this
- * one is gone. So this one stays for at least as long, even with a dead token, to hide it.
+ * The browser may hold an older cookie of another session, for a path or domain that requests do not reveal. That
+ * cookie would be used once this one is gone. So this one lives at least as long, even if its token is revoked.
  */
 export function writeRefreshCookie(exchange: Exchange, token: string, lifetime: number): void {
   // SameSite does not stop another site's form from getting a cookie set, and so a visitor signed in as someone else.
@@ -33,7 +33,7 @@ export function writeRefreshCookie(exchange: Exchange, token: string, lifetime: 
   response.setHeader(COOKIE_AGE_HEADER, maxAge);
 }
 
-/** Clears the cookie after a logout, unless the token that was `ended` has another to hide. */
+/** Clears the cookie after a logout, unless the `ended` token must stay to hide an older cookie. */
 export function retireRefreshCookie(exchange: Exchange, ended = ''): void {
   // A foreign origin's form could otherwise sign any visitor out.
   if (mayUseCookie(exchange)) writeRefreshCookie(exchange, ended, 0);

@@ -91,7 +91,7 @@ function failureAnswer(
 
 function send({ gateway, response, trace }: Exchange, { status, body, headers }: Answer): void {
   const content = body instanceof Uint8Array ? body : JSON.stringify(body);
-  // So that a balancer stops reusing the connection before it is closed under a request.
+  // So that a load balancer stops reusing the connection before it is closed during a request.
   if (gateway.draining) response.setHeader('Connection', 'close');
   response.writeHead(status, {
     'Content-Type': 'application/json; charset=utf-8',

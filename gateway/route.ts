@@ -12,21 +12,21 @@ export interface Route<Input = unknown, Reply = unknown> {
   summary: string;
   /** The credentials that it takes, any one of which will do. `none` makes the others optional. */
   credentials?: ('bearer' | 'apiKey' | 'cookie' | 'none')[];
-  /** Device headers that it refuses to go without. They are checked before the body is. */
+  /** The device headers that it requires. They are checked before the body is. */
   deviceHeaders?: ('X-Fingerprint' | 'X-Platform')[];
   /** Lets a route take over the path of an earlier one, for the bodies that it recognises. */
   when?(body: Body): boolean;
-  /** Refuses a body for which it has better words than its schema has. */
+  /** Refuses a body with a better message than its schema would give. */
   check?(body: Body): void;
   body?: z.ZodType<Input>;
-  /** The body's names for the fields that the server's refusals name otherwise. */
+  /** Maps the field names in the server's errors to the names in this route's body. */
   fieldNames?: Record<string, string>;
-  /** Of a success; 200 unless set. */
+  /** The HTTP status of a success; 200 unless set. */
   status?: number;
   reply: z.ZodType<Reply>;
   /** A login or a refresh, whose failures HUFU_HTTP_STATUS may send on HTTP 200. */
   issuesTokens?: true;
-  /** Its own words for some failures. */
+  /** Its own messages for some failures. */
   texts?: Partial<Record<ReasonName, Text>>;
   handle(exchange: Exchange, body: Input): Promise<NoInfer<Reply>>;
 }

@@ -17,41 +17,54 @@ const cookiePath: is.Parser<string> = (value) =>
     : is.refuse('must be a URL path such as /sso, without a host, and percent-encoded');
 
 export const HTTP_SETTINGS = {
-  PORT: { about: 'The REST port.', parse: is.port, default: '3000' },
+  PORT: { about: 'The port of the REST API.', parse: is.port, default: '3000' },
   GATEWAY_OPS_PORT: {
     about: 'Overrides `OPS_PORT` for the gateway, so that it can share a host and a `.env` with the server.',
     parse: is.port,
   },
   HUFU_CORS_ORIGINS: {
-    about: 'Origins whose pages may call. `loopback` (as in `hufu dev`) means any local one; `*` any, without cookies.',
+    about:
+      'The origins whose web pages may call the gateway (CORS). `loopback` allows every local origin, and `hufu dev` uses it. `*` allows every origin, but without cookies.',
     parse: is.list(origin),
     default: '',
   },
   HUFU_COOKIE_PATH: {
     about:
-      "The refresh cookie's `Path`, as browsers see it. For a gateway that a proxy mounts under `/sso`, use `/sso`.",
+      'The `Path` of the refresh cookie, as browsers see it. If a proxy serves the gateway under `/sso`, set it to `/sso`.',
     parse: cookiePath,
     default: '/api/auth',
   },
   HUFU_TRUST_PROXY: {
-    about: 'Proxies whose `X-Forwarded-*` headers are believed: addresses, CIDR ranges, `loopback` or `uniquelocal`.',
+    about:
+      'The proxies whose `X-Forwarded-*` headers the gateway trusts: IP addresses, CIDR ranges, `loopback` or `uniquelocal`.',
     parse: is.addressRanges,
     default: 'none',
   },
-  HUFU_LANG: { about: 'The language of messages: `zh` or `en`.', parse: is.oneOf('zh', 'en'), default: 'zh' },
+  HUFU_LANG: {
+    about: 'The language of the messages in REST responses: `zh` or `en`.',
+    parse: is.oneOf('zh', 'en'),
+    default: 'zh',
+  },
   HUFU_HTTP_STATUS: {
-    about: '`always-200` sends the login and refresh failures of v1 and v2 on HTTP 200; outages keep their status.',
+    about:
+      'With `always-200`, a failed login or refresh in the v1 and v2 dialects returns HTTP 200, with the error in the body. An outage still returns 503.',
     parse: is.oneOf('standard', 'always-200'),
     default: 'standard',
   },
   HUFU_VERIFY_CACHE: {
-    about: 'Check tokens from memory. Revocations stay immediate, and take 450 ms longer. Upgrade every server first.',
+    about:
+      'Cache token checks in the memory of the gateway. A revoked token is still refused at once, but each call that revokes takes 450 ms longer. Upgrade every server before you turn this on.',
     parse: is.flag,
     default: 'false',
   },
-  HUFU_TEST_PAGE: { about: 'Serve `/dual-token-test`. `hufu dev` uses `true`.', parse: is.flag, default: 'false' },
+  HUFU_TEST_PAGE: {
+    about: 'Serve the test page at `/dual-token-test`. `hufu dev` uses `true`.',
+    parse: is.flag,
+    default: 'false',
+  },
   HUFU_JSON_API: {
-    about: 'Serve the RPCs as JSON, at `POST /hufu.auth.v1.<Service>/<Method>`. `hufu dev` uses `true`.',
+    about:
+      'Serve the JSON API, which offers the RPCs over HTTP at `POST /hufu.auth.v1.<Service>/<Method>`. `hufu dev` uses `true`.',
     parse: is.flag,
     default: 'false',
   },

@@ -10,7 +10,7 @@ import { messageFromJson } from './from-json.js';
 export interface Codec {
   type: string;
   read(schema: DescMessage, body: Uint8Array): Message;
-  /** Makes an answer's body of the server's response. */
+  /** Turns the server's response into an HTTP body. */
   write(schema: DescMessage, response: Uint8Array): JsonValue | Uint8Array;
 }
 

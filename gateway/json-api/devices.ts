@@ -33,8 +33,9 @@ function* walk(parent: ReflectMessage, missing?: Device): Generator<Device> {
 }
 
 /**
- * The server believes any address that a gateway reports. So each device gets the address that was `seen`, unless it
- * names another and the call's API key is good. The first device stands for the headers, and speaks for the silent.
+ * The server trusts any address that a gateway reports. So each device gets the address that was `seen`, unless it
+ * names another and the call's API key is valid. The first device comes from the headers, and its address is the
+ * default for the others.
  */
 export async function settleAddresses(
   hufu: HufuClient,
@@ -42,9 +43,9 @@ export async function settleAddresses(
   seen: string,
   options: CallOptions,
 ): Promise<void> {
-  const believed = devices.some(({ ip }) => ip && ip !== seen) && (await holdsApiKey(hufu, options));
-  const usual = (believed && devices[0].ip) || seen;
-  for (const device of devices) device.ip = (believed && device.ip) || usual;
+  const trusted = devices.some(({ ip }) => ip && ip !== seen) && (await holdsApiKey(hufu, options));
+  const usual = (trusted && devices[0].ip) || seen;
+  for (const device of devices) device.ip = (trusted && device.ip) || usual;
 }
 
 /**

@@ -13,7 +13,9 @@ export interface Authorizer {
   resolve(url: string): URL;
   /** The session to send to a URL: none if the user is signed out, or its origin is foreign. */
   sessionFor(url: URL): Promise<HeldSession | undefined>;
-  /** After a 401: the same session with newer tokens, or none if it is over. A request is never replayed as another. */
+  /**
+   * After a 401: the same session with newer tokens, if it is still live. A request is never resent in another session.
+   */
   recover(refused: HeldSession): Promise<HeldSession | undefined>;
   headersOf(session: HeldSession): Record<string, string>;
 }

@@ -1,4 +1,4 @@
-/** Times are Unix seconds, by the server's clock. */
+/** The claims of an access token. Times are Unix seconds, by the server's clock. */
 export interface Claims {
   iat: number;
   exp: number;
@@ -9,7 +9,7 @@ export interface Claims {
   [claim: string]: unknown;
 }
 
-/** Reads a token's claims without checking its signature. Gives undefined for what is not a Hufu JWT. */
+/** Reads a token's claims without checking its signature. Returns undefined if the token is not a Hufu JWT. */
 export function decodeToken(token: string): Claims | undefined {
   try {
     const base64 = (token.split('.')[1] ?? '').replaceAll('-', '+').replaceAll('_', '/');

@@ -1,10 +1,10 @@
 export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;
 
-/** Times are in milliseconds. */
+/** The source of time and timers, which a test can replace. Times are in milliseconds. */
 export interface Clock {
   now(): number;
-  /** Returns a function that cancels the call. */
+  /** Calls `callback` after `delay`. Returns a function that cancels the call. */
   after(delay: number, callback: () => void): () => void;
 }
 

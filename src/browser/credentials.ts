@@ -1,9 +1,12 @@
 interface Login {
-  /** v1: a user name, e-mail address, phone or id. v2: the id. pair: a user name or e-mail. strict-pair: the phone. */
+  /**
+   * What identifies the user, which depends on the dialect. `v1` takes a user name, e-mail address, phone or id. `v2`
+   * takes the id, `pair` a user name or e-mail address, and `strict-pair` the phone.
+   */
   account: string;
-  /** A code from the user's authenticator app, or a recovery code. `SECOND_FACTOR_REQUIRED` asks for it. */
+  /** A code from the user's authenticator app, or a recovery code. Send it after `SECOND_FACTOR_REQUIRED`. */
   otp?: string;
-  /** Only the pair dialect has it. */
+  /** Asks for a refresh token with a longer lifetime. Only the `pair` dialect supports it. */
   rememberMe?: boolean;
 }
 
@@ -12,7 +15,7 @@ export interface Credentials extends Login {
   password: string;
 }
 
-/** A login by one-time code, which every dialect but v2 has. */
+/** A login by one-time code. Every dialect except `v2` supports it. */
 export interface CodeCredentials extends Login {
   /** The sign-in code that your back end sent to the user. */
   code: string;

@@ -4,9 +4,11 @@ export type DialectName = 'v1' | 'v2' | 'pair' | 'strict-pair';
 
 export interface Tokens {
   accessToken: string;
-  /** v1 has none, and the cookie mode shows none. */
+  /**
+   * Undefined in the `v1` dialect, which has no refresh token, and in the cookie mode, where scripts cannot read it.
+   */
   refreshToken?: string;
-  /** In the dialect's own shape. v2 sends none. */
+  /** The user's profile, with the field names of the dialect. Undefined in `v2`. */
   user?: Record<string, unknown>;
 }
 
@@ -23,7 +25,7 @@ export interface Dialect {
   login(credentials: AnyCredentials, cookie: boolean): Call;
   refresh(held: Held): Call;
   logout(held: Held): Call;
-  /** Finds the tokens in the answer to a login or a refresh. */
+  /** Finds the tokens in the response to a login or a refresh. */
   read(answer: never): Partial<Tokens> | undefined;
 }
 

@@ -1,26 +1,29 @@
-/** Any reason of Hufu's or of the manager's. Those that a sign-in form acts on are spelled out. */
+/** Why a login or refresh failed. The reasons that a sign-in form must handle are listed; there are others. */
 export type AuthReason =
   /** The account, the password or the code is wrong. */
   | 'CREDENTIALS_INVALID'
-  /** They are right, and the user has a second factor: ask for an `otp`. */
+  /** The credentials are right, but the user has a second factor. Ask for an `otp`. */
   | 'SECOND_FACTOR_REQUIRED'
-  /** The `otp` is wrong, or has been used: ask for another. */
+  /** The `otp` is wrong or was already used. Ask for another. */
   | 'SECOND_FACTOR_INVALID'
   | 'USER_DISABLED'
   | 'RATE_LIMITED'
   | 'UNAVAILABLE'
   | (string & {});
 
-/** A failed login or refresh. Its message is the gateway's, in the gateway's language: decide by `reason`. */
+/** A failed login or refresh. `message` is in the gateway's language, so your code should check `reason` instead. */
 export class AuthError extends Error {
   override readonly name = 'AuthError';
-  /** The HTTP status, if there was an answer. */
+  /** The HTTP status, if there was a response. */
   readonly status: number | undefined;
-  /** In seconds. */
+  /** How many seconds to wait before trying again, if the gateway said so. */
   readonly retryAfter: number | undefined;
 
   constructor(
-    /** As Hufu names it. Whatever is not an answer from Hufu is `UNAVAILABLE`; `OTHER_USER` is the manager's own. */
+    /**
+     * The reason that Hufu returned, or `UNAVAILABLE` if no response came from Hufu. `OTHER_USER` comes from the token
+     * manager: another user signed in while a request waited for its token.
+     */
     readonly reason: AuthReason,
     message: string,
     { status, retryAfter, ...options }: { status?: number; retryAfter?: number; cause?: unknown } = {},
@@ -31,7 +34,7 @@ export class AuthError extends Error {
   }
 }
 
-/** Whether Hufu itself has judged a token to be of no more use. No status code says that: a proxy can send any. */
+/** Whether Hufu itself has rejected the token for good. The HTTP status cannot tell, since a proxy can send any. */
 export function isVerdict({ reason }: AuthError): boolean {
   return /^(TOKEN|SESSION|USER)_|^DEVICE_MISMATCH$/.test(reason);
 }

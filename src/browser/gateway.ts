@@ -54,7 +54,7 @@ export async function requestTokens(config: Config, call: Call): Promise<Issued>
   return { accessToken, refreshToken, user, cookieLifetime: Number(headers.get('X-Hufu-Cookie-Max-Age')) * SECOND };
 }
 
-/** Each answer in the cookie mode rewrites the one cookie, so a late one must not overtake a login or a logout. */
+/** In the cookie mode each response rewrites the cookie, so a late response must not overwrite a login or a logout. */
 export async function withCookieJar<Result>(config: Config, work: () => Promise<Result>): Promise<Result> {
   if (!config.cookie) return work();
   for (;;) {

@@ -10,7 +10,7 @@ const MAX_PENDING = 20;
 
 type Ending = Pick<HeldSession, 'id' | 'userId' | 'accessToken' | 'refreshToken' | 'device'>;
 
-/** The cookie can outlive the storage that told of its session. */
+/** For a logout without a stored session: the cookie can still exist after the storage was cleared. */
 export const COOKIE_ALONE: Ending = { id: '', userId: '', accessToken: '', device: {} };
 
 interface Pending {

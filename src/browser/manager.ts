@@ -22,37 +22,51 @@ import {
 import { SessionStore } from './store.js';
 import { toSubprotocols } from './subprotocols.js';
 
-/** Its functions need no `this`. */
+/** Holds the user's session, refreshes its tokens and shares it between tabs. Its functions do not use `this`. */
 export interface TokenManager {
-  /** Undefined when signed out. The same object until something changes. */
+  /** The current session, or undefined when signed out. It stays the same object until the session changes. */
   readonly session: Session | undefined;
   /**
-   * Signs in, in every tab, and ends the session that this replaces. A refusal leaves that session as it is.
-   * If the `AuthError`'s reason is `SECOND_FACTOR_REQUIRED`, send the same credentials again with an `otp`.
+   * Signs the user in, in every tab, and revokes the previous session. A failed login leaves the previous session
+   * unchanged. If the `AuthError`'s reason is `SECOND_FACTOR_REQUIRED`, send the same credentials again with an `otp`.
    */
   login(credentials: Credentials | CodeCredentials): Promise<Session>;
-  /** As `login`, with tokens that were just issued elsewhere: by a registration, or to a trusted back end. */
+  /** Like `login`, but with tokens that were just issued elsewhere, such as by a registration or to your back end. */
   adopt(tokens: Tokens): Session;
-  /** Signs every tab out at once. Unless `confirmed`, the server has yet to hear of it, and is told when it can be. */
+  /**
+   * Signs the user out in every tab at once. If `confirmed` is false, the server has not confirmed the logout yet, and
+   * the manager keeps retrying it in the background.
+   */
   logout(): Promise<{ confirmed: boolean }>;
-  /** Refreshes now. Resolves to undefined if the session is over, and rejects if Hufu gave no verdict. */
+  /**
+   * Refreshes the tokens now. Resolves to undefined if the session has expired or was revoked. Rejects on any other
+   * failure, such as an outage, and the user then stays signed in.
+   */
   refresh(): Promise<Session | undefined>;
-  /** A token that is good to send, or undefined when signed out. Waits for a refresh only near expiry. */
+  /**
+   * Returns the access token, or undefined when signed out. It waits for a refresh only if the token is near expiry.
+   */
   getAccessToken(): Promise<string | undefined>;
-  /** That token as an Authorization header, with the device headers that v2 needs. Empty when signed out. */
+  /** Returns the `Authorization` header, and the device headers that `v2` needs. Empty when signed out. */
   getHeaders(): Promise<Record<string, string>>;
-  /** The same as subprotocols, for `new WebSocket(url, subprotocols)`. Empty when signed out. */
+  /** Returns the token and device as subprotocols, for `new WebSocket(url, subprotocols)`. Empty when signed out. */
   getSubprotocols(): Promise<string[]>;
-  /** Adds the headers for the allowed origins, and replays once after a 401. */
+  /**
+   * Like `fetch`, but adds the token to requests for the allowed origins. After a 401 it refreshes and retries once.
+   */
   fetch: typeof fetch;
-  /** Makes an axios instance do the same. Call it before adding other interceptors. Returns a function that undoes it. */
+  /**
+   * Makes an axios instance add the token and retry as this manager's `fetch` does. Call it before adding other
+   * interceptors. Returns a function that undoes it.
+   */
   attach(axios: AxiosLike): () => void;
-  /** Hears of logins, refreshes and logouts, in any tab. Returns a function that unsubscribes. */
+  /** Calls `listener` on every login, refresh and logout, in any tab. Returns a function that unsubscribes. */
   subscribe(listener: (event: SessionEvent) => void): () => void;
-  /** Stops the background work. The session stays. */
+  /** Stops the background refreshes and retries. The user stays signed in. */
   close(): void;
 }
 
+/** Creates a token manager, which continues the stored session if there is one. */
 export function createTokenManager(options: TokenManagerOptions = {}): TokenManager {
   const config = configure(options);
   const { clock } = config;
@@ -74,7 +88,7 @@ export function createTokenManager(options: TokenManagerOptions = {}): TokenMana
 
   async function refresh(stale = store.session): Promise<HeldSession | undefined> {
     if (stale) await refresher.replace(stale);
-    // In the cookie mode, another tab's news can come ahead of its token.
+    // In the cookie mode, another tab's session can show in storage before its access token arrives.
     return store.session?.accessToken === '' ? refresh() : store.session;
   }
 

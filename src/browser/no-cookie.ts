@@ -4,7 +4,7 @@ import type { Cause } from './store.js';
 
 const LOOPBACK = /^(localhost|.+\.localhost|127(\.\d+){3}|\[::1\])$/;
 
-/** A browser drops the cookie when it expires, so only the time tells that from a cookie that is not sent. */
+/** A browser drops an expired cookie, so only the time can tell an expired cookie from one that was not sent. */
 export function whyNoCookie({ baseUrl, clock }: Config, session: HeldSession): Cause {
   // Where the cookie's lifetime is unknown, it is at least the access token's.
   if (clock.now() >= (session.cookieExpiresAt ?? session.expiresAt)) return { reason: 'TOKEN_EXPIRED' };

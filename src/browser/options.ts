@@ -3,21 +3,21 @@ import { DIALECTS, type Dialect, type DialectName } from './dialects.js';
 import { type KeyValueStorage, tolerantStorage } from './storage.js';
 
 export interface TokenManagerOptions {
-  /** Where the gateway is. The page's origin by default. */
+  /** The URL of the gateway. The default is the page's origin. */
   baseUrl?: string;
-  /** `pair` by default. */
+  /** Which of the gateway's REST dialects (sets of routes) to use. The default is `pair`. */
   dialect?: DialectName;
-  /** Keeps the refresh token in an HttpOnly cookie and the access token in memory. Only for `pair`. */
+  /** Stores the refresh token in an HttpOnly cookie and the access token in memory. Only for the `pair` dialect. */
   cookie?: boolean;
-  /** The origins that get the token, besides the gateway's and the page's. */
+  /** Other origins to send the token to. The gateway's origin and the page's origin always get it. */
   origins?: string[];
-  /** Sent as `X-Platform`. `Web` by default. */
+  /** The value of the `X-Platform` header. The default is `Web`. */
   platform?: string;
-  /** Sent as `X-Fingerprint`. By default each login makes a random one. */
+  /** The value of the `X-Fingerprint` header. By default each login generates a random value. */
   fingerprint?: string;
-  /** `localStorage` by default, or memory where there is none. */
+  /** Where to store the session. The default is `localStorage`, or memory if that is not available. */
   storage?: KeyValueStorage;
-  /** Managers with the same key share a session. By default, those with the same gateway, dialect and mode. */
+  /** Managers with the same key share a session. The default key depends on `baseUrl`, `dialect` and `cookie`. */
   storageKey?: string;
   fetch?: (request: Request) => Promise<Response>;
   clock?: Clock;

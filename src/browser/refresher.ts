@@ -23,7 +23,9 @@ export class Refresher {
     private readonly logouts: Logouts,
   ) {}
 
-  /** Resolves once the store has moved on from `stale`: to new tokens, or to no session. Rejects without a verdict. */
+  /**
+   * Resolves once `stale` is replaced by new tokens or by no session. Rejects if Hufu did not decide, as in an outage.
+   */
   replace(stale: HeldSession): Promise<void> {
     const running =
       this.#running.get(stale.stamp) ?? this.#retry(stale).finally(() => this.#running.delete(stale.stamp));
@@ -78,7 +80,7 @@ export class Refresher {
   }
 
   #end(session: HeldSession, { reason }: AuthError): void {
-    // After these the session lives on at the server, where it is of use to nobody but a thief.
+    // After these reasons the session is still live on the server, where only a thief could use it.
     if (['TOKEN_SUPERSEDED', 'DEVICE_MISMATCH', 'INVALID_ARGUMENT'].includes(reason)) this.logouts.add(session);
     this.store.clear(reason === 'INVALID_ARGUMENT' ? whyNoCookie(this.config, session) : { reason });
   }

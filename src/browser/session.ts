@@ -6,7 +6,9 @@ import { AuthError } from './errors.js';
 const RENEW_AHEAD = 10 * MINUTE;
 const BLOCK_AHEAD = MINUTE;
 
-/** Times are milliseconds by this device's clock, however wrong that is. */
+/**
+ * The session of the signed-in user. Times are Unix milliseconds by this device's clock, even if that clock is wrong.
+ */
 export interface Session extends Readonly<Tokens> {
   readonly id: string;
   readonly userId: string;
@@ -19,7 +21,7 @@ export interface Session extends Readonly<Tokens> {
 export interface SessionEvent {
   type: 'login' | 'refresh' | 'logout';
   session: Session | undefined;
-  /** Of a logout that nobody here asked for: Hufu's reason, such as `SESSION_FORCED_OUT`, or `COOKIE_MISSING`. */
+  /** Set for a logout that this browser did not ask for: a reason such as `SESSION_FORCED_OUT` or `COOKIE_MISSING`. */
   reason?: string;
   /** With `COOKIE_MISSING`: the likely cause, in English, for the developer. */
   message?: string;
@@ -71,7 +73,7 @@ export function receive(tokens: Issued, before: Partial<HeldSession>, now: numbe
 export function untilRenewal(session: HeldSession, now: number): number {
   // A clock that was set back hides how old the token is, so a refresh starts the count again.
   if (now < session.receivedAt - MINUTE) return 0;
-  // In the cookie mode, the token of a login in another tab can arrive a moment after the news of it.
+  // In the cookie mode, a login in another tab can show in storage a moment before its access token arrives.
   return (session.accessToken ? session.renewAt : session.receivedAt + SECOND) - now;
 }
 

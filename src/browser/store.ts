@@ -53,7 +53,7 @@ export class SessionStore {
     try {
       this.#channel?.postMessage(serialize({ session }));
     } catch {
-      // The manager was closed under a refresh. The other tabs get a token of their own.
+      // The manager was closed during a refresh. The other tabs get a token of their own.
     }
     this.#write({ session: { ...session, accessToken: '', refreshToken: undefined } });
   }

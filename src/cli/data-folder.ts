@@ -11,7 +11,7 @@ import type { Table } from '../runtime/settings/read.js';
 
 export const DATA_FOLDER_SETTINGS = {
   HUFU_DATA_DIR: {
-    about: 'Where `hufu dev` keeps its embedded store and its keys.',
+    about: 'The folder where `hufu dev` stores its embedded database and its keys.',
     parse: text,
     default: '.hufu',
   },
@@ -54,7 +54,7 @@ export function writeFolderState(folder: string, state: FolderState): void {
   renameSync(draft, join(folder, STATE_FILE));
 }
 
-/** Creates the folder if need be, and keeps other processes out of it until `release` or this one's end. */
+/** Creates the folder if it is missing, and locks it until `release` is called or this process exits. */
 export async function openDataFolder(folder: string): Promise<{ state: FolderState; release(): void }> {
   try {
     if (mkdirSync(folder, { recursive: true, mode: 0o700 })) writeFileSync(join(folder, '.gitignore'), '*\n');

@@ -7,7 +7,9 @@ export const DEMO_USERS = [
   { id: '12345', username: 'demo', password: 'demo1234', phone: '13800000002', nickname: '演示用户', roles: [] },
 ];
 
-/** Only for an embedded store that has never had a user, so they neither come back nor collide with imported ones. */
+/**
+ * Seeds only a store that has never had a user, so deleted demo users stay deleted and none collides with an import.
+ */
 export async function seedDemoUsers({ database, passwords, userChanges }: Core): Promise<void> {
   if (await database.db.selectFrom('users').select('id').limit(1).executeTakeFirst()) return;
   const drafts = DEMO_USERS.map(async ({ password, ...user }) => {

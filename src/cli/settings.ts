@@ -9,7 +9,7 @@ import { DATA_FOLDER_SETTINGS } from './data-folder.js';
 export const ADMIN_SETTINGS = {
   HUFU_API_KEY: {
     about:
-      "The key that admin commands send. Unset, they use the data folder's, and so find a `hufu dev` that runs without `DATABASE_URL`.",
+      'The API key that admin commands send. If it is not set, they use the key in `HUFU_DATA_DIR`, which works for a `hufu dev` that runs without `DATABASE_URL`.',
     parse: text,
     file: true,
   },

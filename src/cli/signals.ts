@@ -3,14 +3,14 @@ import type { Service } from '../runtime/lifecycle.js';
 import type { Logger } from '../runtime/logger.js';
 
 /**
- * Serves until a signal, then shuts down and exits. Traffic still arrives after SIGTERM, since Kubernetes tells the
- * pod and its balancers at the same time: hence the delay. Ctrl-C skips it.
+ * Serves until a signal, then shuts down and exits. Kubernetes tells the pod and its load balancers at the same time,
+ * so requests still arrive after SIGTERM, and the shutdown waits for `delay`. Ctrl-C does not wait.
  */
 export function serveUntilSignal(service: Service, delay: number, logger: Logger): void {
   let stopping = false;
 
   async function stop(signal: NodeJS.Signals): Promise<void> {
-    // npm passes on the very signal that the terminal has sent already.
+    // The signal can come twice: from the terminal, and again from npm.
     if (stopping) return;
     stopping = true;
     logger.info({ signal }, 'draining');

@@ -7,7 +7,7 @@ import { type Lifetime, lifetimeOf, type Until } from './lifetime.js';
 import { checkClient } from './misuse.js';
 
 export interface WatchedRequest extends HttpRequest {
-  /** The watch stops when this closes or aborts: the socket of an upgrade, Node's response, or a signal. */
+  /** The socket of an upgrade, Node's response, or an `AbortSignal`. The watch stops when it closes or aborts. */
   until: Until;
 }
 
@@ -15,8 +15,8 @@ export type WatchedAuthentication =
   (Watch & { refusal?: undefined }) | ({ [Member in keyof Watch]?: undefined } & { refusal: Refusal });
 
 /**
- * `authenticate` for a WebSocket or an event stream: `ended` fires once the request would be refused. A peer that leaves
- * during the check gets a refusal, so a principal always comes with a running watch.
+ * Like `authenticate`, for a WebSocket or an event stream. It keeps watching the token, and aborts the signal `ended`
+ * as soon as the request would be refused. If the client disconnects during the check, the result is a refusal.
  */
 export async function authenticateAndWatch(
   hufu: Pick<HufuClient, 'watch'>,

@@ -24,20 +24,23 @@ export interface HttpRequest {
   address?: string;
 }
 
-/** A response that is ready to send. */
+/** The HTTP response to send for a refused request. */
 export interface Refusal {
   status: RefusalStatus;
   headers: Record<string, string>;
-  /** JSON. */
+  /** The body, as JSON text. */
   body: string;
-  /** For the log. In an outage its `cause` says what failed. */
+  /** Why the request was refused, for your log. In an outage, its `cause` says what failed. */
   error: HufuError;
 }
 
 export type Authentication =
   { principal: Principal; refusal?: undefined } | { principal?: undefined; refusal: Refusal };
 
-/** Checks the token of an HTTP request. A bad token or an outage gives a refusal; only wrong arguments reject. */
+/**
+ * Checks the token of an HTTP request, in any framework. Resolves to a `principal` (the signed-in user), or to a
+ * `refusal` for a bad token or an outage. It rejects only if its arguments are wrong.
+ */
 export async function authenticate(
   hufu: Verifier,
   request: HttpRequest,
@@ -75,7 +78,7 @@ export function toVerifyRequest(headers: RequestHeaders, address: string | undef
   return { token, device, ...demands };
 }
 
-/** The server replaces what is missing or malformed, so a request that is answered from memory pays for no new id. */
+/** The server replaces a missing or malformed id, so none is generated here, where it would slow down a cache hit. */
 export function traceIn(headers: RequestHeaders): CallOptions {
   return { requestId: rawHeader(headers, 'x-request-id'), traceparent: rawHeader(headers, 'traceparent') };
 }

@@ -12,7 +12,9 @@ import { createBatcher } from '../runtime/batcher.js';
 import type { CallOptions } from './channel.js';
 import type { Verified } from './verify-request.js';
 
-/** What `verify` would have resolved to, or else what it would have rejected with. */
+/**
+ * The result for one token: the `response` that `verify` would resolve to, or the `error` that it would reject with.
+ */
 export type VerifyResult = { response: Verified; error?: undefined } | { response?: undefined; error: HufuError };
 
 interface Direct {
@@ -23,7 +25,7 @@ interface Direct {
 /** A full batch of requests this long still fits in a message, so one huge request cannot fail its neighbours. */
 const MAX_BATCHED_CHARACTERS = 5000;
 
-/** Asks the server, with the concurrent calls of `verify` travelling together. */
+/** Verifies tokens on the server, and sends concurrent calls of `verify` as one batch. */
 export function batchedVerify(direct: Direct) {
   async function verifyAll(requests: VerifyRequest[], options?: CallOptions): Promise<VerifyResult[]> {
     const { results } = await direct.batchVerify({ requests }, options);

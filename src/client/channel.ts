@@ -14,27 +14,27 @@ import type { Device } from '../protocol/gen/hufu/auth/v1/types.js';
 import { fromStatus, isAnswer, setText } from '../protocol/wire.js';
 
 export interface TlsOptions {
-  /** PEM. The system's authorities when unset. */
+  /** The certificate authority to trust, in PEM. By default, the system's authorities. */
   ca?: string | Buffer;
-  /** PEM, for mutual TLS. */
+  /** The client certificate for mutual TLS, in PEM. `key` is its private key. */
   cert?: string | Buffer;
   key?: string | Buffer;
-  /** The name in the server's certificate, if it is not the target's. */
+  /** The name in the server's certificate, if it differs from the host in `target`. */
   serverName?: string;
 }
 
 export interface CallOptions {
-  /** Acts as this token's user. */
+  /** Makes the call as the user of this access token. The client's API key is then not sent. */
   accessToken?: string;
-  /** The device of that token, and the end user's address. */
+  /** The device that `accessToken` belongs to, and the end user's IP address. */
   device?: Partial<Device>;
-  /** In place of the client's own. */
+  /** An API key for this call, instead of the client's key. */
   apiKey?: string;
-  /** Milliseconds for the whole call, retries included. */
+  /** The timeout of the whole call, including retries, in milliseconds. */
   timeout?: number;
-  /** Gives the call up, as its timeout would. The server then writes nothing more for it. */
+  /** Cancels the call, as a timeout does. The server then starts no further write for it. */
   signal?: AbortSignal;
-  /** Copied into the server's log. */
+  /** An id that the server writes in its log for this call. */
   requestId?: string;
   traceparent?: string;
 }
@@ -72,7 +72,7 @@ export class Channel {
     });
   }
 
-  /** A `retriable` call is sent again if its connection fails. An answer from the server is never second-guessed. */
+  /** A `retriable` call is sent again if its connection fails, but never after the server has responded. */
   async call<Request, Response>(
     method: MethodDefinition<Request, Response>,
     request: Request,

@@ -19,23 +19,25 @@ import { type CallOptions, Channel, type TlsOptions } from './channel.js';
 import { type CacheOptions, createVerifications, type Verifications } from './verifications.js';
 
 export interface ClientOptions {
-  /** A gRPC target such as `hufu:50051`. Calls are spread over every address that it resolves to. */
+  /** The server's address, as a gRPC target such as `hufu:50051`. Calls are balanced over all its IP addresses. */
   target: string;
-  /** Sent with every call that names no `accessToken`. Verify needs none. */
+  /** The API key to send with every call that has no `accessToken`. `verify` needs no key. */
   apiKey?: string;
   tls?: boolean | TlsOptions;
-  /** Connect through the proxy in `grpc_proxy`, `https_proxy` or `http_proxy`. By default they are ignored. */
+  /**
+   * Connects through the proxy in `grpc_proxy`, `https_proxy` or `http_proxy`. By default these variables are ignored.
+   */
   useProxy?: boolean;
-  /** Milliseconds for a call. By default 1,900 for a verification and 10,000 for the rest. */
+  /** The timeout of a call, in milliseconds. The default is 1,900 for a verification and 10,000 for other calls. */
   timeout?: number;
   /**
-   * Lets `verify` answer from memory, and still refuse a token as soon as its revocation has responded. While any
-   * client uses this, every revocation takes 450 ms longer. See docs/verify-cache.md.
+   * Caches the results of `verify` in memory. A revoked token is still refused as soon as the call that revoked it has
+   * returned. While any client uses the cache, every revocation takes 450 ms longer. See docs/verify-cache.md.
    */
   cache?: boolean | CacheOptions;
 }
 
-/** A service's RPCs as functions. Each rejects with a `HufuError`. */
+/** The RPCs of a service, as functions. A call that fails rejects with a `HufuError`. */
 export type Methods<Service extends ServiceDescription> = {
   [Name in keyof Service['methods']]: (
     request?: Parameters<Service['methods'][Name]['requestType']['fromPartial']>[0],
@@ -49,7 +51,7 @@ export interface HufuClient extends Omit<Methods<typeof AuthServiceDefinition>, 
   keys: Methods<typeof KeyServiceDefinition>;
   /** Whether a server can be reached within `timeout` milliseconds. */
   isReady(timeout?: number): Promise<boolean>;
-  /** Also ends every watch. */
+  /** Closes the connections, and aborts the `ended` signal of every watch. */
   close(): void;
 }
 
@@ -62,7 +64,7 @@ export function usualTimeout(method: { name: string }): number {
   return method.name.endsWith('Verify') ? VERIFY_TIMEOUT : DEFAULT_TIMEOUT;
 }
 
-/** Connects on first use. Make one per process. */
+/** Creates a client of the Hufu server. It connects on first use. Create one per process, and share it. */
 export function createClient(options: ClientOptions): HufuClient {
   return clientOn(openChannel(options), options);
 }
@@ -82,7 +84,7 @@ export function clientOn(
       const defaultTimeout = timeout ?? usualTimeout(method);
       const call = async (partial: unknown = {}, options: CallOptions = {}) => {
         const request = method.requestType.fromPartial(partial as never);
-        // A call made for a user must never fall back on the key's power, even if the token is empty.
+        // A call made for a user must never fall back on the API key's rights, even if the token is empty.
         const key = options.apiKey ?? ('accessToken' in options ? undefined : apiKey);
         const settled = { ...options, apiKey: key, timeout: options.timeout ?? defaultTimeout };
         return channel.call(definition, request, settled, isSafeToRetry(method, request));
@@ -111,7 +113,9 @@ export function clientOn(
 const REPEATABLE_POLICIES = [Policy.SLIDING, Policy.DEVICE, Policy.PAIR];
 const REPEATABLE_SCOPES = [LogoutScope.UNSPECIFIED, LogoutScope.THIS];
 
-/** The proto says which RPCs are. For a refresh it depends on the policy, and for a logout on the scope. */
+/**
+ * The proto marks the RPCs that are safe to retry. For a refresh it depends on the policy, for a logout on the scope.
+ */
 function isSafeToRetry(method: Method, request: unknown): boolean {
   const { refresh, logout } = AuthServiceDefinition.methods;
   if (method === refresh) return REPEATABLE_POLICIES.includes((request as RefreshRequest).policy);

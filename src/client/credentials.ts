@@ -3,9 +3,9 @@ import { bearerToken } from '../protocol/wire.js';
 import { decodeHeader, type RequestHeaders, rawHeader } from './http.js';
 
 /**
- * A request's token, or '', and its device, which is `sender` unless the subprotocols of a WebSocket say more.
- * Any Authorization header rules those out: an application behind a proxy may trust that header, and so no other token
- * may pass the check in its place.
+ * A request's token (or '') and its device. The subprotocols of a WebSocket can carry both, and then override `sender`.
+ * They are ignored if there is an Authorization header: an application behind a proxy may trust that header, so no
+ * other token may pass the check in its place.
  */
 export function credentialsIn(headers: RequestHeaders, sender: Device): { token: string; device: Device } {
   const authorization = rawHeader(headers, 'authorization');

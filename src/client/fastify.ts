@@ -15,7 +15,10 @@ interface FastifyReply {
   send(...payload: never): unknown;
 }
 
-/** An `onRequest` or `preHandler` hook that sets `request.principal`, or else answers 401, 403 or 503. */
+/**
+ * Creates a Fastify `onRequest` or `preHandler` hook that requires a signed-in user and sets `request.principal`.
+ * Otherwise it responds with 401, 403 or, in an outage, 503.
+ */
 export function fastifyAuth(hufu: Verifier, options: GuardOptions = {}) {
   checkClient('fastifyAuth', hufu);
   const demands = demandsOf(options);

@@ -5,9 +5,9 @@ import { httpStatus } from './http.js';
 // What the HTTP guards, the interceptor and forward auth have in common.
 
 export interface GuardOptions {
-  /** The user must hold it. */
+  /** A permission that the user must hold. */
   permission?: string;
-  /** The session must have passed a second factor. */
+  /** Requires a session that has passed a second factor. */
   secondFactor?: boolean;
 }
 
@@ -18,7 +18,7 @@ export const DEMAND_OPTIONS = ['permission', 'secondFactor'] satisfies (keyof Gu
 
 export type RefusalStatus = 401 | 403 | 503;
 
-/** Anything short of a verdict on the token counts as an outage, since a 401 would sign the user out. */
+/** Any failure that is not about the token counts as an outage, since a 401 would sign the user out. */
 export function refusalStatus({ reason }: Pick<HufuError, 'reason'>): RefusalStatus {
   const status = httpStatus(reason);
   if (status === 403) return 403;
@@ -38,7 +38,7 @@ export function refusalBody({ reason }: Pick<HufuError, 'reason'>, msg: string) 
   return { code, msg, status: { 401: unauthenticated, 403: 'PERMISSION_DENIED', 503: undefined }[code], reason };
 }
 
-/** A slip in a guard's options would leave a route open to every user, so it stops the program instead. */
+/** A typo in a guard's options would leave a route open to every user, so it throws instead. */
 export function checkOptions(options: unknown, known: string[]): void {
   if (typeof options !== 'object' || options === null || Object.keys(options).some((key) => !known.includes(key))) {
     throw new TypeError(`the options must be an object with no keys but ${known.join(', ')}`);
@@ -59,13 +59,13 @@ export function demandsOf(options: GuardOptions, ...own: string[]): Demands {
   return { requiredPermission: permission ?? '', requireSecondFactor: secondFactor ?? false };
 }
 
-/** By a call's metadata object. No header leads here, so a caller has nothing to forge. */
+/** Keyed by a call's metadata object. It is not stored in a header, so a caller cannot forge it. */
 export const callPrincipals = new WeakMap<object, Principal>();
 
 /** A request of Express, Fastify or NestJS, a context of Koa or Hono, or a gRPC call. */
 type Checked = { principal?: Principal } | { raw: object } | { req: object } | { metadata: object };
 
-/** The user behind a request, a context or a gRPC call. Throws if no guard has checked it. */
+/** Returns the signed-in user of a request, a context or a gRPC call. Throws if no guard has checked it. */
 export function principalOf(checked: Checked): Principal {
   const { principal, metadata } = checked as { principal?: Principal; metadata?: object };
   const found = principal ?? (metadata && callPrincipals.get(metadata));

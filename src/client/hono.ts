@@ -13,11 +13,17 @@ interface HonoContext {
 }
 
 export interface HonoAuthOptions extends GuardOptions {
-  /** The user's IP address, since Hono has no setting for proxies. By default the peer's, on `@hono/node-server`. */
+  /**
+   * Returns the user's IP address. Set it behind a proxy, since Hono has no setting for trusted proxies. On
+   * `@hono/node-server`, the default is the address of the connection.
+   */
   address?(context: HonoContext): string | undefined;
 }
 
-/** Hono middleware that sets the variable `principal`, or else answers 401, 403 or 503. */
+/**
+ * Creates Hono middleware that requires a signed-in user and sets the variable `principal`. Otherwise it responds with
+ * 401, 403 or, in an outage, 503.
+ */
 export function honoAuth(hufu: Verifier, options: HonoAuthOptions = {}) {
   checkClient('honoAuth', hufu);
   const demands = demandsOf(options, 'address');

@@ -7,16 +7,18 @@ import type { HufuClient } from './client.js';
 import { asRefusal, callPrincipals, checkOptions, demandsOf, type GuardOptions, refusalStatus } from './guard.js';
 import { checkClient, refuseOtherFrameworks, refuseUncalled } from './misuse.js';
 
-/** Who may call a method: anyone at all, any signed-in user, or one who meets the options of a guard. */
+/**
+ * Who may call a method: `'anyone'` without a token, any signed-in `'user'`, or a user who meets these guard options.
+ */
 export type MethodAccess = 'anyone' | 'user' | GuardOptions;
 
 export interface AuthInterceptorOptions {
   /**
-   * By path, such as `/shop.Orders/Cancel`. A method that the table lacks is refused, so a misspelt path opens nothing.
-   * Without a table, every method is open to any signed-in user.
+   * Who may call each method, by its path, such as `/shop.Orders/Cancel`. A method that is not listed is refused, so a
+   * misspelt path allows nothing. Without this option, any signed-in user may call every method.
    */
   methods?: Record<string, MethodAccess>;
-  /** Ends a streaming call once its token would be refused. Otherwise a stream is checked only when it opens. */
+  /** Ends a streaming call as soon as its token would be refused. By default a stream is checked only when it opens. */
   watchStreams?: boolean;
 }
 
@@ -26,7 +28,10 @@ type Hufu = Pick<HufuClient, 'verify'> & Partial<Pick<HufuClient, 'watch'>>;
 
 const CODES = { 401: status.UNAUTHENTICATED, 403: status.PERMISSION_DENIED, 503: status.UNAVAILABLE };
 
-/** A grpc-js server interceptor. A handler runs only once its call has passed, and reads the user with `principalOf`. */
+/**
+ * Creates a grpc-js server interceptor that checks the token of each call before its handler runs. The handler gets the
+ * user with `principalOf(call)`.
+ */
 export function authInterceptor(hufu: Hufu, options: AuthInterceptorOptions = {}): ServerInterceptor {
   checkClient('authInterceptor', hufu);
   checkOptions(options, ['methods', 'watchStreams']);

@@ -12,7 +12,10 @@ interface KoaContext {
   set(headers: Record<string, string>): void;
 }
 
-/** Koa middleware that sets `context.state.principal`, or else answers 401, 403 or 503. */
+/**
+ * Creates Koa middleware that requires a signed-in user and sets `context.state.principal`. Otherwise it responds with
+ * 401, 403 or, in an outage, 503.
+ */
 export function koaAuth(hufu: Verifier, options: GuardOptions = {}) {
   checkClient('koaAuth', hufu);
   const demands = demandsOf(options);

@@ -8,7 +8,7 @@ import { checkClient, refuseOtherFrameworks, refuseUncalled } from './misuse.js'
 declare global {
   namespace Express {
     interface Request {
-      /** Set by `requireAuth`. */
+      /** The signed-in user. `requireAuth` sets it. */
       principal?: Principal;
     }
   }
@@ -18,11 +18,14 @@ declare global {
 type GuardedRequest = IncomingMessage & { ip?: string; principal?: Principal };
 
 export interface RequireAuthOptions extends GuardOptions {
-  /** Writes the body of a refusal and ends the response, whose status and headers are set already. */
+  /** Writes your own body for a refused request, and must end the response. The status and headers are already set. */
   onRefusal?(error: HufuError, request: IncomingMessage, response: ServerResponse): unknown;
 }
 
-/** Express middleware that sets `request.principal`, or else answers 401, 403 or, in an outage, 503. */
+/**
+ * Creates Express middleware that requires a signed-in user and sets `request.principal`. Otherwise it responds with
+ * 401, 403 or, in an outage, 503.
+ */
 export function requireAuth(hufu: Verifier, options: RequireAuthOptions = {}) {
   checkClient('requireAuth', hufu);
   const demands = demandsOf(options, 'onRefusal');
@@ -44,7 +47,7 @@ export function requireAuth(hufu: Verifier, options: RequireAuthOptions = {}) {
         request.principal = principal;
         return next();
       })
-      // Express 4 does not watch a middleware's promise, and takes anything but an error as leave to go on.
+      // Express 4 ignores a middleware's promise, and goes on to the route unless `next` gets an error.
       .catch((cause) => next(cause instanceof Error ? cause : new Error('onRefusal failed', { cause })));
   }
   return refuseOtherFrameworks('requireAuth', guard);

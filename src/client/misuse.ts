@@ -41,12 +41,12 @@ function failAsNestGuard<Target extends object>(target: Target, error: () => Err
   return Object.defineProperty(target, 'canActivate', { value });
 }
 
-/** A factory that was passed on uncalled gets a request in place of the client. */
+/** Catches `app.use(requireAuth)`: a factory that is used as the guard gets a request in place of the client. */
 export function checkClient(name: string, hufu: object, method = 'verify'): void {
   if (typeof (hufu as Record<string, unknown> | undefined)?.[method] !== 'function') throw uncalled(name);
 }
 
-/** Covers the one place where a factory that was passed on uncalled would never get to `checkClient`. */
+/** NestJS never calls a factory that is used as a global guard, so `checkClient` cannot catch that mistake. */
 export function refuseUncalled(name: Factory, factory: object): void {
   failAsNestGuard(factory, () => uncalled(name));
 }

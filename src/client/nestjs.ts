@@ -30,7 +30,10 @@ interface PlatformResponse {
 /** The requests whose declared demands a guard has enforced. */
 const permitted = new WeakSet<object>();
 
-/** A guard that admits signed-in users, and otherwise throws an `HttpException` of 401, 403 or 503. */
+/**
+ * Creates a NestJS guard that requires a signed-in user. Otherwise it throws an `HttpException` with 401, 403 or, in an
+ * outage, 503.
+ */
 export function nestAuth(hufu: Verifier, ...none: []): CanActivate {
   checkClient('nestAuth', hufu);
   if (none.length > 0) throw new TypeError('nestAuth takes no options: use @RequirePermission or @RequireSecondFactor');
@@ -53,18 +56,21 @@ export function nestAuth(hufu: Verifier, ...none: []): CanActivate {
 }
 refuseUncalled('nestAuth', nestAuth);
 
-/** Opens a method, or the methods of a class, to anyone. What the method itself requires still applies. */
+/**
+ * Lets anyone call this method, or the methods of this class, without a token. `@RequirePermission` or
+ * `@RequireSecondFactor` on the method itself still applies.
+ */
 export function Public(...none: []): ClassDecorator & MethodDecorator {
   if (none.length > 0) throw new TypeError('write @Public(), with parentheses and no arguments');
   return SetMetadata(PUBLIC, true);
 }
 
-/** The user must hold this permission, and every other that the method or its class requires. */
+/** Requires this permission, in addition to any others that the method or its class requires. */
 export function RequirePermission(permission: string, ...none: []): ClassDecorator & MethodDecorator {
   return demanding(demandsOf({ permission: none.length > 0 ? '' : permission }));
 }
 
-/** The session must have passed a second factor. */
+/** Requires a session that has passed a second factor. */
 export function RequireSecondFactor(...none: []): ClassDecorator & MethodDecorator {
   if (none.length > 0) throw new TypeError('write @RequireSecondFactor(), with parentheses and no arguments');
   return demanding(demandsOf({ secondFactor: true }));
@@ -80,7 +86,7 @@ function demanding(demands: Demands): ClassDecorator & MethodDecorator {
 
 const principalParameter = createParamDecorator((_data, context) => principalOf(requestOf(context)));
 
-/** Passes the principal as a parameter. The request fails if no guard has checked it. */
+/** Passes the signed-in user (the `Principal`) as a parameter. The request fails if no guard has checked it. */
 export function CurrentPrincipal(...none: []): ParameterDecorator {
   if (none.length > 0) throw new TypeError('write @CurrentPrincipal(), with parentheses and no arguments');
   return principalParameter();

@@ -5,18 +5,30 @@ import type { ClientOptions } from './index.js';
 /** How the gateway and the admin commands reach the server. */
 export const CONNECTION_SETTINGS = {
   HUFU_GRPC_TARGET: {
-    about: 'The server, as a gRPC target. Calls are spread over all its addresses. The default follows `GRPC_PORT`.',
+    about:
+      'The address of the server, as a gRPC target. Calls are balanced over all the IP addresses that it resolves to. If `GRPC_PORT` is set, the default uses that port.',
     parse: (value) => (/^https?:/i.test(value) ? refuse('must be host:port, without http://') : value),
     default: '127.0.0.1:50051',
   },
-  HUFU_GRPC_TLS: { about: 'Connect with TLS. Any of the next four implies it.', parse: flag, default: 'false' },
-  HUFU_GRPC_TLS_CA: { about: "The authority to trust instead of the system's.", parse: pem, file: true },
+  HUFU_GRPC_TLS: {
+    about: 'Connect to the server with TLS. Setting any `HUFU_GRPC_TLS_*` value also turns this on.',
+    parse: flag,
+    default: 'false',
+  },
+  HUFU_GRPC_TLS_CA: {
+    about: "The certificate authority to trust, instead of the system's authorities.",
+    parse: pem,
+    file: true,
+  },
   HUFU_GRPC_TLS_CERT: { about: 'The client certificate, for mutual TLS.', parse: pem, file: true },
-  HUFU_GRPC_TLS_KEY: { about: 'Its private key.', parse: pem, file: true },
-  HUFU_GRPC_TLS_SERVER_NAME: { about: "The name in the server's certificate, if not the target's.", parse: text },
+  HUFU_GRPC_TLS_KEY: { about: 'The private key of the client certificate.', parse: pem, file: true },
+  HUFU_GRPC_TLS_SERVER_NAME: {
+    about: "The name in the server's certificate, if it differs from the host in `HUFU_GRPC_TARGET`.",
+    parse: text,
+  },
   HUFU_GRPC_USE_PROXY: {
     about:
-      "Connect through the proxy that `grpc_proxy`, `https_proxy` or `http_proxy` names in the process's environment.",
+      'Connect to the server through the proxy in `grpc_proxy`, `https_proxy` or `http_proxy`. These variables must be in the environment of the process, not in `.env`.',
     parse: flag,
     default: 'false',
   },
@@ -25,8 +37,8 @@ export const CONNECTION_SETTINGS = {
 type ConnectionSettings = Values<typeof CONNECTION_SETTINGS>;
 
 /**
- * Points a caller without a target at the server whose settings it shares. A GRPC_PORT that is not a port is not this
- * caller's mistake: Kubernetes sets it to a URL for a Service named `grpc`.
+ * Without a target, uses the local server at GRPC_PORT. A GRPC_PORT that is not a number is ignored, because Kubernetes
+ * sets it to a URL for a Service named `grpc`.
  */
 export function withDefaultTarget(environment: Environment): Environment {
   const port = Number(environment.GRPC_PORT);

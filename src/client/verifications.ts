@@ -7,16 +7,19 @@ import type { CallOptions } from './channel.js';
 import { toRequest, type Verified, type VerifyInput } from './verify-request.js';
 
 export interface CacheOptions {
-  /** The most tokens to keep; the least recently used make room. By default 20,000. */
+  /** The most tokens to cache. The least recently used are evicted first. The default is 20,000. */
   maxTokens?: number;
 }
 
 export interface Verifications {
-  /** Concurrent calls travel together. With `cache`, a token that was checked lately is answered from memory. */
+  /**
+   * Checks an access token, and rejects with a `HufuError` if it is refused. Concurrent calls are sent as one batch.
+   * With the `cache` option, a token that was checked recently needs no call to the server.
+   */
   verify(request?: VerifyInput, options?: CallOptions): Promise<Verified>;
-  /** Checks up to 256 tokens in one call, and answers in their order. It always asks the server. */
+  /** Checks up to 256 tokens in one call, and returns the results in the same order. It never uses the cache. */
   batchVerify(request: { requests: VerifyInput[] }, options?: CallOptions): Promise<{ results: VerifyResult[] }>;
-  /** Verifies a token and goes on watching it, for a connection that outlasts one request. It needs no `cache`. */
+  /** Verifies a token and keeps watching it, for a long-lived connection. It works without the `cache` option. */
   watch(request?: VerifyInput, options?: CallOptions): Promise<Watch>;
 }
 

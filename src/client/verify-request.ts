@@ -7,7 +7,7 @@ export interface VerifyInput {
   token?: string | undefined;
   device?: Partial<Device> | undefined;
   requiredPermission?: string;
-  /** The session must have passed a second factor. */
+  /** Requires a session that has passed a second factor. */
   requireSecondFactor?: boolean;
 }
 

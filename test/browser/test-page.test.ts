@@ -35,11 +35,16 @@ describe.skipIf(lacks('chromium'))('the test page in Chromium', () => {
   const open = async (options?) => openTestPage(await newProfile(options), hufu);
 
   it.each([
-    ['v1 · Sliding', ALL_AGREE, /honoured/, /TOKEN_REUSED.*over/],
-    ['v2 · Device', ALL_AGREE, /honoured/, /TOKEN_SUPERSEDED.*lives/],
-    ['Pair', ALL_AGREE, /honoured/, /TOKEN_REUSED.*over/],
-    ['cookie', '10 accepted, 0 refused', /honoured/, /TOKEN_SUPERSEDED.*lives/],
-    ['Strict pair', '1 accepted, 9 refused. Distinct new tokens: 1.', /TOKEN_SUPERSEDED.*lives/, /TOKEN_REUSED.*over/],
+    ['v1 · Sliding', ALL_AGREE, /was accepted/, /TOKEN_REUSED.*over/],
+    ['v2 · Device', ALL_AGREE, /was accepted/, /TOKEN_SUPERSEDED.*still live/],
+    ['Pair', ALL_AGREE, /was accepted/, /TOKEN_REUSED.*over/],
+    ['cookie', '10 accepted, 0 refused', /was accepted/, /TOKEN_SUPERSEDED.*still live/],
+    [
+      'Strict pair',
+      '1 accepted, 9 refused. Distinct new tokens: 1.',
+      /TOKEN_SUPERSEDED.*still live/,
+      /TOKEN_REUSED.*over/,
+    ],
   ])('verifies, races, refreshes and replays: %s', async (choice, race, earlyReplay, lateReplay) => {
     const { page, press } = await open();
     await page.getByLabel(new RegExp(choice)).check();
@@ -47,7 +52,7 @@ describe.skipIf(lacks('chromium'))('the test page in Chromium', () => {
     await page.getByRole('button', { name: 'Turn on' }).waitFor();
     await page.click('#clear');
     expect(await page.textContent('#claims')).toContain('data.account"admin"');
-    expect(await press('Verify')).toContain('is good');
+    expect(await press('Verify')).toContain('is valid');
     expect(await press('Race ten refreshes')).toContain(race);
     expect(await page.locator('#log li').count()).toBe(choice === 'cookie' ? 12 : 11);
     expect(await press('Replay an old token')).toMatch(earlyReplay);
@@ -85,7 +90,7 @@ describe.skipIf(lacks('chromium'))('the test page in Chromium', () => {
     await page.reload();
     await page.getByRole('timer').filter({ hasText: /^14:/ }).waitFor();
     await page.fill('#target', user.id);
-    expect(await press('Force logout')).toBe(`Sessions of user ${user.id} ended: 1.`);
+    expect(await press('Force logout')).toBe(`Revoked sessions of user ${user.id}: 1.`);
     await page.fill('#target', '1');
     expect(await press('Force logout')).toContain('SESSION_FORCED_OUT');
     expect(await page.isVisible('#sign-in')).toBe(true);
@@ -95,7 +100,7 @@ describe.skipIf(lacks('chromium'))('the test page in Chromium', () => {
     const { page, press } = await open();
     await press('Sign in');
     await page.context().setOffline(true);
-    expect(await press('Verify')).toContain('signs nobody out');
+    expect(await press('Verify')).toContain('does not sign you out');
     expect(await press('Sign out')).toContain('has not confirmed');
   });
 
@@ -116,7 +121,7 @@ describe.skipIf(lacks('chromium'))('the test page in Chromium', () => {
 
     await page.locator('summary').first().press('Enter');
     await page.getByRole('button', { name: 'English' }).press('Enter');
-    expect(await outcome()).toContain('is good');
+    expect(await outcome()).toContain('is valid');
     expect(await page.getAttribute('html', 'lang')).toBe('en');
     expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(320);
   });

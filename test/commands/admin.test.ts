@@ -58,7 +58,7 @@ describe('hufu users', () => {
     expect(await outcome(hufu.client.login({ account, code: signInCode }))).toBe('OK');
     expect(await outcome(hufu.client.account.resetPassword({ account, code, newPassword: PASSWORD }))).toBe('OK');
     expect(await run(`users issue-code ${id} --purpose sign-in`)).toEqual(
-      failure('the user has had too many codes; try again in 60 s (RATE_LIMITED)'),
+      failure('too many codes were issued for this user; try again in 60 s (RATE_LIMITED)'),
     );
   });
 

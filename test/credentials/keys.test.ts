@@ -43,7 +43,7 @@ describe.skipIf(lacks('postgres', 'redis')).each(['postgres', 'redis'])(
       expect(page).toMatchObject({ reencryptedCount: 1, nextPageToken: expect.stringMatching(/./) });
       expect(await reencrypt(previous)).toMatchObject({
         code: 0,
-        stdout: 'Encrypted 3 secrets anew; 2 had the key already.\n',
+        stdout: 'Re-encrypted 3 secrets; 2 already used the current key.\n',
       });
       await rollTo(keys(NEW));
       expect(await outcome(first.signIn(users[0], { otp: users[0].nextOtp() }))).toBe('UNAVAILABLE');

@@ -156,7 +156,9 @@ describe('an import that changes nothing', () => {
     const file = folder.save(`username,password,created_at\nann,${HASH},03/04/2021 09:30\n`);
     const env = { ...envOf(hufu), TZ: 'Asia/Shanghai' };
     const { stdout } = await runHufu(['users', 'import', file, '--date-order', 'dmy', '--dry-run'], env);
-    expect(stdout).toContain('Took times without a zone as Asia/Shanghai; TZ sets another.\nWould import 1 user.\n');
+    expect(stdout).toContain(
+      'Read times without a time zone as Asia/Shanghai. Set TZ to use another zone.\nWould import 1 user.\n',
+    );
   });
 
   it('stops rather than leave the passwords behind in an unknown column', async () => {

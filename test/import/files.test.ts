@@ -111,7 +111,7 @@ describe('reading a file of users', () => {
         folder.save(`id,username,password,score\n1,ann,${HASH},1\n2,total,,1\n${row}\n`),
       );
       expect(users.map(({ username }) => username)).toEqual(['ann', 'total']);
-      expect([problems, warnings]).toEqual([[], ['Passed over line 4, as totals and not users.']]);
+      expect([problems, warnings]).toEqual([[], ['Ignored line 4: a row of totals is not a user.']]);
     },
   );
 

@@ -36,7 +36,7 @@ describe('the export and import commands', () => {
   it.each(['csv', 'tsv', 'jsonl'])('move a second factor in a .%s file, and never show it', async (format) => {
     const file = join(folder.path, `users.${format}`);
     const exported = await users(source, ['export', file]);
-    expect(exported.stderr).toMatch(/second factor of 1 user, .* needs this one's HUFU_ENCRYPTION_KEY/);
+    expect(exported.stderr).toMatch(/second factor of 1 user, .* needs this server's HUFU_ENCRYPTION_KEY/);
     expect(readFileSync(file, 'utf8')).not.toContain(lin.secret);
 
     const hufu = await destination();

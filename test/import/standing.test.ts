@@ -127,7 +127,7 @@ describe('a column that says who may sign in', () => {
     [{ banned: ['f', 'f', 't'], banExpires: ['', '', PAST] }, { disabledWhen: ['banned'] }, OFF],
     [{ suspended_at: ['', '', PAST], suspended_till: ['', '', PAST] }, { disabledWhen: ['suspended_at'] }, OFF],
   ])('stops the import if another column says that the mark is over: %j', async (columns, flags, outcome) => {
-    expect((await judge(columns)).problems).toEqual([expect.stringMatching(/^4: .* says that this is over/)]);
+    expect((await judge(columns)).problems).toEqual([expect.stringMatching(/^4: .* says that this no longer applies/)]);
     expect(await judge(columns, flags)).toMatchObject({ outcomes: [ON, ON, outcome], problems: [] });
   });
 
@@ -179,7 +179,7 @@ describe('a column that says who may sign in', () => {
       expect.stringMatching(/leave out most.*is_deleted=0/),
     ]);
     const ownNever = { deleted_at: ['2000-01-01', '2000-01-01', PAST] };
-    expect((await judge(ownNever)).problems).toEqual([expect.stringMatching(/leave out most.*stands for never/)]);
+    expect((await judge(ownNever)).problems).toEqual([expect.stringMatching(/leave out most.*means "never"/)]);
     expect((await judge(ownNever, { skipWhen: ['deleted_at'] })).warnings).toEqual(['Most rows are left out.']);
     expect(await judge({ status: ['0', '0', '1'] }, { disabledWhen: ['status=0'] })).toMatchObject({
       ...{ outcomes: [OFF, OFF, ON], problems: [] },
@@ -234,7 +234,7 @@ describe('--disabled-when and --skip-when', () => {
     [{ banned_at: ['never', 'never', PAST] }, 'banned_at=never'],
   ])('let nobody in by what they leave unsaid: %j with %s', async (columns, rule) => {
     expect((await judge(columns, { disabledWhen: [rule] })).problems).toEqual([
-      expect.stringContaining('name those that mark'),
+      expect.stringContaining('add a flag for each value that marks'),
     ]);
     const column = [`${Object.keys(columns)[0]}=ignore`];
     expect((await judge(columns, { disabledWhen: [rule], column })).problems).toEqual([]);
@@ -246,7 +246,7 @@ describe('--disabled-when and --skip-when', () => {
       { disabledWhen: ['status=2', 'kind=d'] },
     );
     expect(warnings).toEqual([
-      'Took "status" of "1" (1 row), "3" (1 row) as enabled.',
+      'Treated "1" (1 row), "3" (1 row) in "status" as enabled.',
       '--disabled-when kind=d matches no row.',
     ]);
   });

@@ -190,7 +190,7 @@ describe('hufu users import --update', () => {
     expect(await logins()).toEqual(['USER_DISABLED', 'OK', 'OK']);
 
     expect(dry).toMatchObject({ code: 0, updated: 2, leftOutDisabled: 1, changes: { enabled: 1, disabled: 2 } });
-    expect(dry.warnings).toContain('The file enables 1 user whom the server has as disabled: 1.');
+    expect(dry.warnings).toContain('The file enables 1 user disabled on the server: 1.');
     expect(await run(rows, ...flags, '--update')).toEqual({ ...dry, dryRun: false });
     expect(await logins()).toEqual(['OK', 'USER_DISABLED', 'USER_DISABLED']);
     expect(await run(rows, ...flags, '--update')).toMatchObject({ updated: 0, alreadyThere: 2, skipped: 3 });
@@ -219,7 +219,9 @@ describe('hufu users import --update', () => {
     ];
     const report = await run(final, '--update');
     expect(report).toMatchObject({ code: 0, imported: 1, updated: 2, leftOutDisabled: 1, alreadyThere: 600 });
-    expect(report.warnings).toContainEqual(expect.stringMatching(/2 enabled users whom the file lacks.*: 1, 14\./));
+    expect(report.warnings).toContainEqual(
+      expect.stringMatching(/2 enabled users that the file does not have.*: 1, 14\./),
+    );
     expect((await exportAll(hufu)).filter(({ id }) => id.length === 2)).toMatchObject([
       { id: '11', username: 'ann', phone: '13900000012' },
       { id: '12', username: 'bob', phone: '13900000011' },
@@ -252,7 +254,7 @@ describe('hufu users import --update', () => {
     const before = await exportAll(hufu);
     const report = await run(rows, '--update', '--without-passwords');
     expect(report).toMatchObject({ code: 0, alreadyThere: 2 });
-    expect(report.warnings).toContainEqual(expect.stringMatching(/does not enable 1 user whom .* disabled: 2\./));
+    expect(report.warnings).toContainEqual(expect.stringMatching(/does not enable 1 user disabled on the server: 2\./));
     expect(await exportAll(hufu)).toEqual(before);
   });
 

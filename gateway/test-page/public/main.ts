@@ -12,7 +12,7 @@ let lab: Experiments;
 let factorCard: SecondFactorCard | undefined;
 let unsubscribe: (() => void) | undefined;
 let running: unknown;
-/** What to say of the session's end, which matters more than the outcome of whatever brought it to light. */
+/** The message that the session has ended. It replaces the outcome of the action that found this out. */
 let ending: Outcome | undefined;
 
 /** The choices live in the address, so that a reload or a second tab starts with them. */
@@ -69,7 +69,7 @@ function render(): void {
   showLifetime(session);
 }
 
-/** An action gives no outcome when the end of the session says it all. */
+/** An action returns no outcome if the session has ended, since that message is enough. */
 async function run(action: () => Promise<Outcome | undefined>): Promise<void> {
   // A second click is dropped, but signing out never waits.
   if (running && action !== ACTIONS.logout) return;

@@ -59,7 +59,9 @@ export async function signIn(auth: TokenManager): Promise<boolean> {
   }
 }
 
-/** Each dialect knows its users by something else. What the reader has typed stays; a demo user is spelled anew. */
+/**
+ * Each dialect identifies users by a different field. A demo user is filled in again; anything else is left as typed.
+ */
 export function prepareForm(dialect: DialectName, cookie: boolean): void {
   const { text, field } = ACCOUNTS[dialect];
   const fill = (user: typeof ADMIN) => {

@@ -20,7 +20,7 @@ function describe(firstLine: string, headers: Headers, body: string): string {
   }
 }
 
-/** Sends a request, and shows it and its answer in the log. */
+/** Sends a request, and shows it and its response in the log. */
 export async function sendAndShow(request: Request): Promise<Response> {
   const line = `${request.method} ${new URL(request.url).pathname}`;
   const status = element('b', 'status', '···');
@@ -28,12 +28,12 @@ export async function sendAndShow(request: Request): Promise<Response> {
   const sent = element('pre', '', describe(line, request.headers, await request.clone().text()));
   const received = element('pre', '');
   const time = element('span', 'time', new Date().toLocaleTimeString('en-GB'));
-  const heading = (key: 'request' | 'answer') => label(element('h3', ''), key);
+  const heading = (key: 'request' | 'response') => label(element('h3', ''), key);
   const summary = element('summary', '', status, title, time);
 
   const log = byId('log');
   log.prepend(
-    element('li', '', element('details', '', summary, heading('request'), sent, heading('answer'), received)),
+    element('li', '', element('details', '', summary, heading('request'), sent, heading('response'), received)),
   );
   log.children[MAX_ENTRIES]?.remove();
 
@@ -50,7 +50,7 @@ export async function sendAndShow(request: Request): Promise<Response> {
   } catch (error) {
     status.textContent = '---';
     status.classList.add('bad');
-    label(received, 'noAnswer');
+    label(received, 'noResponse');
     throw error;
   }
 }

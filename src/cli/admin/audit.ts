@@ -34,16 +34,20 @@ export function addAuditCommands(program: Command): void {
     declare(
       audit,
       'list',
-      'list entries, newest first; --json adds session, user agent and request id',
+      'list audit entries, newest first; --json also shows the session, user agent and request id',
       'hufu audit list --user 12345 --limit 20',
       'hufu audit list --kind replay --since 7d',
       'hufu audit list --since 2026-03-01 --until 2026-03-02 --all --json',
     ),
   )
-    .option('--user <user>', `only about this user: ${ACCOUNT_FORMS}; for a deleted user, the id`, notBlank)
-    .option('--kind <kind>', `only of this kind: ${AUDIT_KINDS.join(', ')}`, notBlank)
-    .option('--since <time>', 'from this local time, or this long ago: 2026-03-01, 2026-03-01T09:30, 2h', parseTime)
-    .option('--until <time>', 'before this time', parseTime)
+    .option('--user <user>', `only entries about this user: ${ACCOUNT_FORMS} (a deleted user needs the id)`, notBlank)
+    .option('--kind <kind>', `only entries of this kind: ${AUDIT_KINDS.join(', ')}`, notBlank)
+    .option(
+      '--since <time>',
+      'only entries since this local time (2026-03-01, 2026-03-01T09:30) or this long ago (2h)',
+      parseTime,
+    )
+    .option('--until <time>', 'only entries before this time, written as for --since', parseTime)
     .action(list);
 }
 
@@ -59,7 +63,7 @@ function list(options: ListOptions): Promise<void> {
   });
 }
 
-/** Entries outlive their user. But a misspelt name must not look like a user with a clean record. */
+/** A deleted user still has entries. But a misspelt name must not look like a user who has none. */
 async function idOf(hufu: HufuClient, account: string): Promise<string> {
   const user = await lookUpUser(hufu, account);
   if (user) return user.id;

@@ -8,7 +8,7 @@ import { loadEnvironment } from '../environment.js';
 import { ADMIN_SETTINGS } from '../settings.js';
 
 const KEY_ADVICE =
-  "set HUFU_API_KEY to one of the server's HUFU_API_KEYS; only `hufu dev` without DATABASE_URL is found without it";
+  "set HUFU_API_KEY to one of the server's HUFU_API_KEYS; only `hufu dev` without DATABASE_URL needs no key";
 
 /** Runs an admin command's work with a client that holds the API key. */
 export async function withClient<T>(work: (hufu: HufuClient) => Promise<T>): Promise<T> {
@@ -21,7 +21,7 @@ export async function withClient<T>(work: (hufu: HufuClient) => Promise<T>): Pro
   const dev = settings.HUFU_API_KEY ? undefined : readFolderState(settings.HUFU_DATA_DIR);
   const apiKey = settings.HUFU_API_KEY ?? dev?.apiKey;
   if (!apiKey) throw new UsageError(KEY_ADVICE);
-  // The folder may be left from an earlier run, and say nothing of the server that is meant.
+  // The folder may be left over from an earlier run, and have nothing to do with the intended server.
   const doubt = dev ? `. The key came from ${settings.HUFU_DATA_DIR}; for another server, ${KEY_ADVICE}` : '';
 
   const target = (!environment.HUFU_GRPC_TARGET && dev?.grpcTarget) || settings.HUFU_GRPC_TARGET;
@@ -38,7 +38,7 @@ export async function withClient<T>(work: (hufu: HufuClient) => Promise<T>): Pro
   }
 }
 
-/** A refused key may mean that another installation answered, and a fault needs someone to look at that server. */
+/** Adds the server's address: a refused key may mean the wrong installation, and after a fault its log is needed. */
 function naming(target: string, error: unknown, doubt: string): unknown {
   if (!hasReason(error, 'CREDENTIALS_INVALID', 'UNAVAILABLE', 'INTERNAL')) return error;
   const { reason, message, cause } = error;

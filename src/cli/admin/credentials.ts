@@ -17,14 +17,16 @@ export function addCredentialCommands(users: Command): void {
     'hufu users issue-code li --purpose password-reset',
   )
     .addOption(
-      new Option('--purpose <purpose>', 'what it is good for').choices(Object.keys(PURPOSES)).makeOptionMandatory(),
+      new Option('--purpose <purpose>', 'what the code may be used for')
+        .choices(Object.keys(PURPOSES))
+        .makeOptionMandatory(),
     )
     .action(issueCode);
 
   declare(
     users,
     'reset-second-factor <user>',
-    'remove the second factor of a user who has lost it, and end their sessions',
+    'remove the second factor of a user who has lost it, and revoke their sessions',
     'hufu users reset-second-factor li',
   ).action(resetSecondFactor);
 }
@@ -48,5 +50,5 @@ async function resetSecondFactor(account: string, options: OutputOptions): Promi
 
 function explainLimit(error: unknown): never {
   if (!hasReason(error, 'RATE_LIMITED')) throw error;
-  throw new HufuError(error.reason, `the user has had too many codes; try again in ${error.retryAfter} s`);
+  throw new HufuError(error.reason, `too many codes were issued for this user; try again in ${error.retryAfter} s`);
 }

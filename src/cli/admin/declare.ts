@@ -10,7 +10,7 @@ export function declare(group: Command, usage: string, description: string, ...e
     .addHelpText('after', `\nExample${examples.length > 1 ? 's' : ''}:\n${lines}`);
 }
 
-/** For a filter. An unset shell variable must not widen it to everything. */
+/** Parses a filter's value. An unset shell variable must not make the filter match everything. */
 export function notBlank(text: string): string {
   if (!text.trim()) throw new InvalidArgumentError('It is empty.');
   return text;

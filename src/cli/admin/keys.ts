@@ -16,18 +16,18 @@ interface GenerateOptions extends OutputOptions {
 const ALGORITHMS = ['HS256', ...PAIR_ALGORITHMS];
 
 export function addKeyCommands(program: Command): void {
-  const keys = program.command('keys').description('make secrets and signing keys, and change the encryption key');
+  const keys = program.command('keys').description('generate secrets and signing keys, and rotate the encryption key');
 
   declare(
     keys,
     'generate',
-    'print a random secret, fit for JWT_SECRET, HUFU_ENCRYPTION_KEY or an API key, or else a key pair; needs no server',
+    'print a random secret (for JWT_SECRET, HUFU_ENCRYPTION_KEY or an API key) or a key pair; needs no server',
     'echo "JWT_SECRET=$(hufu keys generate)" >> .env',
     'hufu keys generate --algorithm RS256 --out signing.pem',
   )
     .option(
       '--algorithm <name>',
-      `HS256 for a secret; for a pair, ${PAIR_ALGORITHMS.join(', ')}`,
+      `HS256 for a secret, or one of ${PAIR_ALGORITHMS.join(', ')} for a key pair`,
       parseAlgorithm,
       'HS256',
     )
@@ -37,7 +37,7 @@ export function addKeyCommands(program: Command): void {
   declare(
     keys,
     'reencrypt',
-    "encrypt every TOTP secret under the server's HUFU_ENCRYPTION_KEY, so that the previous key can go",
+    "re-encrypt every TOTP secret with the server's HUFU_ENCRYPTION_KEY, so that you can remove the previous key",
     'hufu keys reencrypt',
   ).action(reencrypt);
 }
@@ -57,12 +57,12 @@ async function reencrypt(options: OutputOptions): Promise<void> {
   report(
     options,
     total,
-    `Encrypted ${counted(reencryptedCount, 'secret')} anew; ${unchangedCount} had the key already.`,
+    `Re-encrypted ${counted(reencryptedCount, 'secret')}; ${unchangedCount} already used the current key.`,
   );
   if (lost.length === 0) return;
   throw new UsageError(
     `neither key decrypts the secrets of ${counted(lost.length, 'user')}, such as id ${lost.slice(0, 5).join(', ')}`,
-    'set their key as HUFU_ENCRYPTION_KEY_PREVIOUS and run this again, or use `hufu users reset-second-factor`',
+    'set HUFU_ENCRYPTION_KEY_PREVIOUS to the key that encrypted them and run this again, or use `hufu users reset-second-factor`',
   );
 }
 

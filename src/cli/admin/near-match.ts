@@ -1,4 +1,4 @@
-/** The known name that `name` is most likely a slip for, if any is close enough. */
+/** The known name that `name` is most likely a misspelling of, if any is close enough. */
 export function nearMatch(name: string, known: Iterable<string>): string | undefined {
   let best: string | undefined;
   let limit = name.length < 6 ? 1 : 2;

@@ -19,7 +19,7 @@ export function toJson(value: unknown): string {
   return printable(JSON.stringify(value));
 }
 
-/** Tells the outcome of a change: as a value to a program, as a sentence to a person. */
+/** Prints the outcome of a change: `value` with `--json`, and otherwise `sentence`. */
 export function report({ json }: OutputOptions, value: unknown, sentence: string): void {
   console.log(json ? toJson(value) : printable(sentence));
 }
@@ -45,7 +45,7 @@ export async function printFields(fields: Record<string, string>): Promise<void>
   console.log((await createAligner())(Object.entries(fields)));
 }
 
-/** Pads by the cells that text takes on a terminal, which for Chinese is two a character. */
+/** Pads by the width of the text on a terminal, where a Chinese character takes two columns. */
 async function createAligner(): Promise<(rows: string[][]) => string> {
   const { default: widthOf } = await import('string-width');
   const widths: number[] = [];

@@ -19,9 +19,9 @@ export interface Listing<Name extends string, Row> {
 
 export function withPaging(command: Command): Command {
   return command
-    .option('--limit <n>', 'how many to show', parseLimit, DEFAULT_LIMIT)
-    .addOption(new Option('--all', 'show every one').conflicts('limit'))
-    .option('--page-token <token>', 'go on where an earlier listing stopped');
+    .option('--limit <n>', 'the most rows to show', parseLimit, DEFAULT_LIMIT)
+    .addOption(new Option('--all', 'show all rows').conflicts('limit'))
+    .option('--page-token <token>', 'continue an earlier list, with the token that it printed');
 }
 
 function parseLimit(text: string): number {

@@ -3,7 +3,7 @@ import { UsageError } from '../../protocol/errors.js';
 import { nearMatch } from './near-match.js';
 import { printable } from './output.js';
 
-// Any name can be granted, so a mistyped one would pass for a success.
+// Any name can be granted, so granting a mistyped name would look like a success.
 
 interface PermissionChange {
   key: string;

@@ -15,7 +15,10 @@ interface RoleOptions extends OutputOptions {
 
 /** Few enough that a page of the largest roles fits one response. */
 const PAGE_SIZE = 25;
-const PROTECTED = ['--protected', 'keep the role and its holders from administrators who lack it'] as const;
+const PROTECTED = [
+  '--protected',
+  'let only its holders, super_admin and API keys manage the role and its holders',
+] as const;
 
 const namesIn = ({ permissions }: Role) => permissions.map(({ name }) => name).join(',');
 const permissionsNow = (role: Role) => `${role.key} now holds ${namesIn(role) || 'no permission'}.`;
@@ -34,10 +37,13 @@ export function addRoleCommands(program: Command): void {
   const roles = program
     .command('roles')
     .description('manage roles and their permissions')
-    .addHelpText('after', '\nA permission comes into being when it is first granted. NAME=TEXT describes a new one.');
+    .addHelpText(
+      'after',
+      '\nA permission is created when it is first granted. Write NAME=TEXT to give it a description.',
+    );
 
   declare(roles, 'create <key>', 'create a role', 'hufu roles create support --name 客服 --permission users:list')
-    .option('--name <name>', 'what people read, if not the key')
+    .option('--name <name>', 'the display name; the key by default')
     .option('--permission <name...>', 'permissions to grant')
     .option(...PROTECTED)
     .action(async (key: string, options: RoleOptions & { permission?: string[] }) => {
@@ -71,7 +77,7 @@ export function addRoleCommands(program: Command): void {
     'hufu roles update support --name "Help desk"',
     'hufu roles update admin --protected',
   )
-    .option('--name <name>', 'what people read', notBlank)
+    .option('--name <name>', 'the display name', notBlank)
     .option(...PROTECTED)
     .option('--no-protected', 'make it an ordinary role again')
     .action((key: string, options: RoleOptions) => {
@@ -86,7 +92,7 @@ export function addRoleCommands(program: Command): void {
   declare(
     roles,
     'grant <key> <permission...>',
-    'give a role permissions',
+    'grant permissions to a role',
     'hufu roles grant support sessions:list sessions:revoke',
     'hufu roles grant editor "articles:write=Edit articles"',
   ).action((key: string, permissions: string[], options: OutputOptions) =>
@@ -96,7 +102,7 @@ export function addRoleCommands(program: Command): void {
   declare(
     roles,
     'revoke <key> <permission...>',
-    'take permissions from a role',
+    'revoke permissions from a role',
     'hufu roles revoke support sessions:revoke',
   ).action((key: string, permissions: string[], options: OutputOptions) =>
     update({ key, revokePermissions: splitCommas(permissions) }, options, permissionsNow),

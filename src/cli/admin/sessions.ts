@@ -28,7 +28,7 @@ const PLAIN_ID = /^(\d{1,10}|[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12})$/i;
 /** Without a user, the server walks the whole store. */
 const PATIENTLY = { timeout: HOUR };
 
-/** The policy goes by its name, and no session is the command's own. */
+/** Shows the policy by its name. `current` is left out, since the command has no session of its own. */
 function shown({ policy, current: _, ...session }: Session) {
   return { ...session, policy: Policy[policy] };
 }
@@ -47,13 +47,13 @@ const COLUMNS: Columns<ReturnType<typeof shown>> = {
 export function addSessionCommands(program: Command): void {
   const sessions = program
     .command('sessions')
-    .description('list, count and end live sessions')
-    .addHelpText('after', '\nWithout --user, these walk the whole session store.');
+    .description('list, count and revoke live sessions')
+    .addHelpText('after', '\nWithout --user, these commands scan the whole session store.');
 
   const withFilter = (command: Command) =>
     command
-      .option('--user <user>', `only this user's: ${ACCOUNT_FORMS}`, notBlank)
-      .option('--platform <name>', 'only those on this platform', notBlank)
+      .option('--user <user>', `only the sessions of this user: ${ACCOUNT_FORMS}`, notBlank)
+      .option('--platform <name>', 'only the sessions on this platform', notBlank)
       .option('--id <id>', 'only this session', notBlank);
 
   withPaging(withFilter(declare(sessions, 'list', 'list live sessions', 'hufu sessions list --user li'))).action(list);
@@ -62,14 +62,20 @@ export function addSessionCommands(program: Command): void {
     declare(
       sessions,
       'end',
-      'end the sessions that match every filter given',
+      'revoke the sessions that match all the given filters',
       'hufu sessions end --user li',
       'hufu sessions end --user li --id Zk3vQ0aXr1Lm9TwE',
       'hufu sessions end --platform Android',
       'hufu sessions end --all --yes',
     ),
   )
-    .addOption(new Option('--all', "everyone's sessions, as after a breach").conflicts(['user', 'platform', 'id']))
+    .addOption(
+      new Option('--all', 'revoke the sessions of all users, for example after a security breach').conflicts([
+        'user',
+        'platform',
+        'id',
+      ]),
+    )
     .option('--yes', 'confirm --all')
     .action(end);
 }

@@ -16,9 +16,9 @@ type Details = Pick<UpdateUserRequest, 'username' | 'email' | 'phone' | 'nicknam
 
 export const PASSWORD_STDIN = [
   '--password-stdin',
-  'read the password from standard input; a terminal asks for it',
+  'read the password from standard input, or prompt for it in a terminal',
 ] as const;
-const FORCE = ['--force', 'go ahead even if no enabled super_admin remains'] as const;
+const FORCE = ['--force', 'continue even if this leaves no enabled super_admin'] as const;
 
 export const label = ({ account, id }: User) => `${account} (id ${id})`;
 export const roleKeys = ({ roles }: User) => roles.map(({ key }) => key).join(',');
@@ -29,14 +29,14 @@ export function addUserChanges(users: Command): void {
   declare(
     users,
     'update <user>',
-    "change a user's details; an empty value clears one",
+    "change a user's details; an empty value clears that field",
     'hufu users update li --email li@example.org --phone ""',
   )
     .option('--username <name>', 'the name to sign in with')
-    .option('--email <address>', 'also signs the user in')
-    .option('--phone <number>', 'also signs the user in')
-    .option('--nickname <name>', 'the name to show')
-    .option('--avatar <url>', 'the picture to show')
+    .option('--email <address>', 'an e-mail address, which the user can also sign in with')
+    .option('--phone <number>', 'a phone number, which the user can also sign in with')
+    .option('--nickname <name>', 'the display name')
+    .option('--avatar <url>', 'the URL of the profile picture')
     .action((account: string, { json, ...details }: Details & OutputOptions) => {
       if (Object.keys(details).length === 0) throw new UsageError('name something to change; --help lists the options');
       return update(account, details, { json }, (user) => `Updated ${label(user)}.`);
@@ -45,7 +45,7 @@ export function addUserChanges(users: Command): void {
   declare(
     users,
     'set-password <user>',
-    "set a user's password and end their sessions",
+    "set a user's password and revoke their sessions",
     'hufu users set-password li --password-stdin',
   )
     .requiredOption(...PASSWORD_STDIN)
@@ -54,18 +54,18 @@ export function addUserChanges(users: Command): void {
       await update(account, change, options, (user) => `Set the password of ${label(user)} and ended their sessions.`);
     });
 
-  declare(users, 'grant <user> <role...>', 'give a user roles', 'hufu users grant li editor support').action(
+  declare(users, 'grant <user> <role...>', 'grant roles to a user', 'hufu users grant li editor support').action(
     (account: string, roles: string[], options: OutputOptions) =>
       update(account, { grantRoles: splitCommas(roles) }, options, rolesNow),
   );
 
-  declare(users, 'revoke <user> <role...>', 'take roles from a user', 'hufu users revoke li editor')
+  declare(users, 'revoke <user> <role...>', 'revoke roles from a user', 'hufu users revoke li editor')
     .option(...FORCE)
     .action((account: string, roles: string[], options: ChangeOptions) =>
       update(account, { revokeRoles: splitCommas(roles) }, options, rolesNow),
     );
 
-  declare(users, 'disable <user>', "end a user's sessions and refuse their logins", 'hufu users disable 13800000002')
+  declare(users, 'disable <user>', "revoke a user's sessions and refuse their logins", 'hufu users disable 13800000002')
     .option(...FORCE)
     .action((account: string, options: ChangeOptions) =>
       update(account, { enabled: false }, options, (user) => `Disabled ${label(user)} and ended their sessions.`),
@@ -76,7 +76,7 @@ export function addUserChanges(users: Command): void {
       update(account, { enabled: true }, options, (user) => `Enabled ${label(user)}.`),
   );
 
-  declare(users, 'delete <user>', 'erase a user for good and end their sessions', 'hufu users delete 12345')
+  declare(users, 'delete <user>', 'delete a user permanently and revoke their sessions', 'hufu users delete 12345')
     .option(...FORCE)
     .action((account: string, options: ChangeOptions) =>
       withClient(async (hufu) => {

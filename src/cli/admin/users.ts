@@ -55,25 +55,32 @@ export function addUserCommands(program: Command): void {
     'hufu users create --phone 13800000009 --without-password',
   )
     .option('--username <name>', 'the name to sign in with')
-    .option('--email <address>', 'also signs the user in')
-    .option('--phone <number>', 'also signs the user in')
-    .option('--nickname <name>', 'the name to show')
-    .option('--id <id>', 'instead of a new one')
+    .option('--email <address>', 'an e-mail address, which the user can also sign in with')
+    .option('--phone <number>', 'a phone number, which the user can also sign in with')
+    .option('--nickname <name>', 'the display name')
+    .option('--id <id>', 'use this id instead of a generated one')
     .option('--role <key...>', 'roles to grant')
     .option(...PASSWORD_STDIN)
     .addOption(
-      new Option('--without-password', 'for a user who signs in by code, or through a back end').conflicts(
-        'passwordStdin',
-      ),
+      new Option(
+        '--without-password',
+        'set no password; the user signs in by one-time code or through a back end',
+      ).conflicts('passwordStdin'),
     )
     .action(create);
 
   withPaging(
-    declare(users, 'list', 'list users by id', 'hufu users list --role super_admin', 'hufu users list --all --json'),
+    declare(
+      users,
+      'list',
+      'list users in the order of their ids',
+      'hufu users list --role super_admin',
+      'hufu users list --all --json',
+    ),
   )
-    .option('--role <key>', 'only those who hold this role', notBlank)
-    .option('--prefix <text>', 'only those whose user name, e-mail address or phone starts with this', notBlank)
-    .addOption(new Option('--state <state>', 'only those in this state').choices(['enabled', 'disabled']))
+    .option('--role <key>', 'only users who hold this role', notBlank)
+    .option('--prefix <text>', 'only users whose user name, e-mail address or phone starts with this', notBlank)
+    .addOption(new Option('--state <state>', 'only users in this state').choices(['enabled', 'disabled']))
     .action(list);
 
   declare(users, 'show <user>', 'show a user and their permissions', 'hufu users show li@example.com').action(show);

@@ -12,13 +12,13 @@ const ID = /(?:[a-z]Id|[_ ](?:id|ID)|^[gu]uid)$/;
 const SALT = /salt|[盐鹽]/;
 
 const NOTES: Record<NonNullable<Row['note']>, (rows: string) => string> = {
-  totals: (rows) => `Passed over ${rows}, as totals and not users.`,
+  totals: (rows) => `Ignored ${rows}: a row of totals is not a user.`,
   'apostrophes removed': (rows) => `Removed the apostrophes that the exporter put before the cells of ${rows}.`,
   'apostrophe kept': (rows) =>
-    `Kept the apostrophe that starts the user name in ${rows}. Remove it if it is the exporter's.`,
+    `Kept the apostrophe that starts the user name in ${rows}. Remove it if the exporter added it.`,
 };
 
-/** Notes what the file leaves unsaid, apart from who may sign in. */
+/** Collects what the import has to assume about the file, other than who may sign in. */
 export class Assumptions {
   readonly #notes = new Map<keyof typeof NOTES, { line: number; rows: number }>();
   /** The columns with a salt that nothing uses, and the first line whose digest needs it. */
@@ -59,11 +59,13 @@ export class Assumptions {
       findings.warn(NOTES[note](rows === 1 ? `line ${line}` : `${count(rows, 'row')} from line ${line} on`));
     }
     if (this.#plainDigests > 0) {
-      findings.warn(`Took ${count(this.#plainDigests, 'SHA-256 digest')} as plain, since there is no --sha256-suffix.`);
+      findings.warn(
+        `Read ${count(this.#plainDigests, 'SHA-256 digest')} as unsalted, since there is no --sha256-suffix.`,
+      );
     }
     if (this.#localTimes) {
       const zone = new Intl.DateTimeFormat().resolvedOptions().timeZone;
-      findings.warn(`Took times without a zone as ${zone}; TZ sets another.`);
+      findings.warn(`Read times without a time zone as ${zone}. Set TZ to use another zone.`);
     }
     for (const warning of this.#doubtColumns()) findings.warn(warning);
     for (const [{ name }, line] of this.#salts) {
@@ -83,8 +85,8 @@ export class Assumptions {
     const unread = columns.ignored.filter((name) => !columns.isNamed(name));
     const id = unread.find((name) => ID.test(name));
     if (id && !columns.has('id'))
-      yield `Every new user gets a new id. If ${quote(id)} holds theirs, add ${flag(id, 'id')}.`;
-    // Drupal's "login" is the time of the last one.
+      yield `Every new user gets a new id. If ${quote(id)} holds their ids, add ${flag(id, 'id')}.`;
+    // In Drupal, "login" is the time of the last login, and "name" is the user name.
     const name = unread.find((name) => foldHeading(name) === 'name');
     if (name && columns.has('username') && !this.#hasWordyName) {
       yield `No user name has a letter. If people sign in with ${quote(name)}, add ${flag(name, 'username')}.`;

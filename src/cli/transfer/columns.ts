@@ -153,7 +153,7 @@ export class Columns {
     return [...this.#met.values()].flatMap((column) => (isUsed(column) || !column.name ? [] : column.name));
   }
 
-  /** A misspelt name would otherwise lose a column, or a ban, in silence. */
+  /** Without this check, a misspelt name in a flag would silently lose a column or a ban. */
   requireNamedMet(): void {
     const met = [...this.#met.values()];
     const [flag, absent] = this.#flagged().find(([, key]) => !met.some((column) => column.key === key)) ?? [];

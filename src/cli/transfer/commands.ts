@@ -1,14 +1,14 @@
 import { type Command, Option } from 'commander';
 
 const IMPORT_HELP = `
-The whole file is checked first: a bad row imports nothing, and nor does a column
-that may mark users as deleted or disabled until a flag says what it means. An
-interrupted import is finished by running it again.
+The whole file is checked first. If any row is wrong, nothing is imported. If a
+column may mark users as deleted or disabled, nothing is imported until a flag
+says what the column means. If an import is interrupted, run it again.
 
 Columns:  id, username, email, phone, nickname, avatar, password, status (or
           disabled), roles and created_at, in English or Chinese
 Hashes:   bcrypt, argon2, PBKDF2, scrypt, WordPress's, Django's, Spring's, SHA-256
-          in hex, and others by a formula
+          in hex, and others with --hash-formula
 
 Examples:
   hufu users import users.csv --dry-run
@@ -25,19 +25,19 @@ export function addTransferCommands(program: Command): void {
   users
     .command('import')
     .description('add users, with their password hashes, from a CSV, TSV or JSON Lines file')
-    .argument('<file>', 'or - for standard input')
-    .option('--dry-run', 'check the file against the server, and change nothing')
-    .option('--update', 'also bring existing users into line with the file; a password set in Hufu is kept')
-    .option('--try <user>', "ask for this user's password and say whether their row accepts it; imports nothing")
+    .argument('<file>', 'the file to read, or - for standard input')
+    .option('--dry-run', 'check the file, also against the users on the server, and change nothing')
+    .option('--update', 'also update existing users to match the file; a password that was set in Hufu is kept')
+    .option('--try <user>', "ask for this user's password and check it against the hash in the file; imports nothing")
     .option('--column <name=field>', 'read a column as this field, or "ignore" it; may be repeated', repeated)
     .option(
       '--disabled-when <column[=value]>',
-      'disable the users with this value, or with any; may be repeated',
+      'disable users whose column has this value (without =value: any value but blank or false); may be repeated',
       repeated,
     )
     .option(
       '--skip-when <column[=value]>',
-      'leave out the rows with this value, or with any; may be repeated',
+      'skip rows whose column has this value (without =value: any value but blank or false); may be repeated',
       repeated,
     )
     .addOption(
@@ -45,21 +45,24 @@ export function addTransferCommands(program: Command): void {
         'sha256Suffix',
       ),
     )
-    .option('--encoding <name>', 'such as gbk, big5 or windows-1252, where the file does not tell')
+    .option('--encoding <name>', 'the encoding of the file if it cannot be detected, such as gbk, big5 or windows-1252')
     .addOption(new Option('--date-order <order>', 'how to read a date such as 03/04/2021').choices(['dmy', 'mdy']))
-    .option('--sha256-suffix <text>', 'what was appended to each password before its SHA-256 was taken')
+    .option('--sha256-suffix <text>', 'the fixed text that the old system appended to each password before SHA-256')
     .option('--without-passwords', 'accept a file that has no password column')
-    .option('--without-second-factors', 'leave out the second factors that an export of Hufu holds')
+    .option('--without-second-factors', 'do not import the second factors in a file that Hufu exported')
     .option('--json', 'print JSON')
     .addHelpText('after', IMPORT_HELP)
     .action(async (file, options) => (await import('./import.js')).importCommand(file, options));
 
   users
     .command('export')
-    .description('write every user, password hashes and second factors included, as import reads them')
-    .argument('[file]', 'made readable by its owner alone; standard output when omitted')
+    .description('write all users, with password hashes and second factors, in a format that import reads')
+    .argument('[file]', 'the file to write, which only its owner can read; standard output by default')
     .addOption(
-      new Option('--format <format>', "by default the file's extension, else csv").choices(['csv', 'tsv', 'jsonl']),
+      new Option(
+        '--format <format>',
+        "the output format; by default it follows the file's extension, or is csv",
+      ).choices(['csv', 'tsv', 'jsonl']),
     )
     .addOption(new Option('--json', 'the same as --format jsonl').conflicts('format'))
     .option('--force', 'replace the file if it exists')

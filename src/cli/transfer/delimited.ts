@@ -14,7 +14,7 @@ const NAMES: Field[] = ['username', 'email', 'phone'];
 const LONG_DIGITS: Field[] = ['id', 'username', 'phone', 'created_at'];
 const FREE_TEXT: Field[] = ['username', 'nickname'];
 
-/** Reads CSV and its kin. `head` is the first piece of `text`. */
+/** Reads CSV, TSV and similar formats. `head` is the first piece of `text`. */
 export async function* readDelimited(head: string, text: AsyncIterable<string>, columns: Columns): AsyncGenerator<Row> {
   const { names, delimiter, line: headerLine } = findHeader(head, columns);
   const assigned = columns.assign(names);

@@ -14,7 +14,7 @@ const UNREADABLE = {
   '0000feff': 'in UTF-32; save it as UTF-8',
 };
 
-/** The file's own mark comes first, then the flag, then what the bytes prove. It never settles for a guess. */
+/** Goes by the byte-order mark, then by `--encoding`, then by the content. If the content is ambiguous, it throws. */
 export async function detectEncoding(source: Source, asked: string | undefined): Promise<string> {
   const head: Buffer = (await source.chunks().next()).value ?? Buffer.alloc(0);
   const byStart = (table: Record<string, string>) =>

@@ -40,7 +40,7 @@ export async function exportCommand(path = '-', options: ExportOptions): Promise
     if (factors > 0) {
       console.error(
         `The export holds the second factor of ${count(factors, 'user')}, encrypted. ` +
-          "The server that imports it needs this one's HUFU_ENCRYPTION_KEY, as that or as HUFU_ENCRYPTION_KEY_PREVIOUS.",
+          "The server that imports it needs this server's HUFU_ENCRYPTION_KEY, as its own HUFU_ENCRYPTION_KEY or HUFU_ENCRYPTION_KEY_PREVIOUS.",
       );
     }
     if (protectedRoles.size === 0) return;
@@ -63,7 +63,7 @@ async function requireReplaceable(path: string, { force }: ExportOptions): Promi
   if (existing && !force) throw new UsageError(`${path} exists; add --force to replace it`);
 }
 
-/** Written aside and renamed, so that half an export never passes for a whole one. */
+/** Writes to a temporary file and renames it, so that a partial export never looks like a complete one. */
 async function writeWhole(path: string, text: AsyncIterable<string>): Promise<void> {
   const draft = `${path}.${randomUUID().slice(0, 8)}.part`;
   const handle = await open(draft, 'wx', 0o600).catch((error: NodeJS.ErrnoException) => {

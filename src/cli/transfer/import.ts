@@ -19,7 +19,7 @@ interface ImportOptions extends Hints, TryOptions {
   withoutPasswords?: true;
 }
 
-/** Digests take their turn behind logins. */
+/** The server hashes imported digests in the same queue as the passwords of logins, so a batch can be slow. */
 const BATCH_TIMEOUT = 120_000;
 
 const MOST_PASSWORDS =
@@ -65,7 +65,7 @@ async function importFile(file: UserFile, hufu: HufuClient, options: ImportOptio
     await warnOfDisabledUsers(hufu, update, checked, findings);
   }
   if (isGood && !update && checked.uploads.counts.alreadyThere > 0) {
-    findings.warn('Users who are there already stay as they are. --update brings them into line with the file.');
+    findings.warn('Users who already exist are not changed. Add --update to make them match the file.');
   }
 
   const uploads = new Uploads((request) => send({ ...request, minNewId: checked.highestId + 1 }), findings, update);

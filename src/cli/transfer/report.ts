@@ -49,7 +49,7 @@ export function toReport(
   };
 }
 
-/** Told before the import starts, while there is time to stop it. */
+/** Printed before the import starts, while there is time to stop it. */
 export async function printReading(report: Report): Promise<void> {
   const { enabled, disabled, leftOut, withoutPassword, hashKinds, sample, ignoredColumns, warnings } = report;
   // With problems, the counts would be those of a misreading.

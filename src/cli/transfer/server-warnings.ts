@@ -6,7 +6,7 @@ import type { Checked } from './passes.js';
 import type { Update } from './uploads.js';
 import { count } from './words.js';
 
-// What the file looks like beside everything else that the server holds.
+// Warnings that come from comparing the file with the other users and roles on the server.
 
 const MAX_NAMED = 5;
 const PATIENT = { timeout: 60_000 };
@@ -27,7 +27,9 @@ export async function warnOfTwinRoles(hufu: HufuClient, created: Set<string>, fi
   }
 }
 
-/** The old system may have erased a user since the trial. Or they were made in Hufu, so they are only named. */
+/**
+ * The old system may have deleted these users since an earlier import. But they may be Hufu's own, so this only warns.
+ */
 export async function warnOfAbsentUsers(
   hufu: HufuClient,
   { ids }: Update,
@@ -44,7 +46,7 @@ export async function warnOfAbsentUsers(
   });
   if (absent.length === 0) return;
   findings.warn(
-    `The server has ${count(absent.length, 'enabled user')} whom the file lacks, and who stay as they are: ${some(absent)}.`,
+    `The server has ${count(absent.length, 'enabled user')} that the file does not have, and the import does not change them: ${some(absent)}.`,
   );
 }
 
@@ -61,7 +63,7 @@ export async function warnOfDisabledUsers(
     return row !== undefined && !disabledLines.has(row.owner);
   });
   if (unmarked.length === 0) return;
-  const users = `${count(unmarked.length, 'user')} whom the server has as disabled: ${some(unmarked)}.`;
+  const users = `${count(unmarked.length, 'user')} disabled on the server: ${some(unmarked)}.`;
   findings.warn(
     fields.includes('disabled')
       ? `The file enables ${users}`

@@ -50,7 +50,7 @@ async function openFile(path: string): Promise<FileHandle> {
   throw new UsageError(`cannot read ${path}: it is a folder`);
 }
 
-/** Keeps what comes through a pipe in a file without a name, so that no hash is left behind however we end. */
+/** Copies piped input to an unlinked file, so that no hash is left on disk however the process exits. */
 async function spool(input: Readable): Promise<FileHandle> {
   const path = join(tmpdir(), `hufu-import-${randomUUID()}`);
   const handle = await open(path, 'wx+', 0o600);

@@ -1,4 +1,4 @@
-// What a cell of a CSV or TSV file means beyond its text, and how text is kept from meaning it.
+// The special meanings that a cell of a CSV or TSV file can have, and how an export escapes them.
 
 const NULL = /^(?:NULL|\\N)$/;
 /** A person can be called Null, but a phone cannot. */

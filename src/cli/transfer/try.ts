@@ -18,7 +18,7 @@ const BUT = {
   enabled: '',
   disabled: ', but the user would be disabled',
   skipped: ', but the user would be skipped',
-  unclear: ', but the file leaves unclear who may sign in; --dry-run says why',
+  unclear: ', but the file does not make clear who may sign in; --dry-run says why',
 };
 
 /** Says whether a user's row accepts a password. It needs no server, and the password goes nowhere. */

@@ -35,7 +35,8 @@ export class Uploads {
       passwordHash: joinFactor(record.factor, record.passwordHash),
     }));
     const response = await this.#send({ users });
-    // The file has each name once. So if it has the present holder too, it renames them or leaves them out.
+    // A name appears only once in the file. So if its current holder is in the file too, that user is renamed or
+    // skipped.
     const holders = response.problems.flatMap(({ holderId }) =>
       holderId && update?.ids.has(holderId) && !update.yielding.has(holderId) ? holderId : [],
     );

@@ -33,11 +33,11 @@ export interface UserFile {
   source: Source;
   guessedGbk: boolean;
   columns: Columns;
-  /** A judge for one reading of the file. */
+  /** A new `Standings`, for one pass over the file. */
   standings(): Standings;
   /** From the start each time, and a chunk at a time. */
   users(standings?: Standings): AsyncIterable<UserRow>;
-  /** The fields of UserRecord of which the rows so far have said anything. */
+  /** The fields of UserRecord that the rows read so far have a column for. */
   fields(): string[];
 }
 

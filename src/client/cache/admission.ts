@@ -2,8 +2,8 @@ const SIGHTINGS = 2 ** 16;
 const LEAST_CREDIT = 1000;
 
 /**
- * Decides which tokens are worth keeping. Every token is, until a whole cache of them has come without as many hits.
- * From then on a token must come twice, so a caller whose tokens never do pays for neither entries nor leases.
+ * Decides which tokens are worth caching. At first all are. Once admissions exceed hits by the size of the cache, a
+ * token must be seen twice. So a caller whose tokens never repeat pays for neither entries nor leases.
  */
 export class Admission {
   readonly #sightings = new Int32Array(SIGHTINGS);

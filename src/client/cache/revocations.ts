@@ -52,13 +52,13 @@ export class Revocations {
     return this.#heardAt;
   }
 
-  /** Keeps the lease renewed for a while. Every revocation pays for that, so it is only for a cache that is of use. */
+  /** Keeps renewing the lease for a while. A lease slows down every revocation, so only a cache in use asks for one. */
   wantLease(now: number): void {
     this.#leaseWantedAt = now;
     this.#want(now);
   }
 
-  /** Whether no revocation can have responded without being known here. */
+  /** Whether the lease holds. While it does, every revocation whose call has returned is known here. */
   isLeased(now: number): boolean {
     return now < this.#leasedUntil;
   }
@@ -66,7 +66,7 @@ export class Revocations {
   /** Undefined for terms that cannot be compared with what is known here. */
   stampOf({ userTag, applied }: CacheTerms): Stamp | undefined {
     if (!this.#cursor || applied?.epoch !== this.#cursor.epoch) return undefined;
-    // A number that lies ahead may be one that Postgres has lost, and will give to another change.
+    // A number beyond the cursor may be one that Postgres has lost, and will give to another change.
     return { userTag, number: Math.min(applied.number, this.#cursor.number), era: this.#era };
   }
 

@@ -9,7 +9,7 @@ import type { Revocations } from './revocations.js';
 
 const MAX_SHARED_GRANTS = 1000;
 
-/** Answers a Verify from memory, when the server could not answer otherwise. docs/verify-cache-protocol.md says why. */
+/** Serves a Verify from memory when the server is sure to give the same result. See docs/verify-cache-protocol.md. */
 export class VerifyCache {
   readonly #kept: LRUCache<number, Kept>;
   /** By roles. Without this, a long list of permissions would be kept once for every token. */

@@ -7,11 +7,14 @@ import type { AskServer } from '../verify-request.js';
 import type { Revocations, Stamp } from './revocations.js';
 
 export interface Watch {
-  /** As it was when the watch began. */
+  /** The user, as they were when the watch began. */
   principal: Principal;
-  /** Fires once the request would be refused, with the `HufuError` as its reason. An outage is no refusal. */
+  /**
+   * Aborts as soon as the request would be refused, with the `HufuError` as its `reason`. An outage does not abort it
+   * before the token expires.
+   */
   ended: AbortSignal;
-  /** Stops watching, and fires nothing. Call it when the connection closes. */
+  /** Stops watching, without aborting `ended`. Call it when the connection closes. */
   close(): void;
 }
 
@@ -29,15 +32,15 @@ interface Watched extends Standing {
 }
 
 const TICK = 100;
-/** How long a token may go without word, from a poll or a Verify, that it has not been revoked. */
+/** How long a token may go without a poll or a Verify confirming that it is not revoked. */
 const MAX_SILENCE = 600;
-/** For what no poll tells of, such as the end of a grace period. */
+/** Catches changes that no poll reports, such as the end of a grace period. */
 const RECHECK_INTERVAL = 25 * SECOND;
 const CHECKS_AT_ONCE = 4096;
 
 /**
- * Keeps tokens under watch. Polls only say which tokens to verify again, and the server gives every verdict. While
- * polls fail, as they do while Postgres is down, all tokens are verified in turn.
+ * Watches tokens. Polls only say which tokens to verify again, and the server makes every decision. While polls fail,
+ * as they do while Postgres is down, all tokens are verified in turn.
  */
 export class Watches {
   /** The one that was verified longest ago comes first. */

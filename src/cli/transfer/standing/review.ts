@@ -4,7 +4,7 @@ import { isStatus, markerOf, soundsMarked } from './headings.js';
 import { isTime, type Mark } from './marks.js';
 import { FLAGS, type Group, isExplained, isOver, type Standings, type Witness } from './standing.js';
 
-// Some meanings show only in the file as a whole. Each doubt is a problem that names the flags which settle it.
+// Some mistakes show only in the file as a whole. Each doubt stops the import, and names the flags that resolve it.
 
 const MAX_SHOWN_VALUES = 5;
 const MAX_CODE = 30;
@@ -38,8 +38,8 @@ function doubtContested({ column, contested }: Witness, groups: Group[]): Doubt 
   return {
     line: contested.line,
     message:
-      `marks a user, but ${quote(contested.by.name)} says that this is over; clear the cell in such rows, ` +
-      `or add ${flag} ${shellWord(column.name)} if it still counts`,
+      `marks a user, but ${quote(contested.by.name)} says that this no longer applies; clear the cell in such rows, ` +
+      `or add ${flag} ${shellWord(column.name)} if it still applies`,
   };
 }
 
@@ -51,7 +51,7 @@ function doubtOpen(witness: Witness, groups: Group[], kept: number): Doubt {
   return {
     line: first.line,
     message:
-      `may mark users as ${first.outcome === 'skipped' ? 'deleted' : 'disabled'} with ${list(open)}; say which, as in ` +
+      `may mark users as ${first.outcome === 'skipped' ? 'deleted' : 'disabled'} with ${list(open)}; say which values do, as in ` +
       `${flags(FLAGS.disabled).join(' ')} to disable them or ${flags(FLAGS.skipped).join(' ')} to leave them out, ${waiver(witness)}`,
   };
 }
@@ -90,7 +90,7 @@ function doubtMost(witness: Witness, groups: Group[], counts: Standings['counts'
   const flag = (test: string) => `${FLAGS[first.outcome as 'disabled']} ${shellWord(witness.column.name + test)}`;
   const opposite = groups.find(({ mark }) => mark === (first.mark === 'no' ? 'yes' : 'no'));
   const advice = isTime(first)
-    ? `${flag('')} if that is right, or clear the cells whose time stands for never`
+    ? `${flag('')} if that is right, or clear the cells whose time means "never"`
     : `${flag(`=${first.value}`)} if that is right, or ${flag(`=${opposite?.value ?? Number(first.mark === 'no')}`)} if it is the other way round`;
   return {
     line: first.line,
@@ -113,8 +113,8 @@ function doubtBlanks(witness: Witness, groups: Group[], kept: number): Doubt {
 }
 
 /**
- * What the flags do not name is enabled. That is believable for one value, and for several only in a status. It is not
- * for a value that looks like a mark.
+ * A value that no flag names counts as enabled. That is safe if there is one such value, or several in a status column.
+ * It is not safe for a value that looks like a ban or a deletion.
  */
 function doubtTheRest(witness: Witness, groups: Group[], kept: number): Doubt {
   const { marker, name } = witness.column;
@@ -134,7 +134,7 @@ function doubtTheRest(witness: Witness, groups: Group[], kept: number): Doubt {
     line: first.line,
     message:
       `${misspelt ? `matches ${shellWord(misspelt.text)} in no row, and` : 'also'} holds ${list(rest)}; ` +
-      `name those that mark a user, or add --column ${shellWord(`${name}=ignore`)} beside your flags if none does`,
+      `add a flag for each value that marks a user, or also add --column ${shellWord(`${name}=ignore`)} if none does`,
   };
 }
 
@@ -147,7 +147,7 @@ function* assumptions(witness: Witness, groups: Group[], kept: number): Generato
   const { marker, name } = witness.column;
   if (!marker) return;
   const rest = untold(witness, groups);
-  if (isExplained(witness) && rest.length > 1) yield `Took ${quote(name)} of ${list(rest)} as enabled.`;
+  if (isExplained(witness) && rest.length > 1) yield `Treated ${list(rest)} in ${quote(name)} as enabled.`;
 
   for (const outcome of ['disabled', 'skipped']) {
     // The word "disabled" is no assumption.
@@ -156,11 +156,11 @@ function* assumptions(witness: Witness, groups: Group[], kept: number): Generato
     const meaning = outcome === 'skipped' ? 'deleted, and left those rows out' : 'disabled';
     const isCode = isStatus(marker) && marked.some(({ value }) => value === '0');
     const advice = isCode ? ` If 1 means that instead, add ${FLAGS.disabled} ${shellWord(`${name}=1`)}.` : '';
-    yield `Took ${quote(name)} of ${list(marked)} as ${meaning}.${advice}`;
+    yield `Treated ${list(marked)} in ${quote(name)} as ${meaning}.${advice}`;
   }
   const blanks = untoldBlanks(witness, groups, kept);
   if (marker.sense === 'allows' && marker.certain && blanks > 0 && blanks < kept) {
-    yield `Took a blank ${quote(name)} as enabled, in ${count(blanks, 'row')}.`;
+    yield `Treated a blank ${quote(name)} as enabled, in ${count(blanks, 'row')}.`;
   }
 }
 

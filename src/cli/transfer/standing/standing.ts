@@ -36,12 +36,12 @@ export interface Group extends Reading {
   doubtful: boolean;
 }
 
-/** A column that has a say in who may sign in. */
+/** A column that affects who may sign in. */
 export interface Witness {
   column: Column;
   rules: Rule[];
   groups: Map<string, Group>;
-  /** The first row in which another column takes back what this one says. */
+  /** The first row in which another column contradicts this one. */
   contested?: { line: number; by: Column };
 }
 
@@ -56,7 +56,7 @@ export function parseRules(outcome: Rule['outcome'], texts: string[] = []): Rule
   });
 }
 
-/** Whether flags say what the column's codes mean, so that 0 and 1 no longer speak for themselves. */
+/** Whether flags say what the column's codes mean. Then 0 and 1 lose their usual meanings. */
 export function isExplained({ column, rules }: Witness): boolean {
   return rules.some(({ outcome }) => outcome === 'disabled' || !isStatus(column.marker));
 }
@@ -139,7 +139,7 @@ function saysWhen({ marker, key }: Column): boolean {
   return marker?.sense === 'deletes' || key.endsWith('edat');
 }
 
-/** The end of time is a ban for ever in `locked_until`, but no deletion or ban has happened then. */
+/** The year 9999 means a permanent ban in `locked_until`, but it means "never" in `deleted_at` or `banned_at`. */
 function meansNever(value: string, column: Column): boolean {
   return saysWhen(column) && /^(?:9999-|infinity$)/.test(value);
 }
