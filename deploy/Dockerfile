@@ -3,21 +3,25 @@
 FROM node:24-slim AS build
 WORKDIR /app
 COPY package.json package-lock.json ./
-RUN npm ci --ignore-scripts --no-audit
+# Mounts enter no layer. Both secrets are optional, for a registry mirror: see docs/deploy.md.
+# Without the last flag, npm would write the registry's address into node_modules.
+RUN --mount=type=secret,id=npmrc,target=/root/.npmrc \
+    --mount=type=secret,id=cafile \
+    --mount=type=cache,target=/root/.npm \
+    npm ci --ignore-scripts --no-audit --cafile=/run/secrets/cafile --omit-lockfile-registry-resolved
 COPY tsconfig.json ./
 COPY scripts/ensure-built.js scripts/
 COPY gateway gateway/
 COPY src src/
 RUN npm run build -- --no-commonjs && mkdir bin && ln -s ../dist/src/cli/main.js bin/hufu
-
-FROM node:24-slim AS dependencies
-WORKDIR /app
-COPY package.json package-lock.json ./
-RUN npm ci --omit=dev --ignore-scripts --no-audit
+# Only `hufu dev` without DATABASE_URL loads PGlite. No command loads TypeScript sources, types or source maps.
+RUN npm prune --omit=dev --ignore-scripts --no-audit --offline \
+    && rm -r node_modules/@electric-sql node_modules/kysely-pglite-dialect \
+    && find dist node_modules -type f \( -name '*.ts' -o -name '*.[cm]ts' -o -name '*.map' \) -delete
 
 FROM node:24-slim
 WORKDIR /app
-COPY --from=dependencies /app/node_modules node_modules/
+COPY --from=build /app/node_modules node_modules/
 COPY package.json ./
 COPY --from=build /app/bin bin/
 COPY --from=build /app/dist dist/

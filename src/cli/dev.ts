@@ -7,7 +7,7 @@ import { Resources } from '../runtime/lifecycle.js';
 import { createLogger } from '../runtime/logger.js';
 import { createRegistry } from '../runtime/metrics.js';
 import { type Environment, readSettings } from '../runtime/settings/read.js';
-import { openEmbedded } from '../server/database/embedded.js';
+import { isEmbeddedInstalled, openEmbedded } from '../server/database/embedded.js';
 import { migrate } from '../server/database/migrate.js';
 import { usesRedis } from '../server/redis/settings.js';
 import { readServerSettings } from '../server/settings.js';
@@ -32,6 +32,11 @@ export function dev(given: Environment, options: { demoUsers: boolean }): Promis
     ...Object.fromEntries(Object.entries(given).filter(([, value]) => value)),
   };
   const embedded = !environment.DATABASE_URL && !environment.DATABASE_URL_FILE;
+  if (embedded && !isEmbeddedInstalled()) {
+    throw new UsageError(
+      'this installation has no embedded store (PGlite); set DATABASE_URL, or run `hufu dev` from the npm package',
+    );
+  }
   const { HUFU_DATA_DIR: folder } = readSettings(DATA_FOLDER_SETTINGS, environment);
 
   return Resources.acquire(async (resources) => {

@@ -1,8 +1,19 @@
 import { existsSync } from 'node:fs';
 import { rename, rm } from 'node:fs/promises';
+import { createRequire } from 'node:module';
 import { Kysely } from 'kysely';
 import type { Database } from './database.js';
 import type { Sql } from './schema.js';
+
+/** The container image leaves PGlite out. */
+export function isEmbeddedInstalled(): boolean {
+  try {
+    createRequire(import.meta.url).resolve('@electric-sql/pglite');
+    return true;
+  } catch {
+    return false;
+  }
+}
 
 /** Opens PGlite, which is loaded only here. The caller makes sure that no other process has `folder` open. */
 export async function openEmbedded(folder: string): Promise<Database> {
