@@ -14,7 +14,7 @@ tests:
         eval_time: 6m
         exp_alerts:
           - exp_labels: { severity: critical }
-            exp_annotations: { summary: "No Hufu server is running, or none can be scraped." }
+            exp_annotations: { summary: "No Hufu server is running, or Prometheus cannot scrape any server." }
 
   - name: A gateway is cut off without a request to show it, and then the last one is gone
     interval: 1m
@@ -26,13 +26,13 @@ tests:
         eval_time: 3m
         exp_alerts:
           - exp_labels: { severity: critical, instance: a }
-            exp_annotations: { summary: "a cannot reach a server." }
+            exp_annotations: { summary: "a cannot connect to any Hufu server." }
       - { alertname: HufuNoGateway, eval_time: 5m, exp_alerts: [] }
       - alertname: HufuNoGateway
         eval_time: 7m
         exp_alerts:
           - exp_labels: { severity: critical }
-            exp_annotations: { summary: "No Hufu gateway is running, or none can be scraped." }
+            exp_annotations: { summary: "No Hufu gateway is running, or Prometheus cannot scrape any gateway." }
 
   - name: A store that stays away fires, and one that is back by the next scrape does not
     interval: 1m
@@ -66,12 +66,12 @@ tests:
         eval_time: 2m
         exp_alerts:
           - exp_labels: { severity: critical }
-            exp_annotations: { summary: "Postgres has lost commits, in a failover or a restore." }
+            exp_annotations: { summary: "Postgres has lost committed changes in a failover or a restore." }
       - alertname: HufuRedisForeign
         eval_time: 2m
         exp_alerts:
           - exp_labels: { severity: critical, instance: b }
-            exp_annotations: { summary: "b refuses its Redis, which belongs to another Postgres." }
+            exp_annotations: { summary: "b refuses to use Redis, because Redis holds data for a different Postgres." }
 
   - name: A server that stays with a replaced primary fires, and one that follows the failover does not
     interval: 1m
@@ -83,7 +83,7 @@ tests:
         eval_time: 3m
         exp_alerts:
           - exp_labels: { severity: critical, instance: a }
-            exp_annotations: { summary: "a still reaches a Redis primary that was replaced." }
+            exp_annotations: { summary: "a still connects to the old Redis primary after a failover." }
 
   - name: A clock that is behind fires too, and a small skew does not
     interval: 1m
@@ -95,7 +95,7 @@ tests:
         eval_time: 6m
         exp_alerts:
           - exp_labels: { severity: warning, instance: a }
-            exp_annotations: { summary: "The clock of a disagrees with those of the stores." }
+            exp_annotations: { summary: "The clock of a differs from the clocks of the stores by more than 2 s." }
 
   - name: Roles that stay stale fire, and those that are loaded by the next scrape do not
     interval: 1m
@@ -107,7 +107,7 @@ tests:
         eval_time: 3m
         exp_alerts:
           - exp_labels: { severity: critical, instance: a }
-            exp_annotations: { summary: "a cannot load a change to the roles, and refuses users who hold one." }
+            exp_annotations: { summary: "a cannot load the latest roles, so it rejects users who have a role." }
 
   - name: Failing logins are seen beside many good verifications
     interval: 1m
@@ -120,7 +120,7 @@ tests:
         eval_time: 10m
         exp_alerts:
           - exp_labels: { severity: critical, method: Login }
-            exp_annotations: { summary: "Over 1% of Login calls get UNAVAILABLE." }
+            exp_annotations: { summary: "Over 1% of Login calls fail with UNAVAILABLE." }
 
   - name: Failures within batches count, although each batch succeeds
     interval: 1m
@@ -134,7 +134,7 @@ tests:
         eval_time: 10m
         exp_alerts:
           - exp_labels: { severity: critical, method: BatchVerify }
-            exp_annotations: { summary: "Over 1% of BatchVerify calls get UNAVAILABLE." }
+            exp_annotations: { summary: "Over 1% of BatchVerify calls fail with UNAVAILABLE." }
 
   - name: A short failover fires nothing
     interval: 1m
@@ -158,7 +158,7 @@ tests:
         eval_time: 10m
         exp_alerts:
           - exp_labels: { severity: critical, instance: a }
-            exp_annotations: { summary: "a answers over 1% of requests with a 5xx status." }
+            exp_annotations: { summary: "a returns a 5xx status for over 1% of requests." }
 
   - name: One internal error is enough, in a call, a batch or the gateway
     interval: 1m
@@ -171,18 +171,18 @@ tests:
         eval_time: 3m
         exp_alerts:
           - exp_labels: { severity: warning }
-            exp_annotations: { summary: "A request failed in a way that Hufu does not foresee." }
+            exp_annotations: { summary: "A request failed with an unexpected internal error." }
       - { alertname: HufuInternalErrors, eval_time: 15m, exp_alerts: [] }
       - alertname: HufuInternalErrors
         eval_time: 23m
         exp_alerts:
           - exp_labels: { severity: warning }
-            exp_annotations: { summary: "A request failed in a way that Hufu does not foresee." }
+            exp_annotations: { summary: "A request failed with an unexpected internal error." }
       - alertname: HufuInternalErrors
         eval_time: 43m
         exp_alerts:
           - exp_labels: { severity: warning }
-            exp_annotations: { summary: "A request failed in a way that Hufu does not foresee." }
+            exp_annotations: { summary: "A request failed with an unexpected internal error." }
 
   - name: Refreshes turn slow
     interval: 1m
@@ -210,7 +210,7 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: warning }
-            exp_annotations: { summary: "Over 20% of refreshes are refused, so users are being signed out." }
+            exp_annotations: { summary: "Over 20% of refreshes are rejected, so users are being signed out." }
 
   - name: A few refusals on a quiet night fire nothing
     interval: 1m
@@ -229,7 +229,8 @@ tests:
         eval_time: 25m
         exp_alerts:
           - exp_labels: { severity: warning }
-            exp_annotations: { summary: "Over 10 sessions were ended in 15 minutes because a retired token came back." }
+            exp_annotations:
+              { summary: "Over 10 sessions were revoked in 15 minutes because an old refresh token was used again." }
 
   - name: Throttling rises from a trickle to a stream
     interval: 1m
@@ -241,7 +242,7 @@ tests:
         eval_time: 40m
         exp_alerts:
           - exp_labels: { severity: warning }
-            exp_annotations: { summary: "Over 30 logins a minute are throttled." }
+            exp_annotations: { summary: "Over 30 logins per minute are rejected by the rate limit." }
 
   - name: One unreadable or throttled second factor fires, and mistyped ones do not
     interval: 1m
@@ -256,13 +257,13 @@ tests:
         eval_time: 12m
         exp_alerts:
           - exp_labels: { severity: critical, instance: a }
-            exp_annotations: { summary: "a cannot decrypt a second factor, so its user cannot sign in." }
+            exp_annotations: { summary: "a cannot decrypt a user's second factor, so that user cannot sign in." }
       - alertname: HufuSecondFactorGuessed
         eval_time: 12m
         exp_alerts:
           - exp_labels: { severity: warning }
             exp_annotations:
-              { summary: "Somebody who has a user's password has used up the tries for their second factor." }
+              { summary: "Someone passed a user's first factor and then entered too many wrong codes." }
 
   - name: A journal backlog that two servers report fires once
     interval: 1m
@@ -275,7 +276,8 @@ tests:
         eval_time: 8m
         exp_alerts:
           - exp_labels: { severity: warning }
-            exp_annotations: { summary: "Some logouts are known to Redis alone, and a failover could undo them." }
+            exp_annotations:
+              { summary: "Some revocations are not yet in Postgres, so a Redis failover could undo them." }
 
   - name: A lasting queue of passwords fires, and a burst does not
     interval: 1m
@@ -287,7 +289,7 @@ tests:
         eval_time: 8m
         exp_alerts:
           - exp_labels: { severity: warning, instance: a }
-            exp_annotations: { summary: "Logins on a queue for password hashing." }
+            exp_annotations: { summary: "Logins on a are waiting for password hashing." }
 
   - name: The audit queue warns before it drops entries
     interval: 1m
@@ -300,7 +302,7 @@ tests:
         eval_time: 6m
         exp_alerts:
           - exp_labels: { severity: warning, instance: a }
-            exp_annotations: { summary: "a holds audit entries that it cannot write." }
+            exp_annotations: { summary: "a has over 10,000 audit entries that it has not written to Postgres." }
       - { alertname: HufuAuditDropped, eval_time: 6m, exp_alerts: [] }
       - alertname: HufuAuditDropped
         eval_time: 11m

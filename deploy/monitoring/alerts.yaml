@@ -9,21 +9,21 @@ groups:
         for: 2m
         labels: { severity: critical }
         annotations:
-          summary: No Hufu server is running, or none can be scraped.
+          summary: No Hufu server is running, or Prometheus cannot scrape any server.
 
       - alert: HufuNoGateway
         expr: absent(hufu_gateway_connected)
         for: 2m
         labels: { severity: critical }
         annotations:
-          summary: No Hufu gateway is running, or none can be scraped.
+          summary: No Hufu gateway is running, or Prometheus cannot scrape any gateway.
 
       - alert: HufuGatewayCutOff
         expr: hufu_gateway_connected == 0
         for: 1m
         labels: { severity: critical }
         annotations:
-          summary: "{{ $labels.instance }} cannot reach a server."
+          summary: "{{ $labels.instance }} cannot connect to any Hufu server."
 
       - alert: HufuRedisDown
         expr: hufu_redis_up == 0
@@ -44,34 +44,34 @@ groups:
         expr: max(hufu_postgres_lost_commits) == 1
         labels: { severity: critical }
         annotations:
-          summary: "Postgres has lost commits, in a failover or a restore."
+          summary: "Postgres has lost committed changes in a failover or a restore."
 
       - alert: HufuRedisReplaced
         expr: hufu_redis_replaced == 1
         for: 1m
         labels: { severity: critical }
         annotations:
-          summary: "{{ $labels.instance }} still reaches a Redis primary that was replaced."
+          summary: "{{ $labels.instance }} still connects to the old Redis primary after a failover."
 
       - alert: HufuRedisForeign
         expr: hufu_redis_foreign == 1
         labels: { severity: critical }
         annotations:
-          summary: "{{ $labels.instance }} refuses its Redis, which belongs to another Postgres."
+          summary: "{{ $labels.instance }} refuses to use Redis, because Redis holds data for a different Postgres."
 
       - alert: HufuClockSkew
         expr: abs(hufu_clock_skew_seconds) > 2
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: "The clock of {{ $labels.instance }} disagrees with those of the stores."
+          summary: "The clock of {{ $labels.instance }} differs from the clocks of the stores by more than 2 s."
 
       - alert: HufuRolesStale
         expr: hufu_roles_stale == 1
         for: 1m
         labels: { severity: critical }
         annotations:
-          summary: "{{ $labels.instance }} cannot load a change to the roles, and refuses users who hold one."
+          summary: "{{ $labels.instance }} cannot load the latest roles, so it rejects users who have a role."
 
       - alert: HufuCallsUnavailable
         # By method, or the many verifications would hide that every login fails.
@@ -88,7 +88,7 @@ groups:
         for: 6m
         labels: { severity: critical }
         annotations:
-          summary: Over 1% of {{ $labels.method }} calls get UNAVAILABLE.
+          summary: Over 1% of {{ $labels.method }} calls fail with UNAVAILABLE.
 
       - alert: HufuGatewayFailing
         expr: |
@@ -97,7 +97,7 @@ groups:
         for: 6m
         labels: { severity: critical }
         annotations:
-          summary: "{{ $labels.instance }} answers over 1% of requests with a 5xx status."
+          summary: "{{ $labels.instance }} returns a 5xx status for over 1% of requests."
 
       - alert: HufuInternalErrors
         expr: |
@@ -106,7 +106,7 @@ groups:
           or sum(increase(hufu_http_requests_total{status="500"}[10m])) > 0
         labels: { severity: warning }
         annotations:
-          summary: A request failed in a way that Hufu does not foresee.
+          summary: A request failed with an unexpected internal error.
 
   - name: hufu-sessions
     rules:
@@ -129,33 +129,33 @@ groups:
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: Over 20% of refreshes are refused, so users are being signed out.
+          summary: Over 20% of refreshes are rejected, so users are being signed out.
 
       - alert: HufuTokensReplayed
         expr: sum(increase(hufu_grpc_requests_total{method="Refresh", reason="TOKEN_REUSED"}[15m])) > 10
         labels: { severity: warning }
         annotations:
-          summary: Over 10 sessions were ended in 15 minutes because a retired token came back.
+          summary: Over 10 sessions were revoked in 15 minutes because an old refresh token was used again.
 
       - alert: HufuLoginsThrottled
         expr: sum(rate(hufu_grpc_requests_total{method="Login", reason="RATE_LIMITED"}[5m])) > 0.5
         for: 10m
         labels: { severity: warning }
         annotations:
-          summary: Over 30 logins a minute are throttled.
+          summary: Over 30 logins per minute are rejected by the rate limit.
 
       - alert: HufuSecondFactorUnreadable
         expr: sum by (instance) (increase(hufu_second_factor_checks_total{outcome="unreadable"}[15m])) > 0
         labels: { severity: critical }
         annotations:
-          summary: "{{ $labels.instance }} cannot decrypt a second factor, so its user cannot sign in."
+          summary: "{{ $labels.instance }} cannot decrypt a user's second factor, so that user cannot sign in."
 
       - alert: HufuSecondFactorGuessed
         # Only somebody who has passed the first factor gets this far.
         expr: sum(increase(hufu_second_factor_checks_total{outcome="throttled"}[1h])) > 0
         labels: { severity: warning }
         annotations:
-          summary: Somebody who has a user's password has used up the tries for their second factor.
+          summary: Someone passed a user's first factor and then entered too many wrong codes.
 
   - name: hufu-queues
     rules:
@@ -165,21 +165,21 @@ groups:
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: Some logouts are known to Redis alone, and a failover could undo them.
+          summary: Some revocations are not yet in Postgres, so a Redis failover could undo them.
 
       - alert: HufuPasswordBacklog
         expr: avg_over_time(hufu_password_checks_queued[5m]) > 32
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: Logins on {{ $labels.instance }} queue for password hashing.
+          summary: Logins on {{ $labels.instance }} are waiting for password hashing.
 
       - alert: HufuAuditBacklog
         expr: hufu_audit_queued > 10000
         for: 2m
         labels: { severity: warning }
         annotations:
-          summary: "{{ $labels.instance }} holds audit entries that it cannot write."
+          summary: "{{ $labels.instance }} has over 10,000 audit entries that it has not written to Postgres."
 
       - alert: HufuAuditDropped
         expr: increase(hufu_audit_dropped_total[10m]) > 0

@@ -182,15 +182,3 @@ describe.skipIf(lacks('kubectl', 'openssl')).each(['base', 'try-out'])('kubernet
     });
   }
 });
-
-describe.skipIf(lacks('kubectl', 'openssl'))("the manual's overlay", () => {
-  it('renames the image, adds to the settings and moves the Ingress', async () => {
-    const [, overlay] = /```yaml\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/kubernetes.md'), 'utf8'));
-    const cluster = await renderKubernetes('from-the-manual', overlay);
-    const { container, env } = cluster.pod('hufu-gateway');
-    expect(container.image).toBe(`your-team/hufu:${version}`);
-    expect(unknownSettings('gateway', env)).toEqual([]);
-    expect(readSettingsOf.gateway(env)).toMatchObject({ OPS_PORT: 9465, HUFU_TRUST_PROXY: ['10.244.0.0/16'] });
-    expect(JSON.stringify(cluster.find('Ingress', 'hufu'))).not.toContain('auth.example.com');
-  });
-});

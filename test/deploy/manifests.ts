@@ -24,8 +24,11 @@ export async function withDeployFolder(work) {
   }
 }
 
-/** What `kubectl apply -k` would send, and the Secret `hufu` that goes with it. With `overlay`, `name` is a new folder. */
-export function renderKubernetes(name, overlay = '') {
+/**
+ * What `kubectl apply -k` would send, and the Secret `hufu` that goes with it. With `overlay`, `name` is a new folder.
+ * `otherSecrets` has the keys of any other Secret, by its name.
+ */
+export function renderKubernetes(name, overlay = '', otherSecrets = {}) {
   return withDeployFolder(async (folder, secret) => {
     const source = join(folder, 'kubernetes', name);
     if (overlay) {
@@ -41,7 +44,7 @@ export function renderKubernetes(name, overlay = '') {
       const { stdout } = await run('kubectl', ['kustomize', source, ...flags], { env });
       return describeObjects(
         parseAllDocuments(stdout).map((document) => document.toJS()),
-        secret,
+        { hufu: secret, ...otherSecrets },
       );
     } finally {
       cluster.close();
@@ -49,11 +52,11 @@ export function renderKubernetes(name, overlay = '') {
   });
 }
 
-function describeObjects(objects, secret) {
+function describeObjects(objects, secrets) {
   const all = (...kinds) => objects.filter(({ kind }) => kinds.includes(kind));
   const find = (kind, name) =>
     all(kind).find(({ metadata }) => metadata.name === name) ?? fail(`there is no ${kind} ${name}`);
-  const secretNamed = (name) => (name === 'hufu' ? secret : fail(`there is no Secret ${name}`));
+  const secretNamed = (name) => secrets[name] ?? fail(`there is no Secret ${name}`);
 
   function environmentOf({ envFrom = [], env = [] }) {
     const whole = envFrom.map(({ configMapRef, secretRef }) =>
@@ -69,7 +72,7 @@ function describeObjects(objects, secret) {
     const [container] = template.spec.containers;
     return { name: metadata.name, ...template, container, env: environmentOf(container) };
   });
-  return { objects, secret, all, find, pods, pod: (name) => pods.find((pod) => pod.name === name) };
+  return { objects, secret: secrets.hufu, all, find, pods, pod: (name) => pods.find((pod) => pod.name === name) };
 }
 
 /** compose.yaml as Compose reads it: checked against its schema, with every variable filled in. No engine is asked. */

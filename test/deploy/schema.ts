@@ -2,12 +2,19 @@ import { createRequire } from 'node:module';
 
 const require = createRequire(import.meta.url);
 
+/** The packages with the schemas of custom resources, by API group. */
+const CUSTOM = {
+  'gateway.networking.k8s.io': '@kubernetes-models/gateway-api',
+  'monitoring.coreos.com': '@kubernetes-models/prometheus-operator',
+};
+
 /**
  * Throws unless an object fits its Kubernetes schema. The schemas let unknown fields pass, which an API server
  * refuses. But their validators look at every field that they know, so a field that was never read is unknown.
  */
 export function validateStrictly(object) {
-  const { [object.kind]: Model } = require(`kubernetes-models/${object.apiVersion}/${object.kind}`);
+  const models = CUSTOM[object.apiVersion.split('/')[0]] ?? 'kubernetes-models';
+  const { [object.kind]: Model } = require(`${models}/${object.apiVersion}/${object.kind}`);
   const unread = new Set();
 
   function watched(value, path) {

@@ -18,7 +18,7 @@ spec:
         prometheus.io/port: "9465"
         prometheus.io/path: /metrics
     spec:
-      # HUFU_SHUTDOWN_DELAY, then the requests under way.
+      # HUFU_SHUTDOWN_DELAY, then the requests in progress.
       terminationGracePeriodSeconds: 40
       # Service links would inject variables such as REDIS_PORT=tcp://…
       enableServiceLinks: false

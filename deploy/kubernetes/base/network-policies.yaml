@@ -1,4 +1,4 @@
-# Whoever reaches these ports from a private address is believed about a client's address, so few may.
+# Whoever reaches these ports from a private address is trusted to report a client's address, so few may.
 # A namespace is let in by its label: hufu/ingress, hufu/client or hufu/monitoring, set to "true".
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy

@@ -19,7 +19,7 @@ spec:
         prometheus.io/port: "9464"
         prometheus.io/path: /metrics
     spec:
-      # HUFU_SHUTDOWN_DELAY, then the calls under way, then the audit log's last entries.
+      # HUFU_SHUTDOWN_DELAY, then the calls in progress, then the audit log's last entries.
       terminationGracePeriodSeconds: 40
       # Service links would inject variables such as REDIS_PORT=tcp://…
       enableServiceLinks: false
