@@ -262,8 +262,7 @@ tests:
         eval_time: 12m
         exp_alerts:
           - exp_labels: { severity: warning }
-            exp_annotations:
-              { summary: "Someone passed a user's first factor and then entered too many wrong codes." }
+            exp_annotations: { summary: "Someone passed a user's first factor and then entered too many wrong codes." }
 
   - name: A journal backlog that two servers report fires once
     interval: 1m
