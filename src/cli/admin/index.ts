@@ -5,7 +5,7 @@ import { addRoleCommands } from './roles.js';
 import { addSessionCommands } from './sessions.js';
 import { addUserCommands } from './users.js';
 
-/** Every start of `hufu` runs this, so these files import a library only once a command needs it. */
+/** Every start of `hufu` runs this, so these files import a large library only once a command needs it. */
 export function addAdminCommands(program: Command): void {
   addUserCommands(program);
   addRoleCommands(program);
