@@ -1,10 +1,10 @@
 import type { HufuClient } from '../../client/index.js';
 import { CONNECTION_SETTINGS, checkConnection, clientOptions, withDefaultTarget } from '../../client/settings.js';
 import { HufuError, hasReason, UsageError } from '../../protocol/errors.js';
-import { rootMessage } from '../../runtime/logger.js';
 import { readSettings } from '../../runtime/settings/read.js';
 import { readFolderState } from '../data-folder.js';
 import { loadEnvironment } from '../environment.js';
+import { reach } from '../reach.js';
 import { ADMIN_SETTINGS } from '../settings.js';
 
 const KEY_ADVICE =
@@ -29,6 +29,7 @@ export async function withClient<T>(work: (hufu: HufuClient) => Promise<T>): Pro
   const { createClient } = await import('../../client/index.js');
   const hufu = createClient({ ...clientOptions(settings), target, apiKey });
   try {
+    // First, so that a command with a long timeout never spends it on a dead address.
     await reach(hufu, target, doubt);
     return await work(hufu);
   } catch (error) {
@@ -44,19 +45,4 @@ function naming(target: string, error: unknown, doubt: string): unknown {
   const { reason, message, cause } = error;
   const advice = reason === 'CREDENTIALS_INVALID' ? doubt : '';
   return new HufuError(reason, `the server at ${target}: ${message}${advice}`, { cause });
-}
-
-/** A call that changes nothing goes first, so that a command with a long deadline never spends it on a dead address. */
-async function reach(hufu: HufuClient, target: string, doubt: string): Promise<void> {
-  try {
-    await hufu.keys.getJwks();
-  } catch (error) {
-    if (!hasReason(error, 'UNAVAILABLE')) throw error;
-    const detail = rootMessage(error);
-    const cause =
-      /ECONN\w+|E\w+UNREACH|Name resolution failed|Deadline exceeded|Protocol error/
-        .exec(detail)?.[0]
-        .replace('Protocol error', 'it does not speak gRPC') ?? detail;
-    throw new UsageError(`cannot reach the server at ${target} (${cause}); start it, or set HUFU_GRPC_TARGET${doubt}`);
-  }
 }

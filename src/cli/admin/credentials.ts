@@ -5,7 +5,7 @@ import { declare } from './declare.js';
 import { findUser } from './find-user.js';
 import { type OutputOptions, report } from './output.js';
 import { formatTime } from './times.js';
-import { label } from './user-changes.js';
+import { label } from './user-fields.js';
 
 const PURPOSES = { 'password-reset': 'PASSWORD_RESET', 'sign-in': 'SIGN_IN' } as const;
 

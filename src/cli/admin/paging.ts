@@ -10,7 +10,7 @@ export interface PagingOptions extends OutputOptions {
   pageToken?: string;
 }
 
-export interface Listing<Name extends string, Row> {
+interface Listing<Name extends string, Row> {
   /** The field of a page that holds its rows, and of the JSON that is printed. */
   name: Name;
   columns: Columns<Row>;

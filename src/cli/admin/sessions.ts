@@ -7,7 +7,7 @@ import { withClient } from './client.js';
 import { declare, notBlank } from './declare.js';
 import { ACCOUNT_FORMS, findUser } from './find-user.js';
 import { type Columns, counted, type OutputOptions, printable, printTable, report, toJson } from './output.js';
-import { type PagingOptions, printList, withPaging } from './paging.js';
+import { type PagingOptions, pages, printList, withPaging } from './paging.js';
 import { formatTime } from './times.js';
 
 interface FilterOptions extends OutputOptions {
@@ -127,13 +127,11 @@ async function end(options: EndOptions): Promise<void> {
   if (all && !yes) throw new UsageError('--all signs every user out; add --yes to confirm');
   let endedCount = 0;
   await withClient(async (hufu) => {
-    const request = { filter: await filterOf(hufu, options), all, pageSize: ENDED_AT_A_TIME, pageToken: '' };
-    do {
-      const page = await hufu.admin.endSessions(request, PATIENTLY);
+    const request = { filter: await filterOf(hufu, options), all, pageSize: ENDED_AT_A_TIME };
+    for await (const page of pages((pageToken) => hufu.admin.endSessions({ ...request, pageToken }, PATIENTLY))) {
       endedCount += page.endedCount;
-      request.pageToken = page.nextPageToken;
-      if (request.pageToken) console.error(`Ended ${counted(endedCount, 'session')} so far.`);
-    } while (request.pageToken);
+      if (page.nextPageToken) console.error(`Ended ${counted(endedCount, 'session')} so far.`);
+    }
   });
   report(options, { endedCount }, `Ended ${counted(endedCount, 'session')}.`);
 }

@@ -7,6 +7,7 @@ import { declare, splitCommas } from './declare.js';
 import { findUser } from './find-user.js';
 import { type OutputOptions, report } from './output.js';
 import { readPassword } from './password-input.js';
+import { label, PASSWORD_STDIN, roleKeys, withNames } from './user-fields.js';
 
 interface ChangeOptions extends OutputOptions {
   force?: true;
@@ -14,28 +15,19 @@ interface ChangeOptions extends OutputOptions {
 
 type Details = Pick<UpdateUserRequest, 'username' | 'email' | 'phone' | 'nickname' | 'avatar'>;
 
-export const PASSWORD_STDIN = [
-  '--password-stdin',
-  'read the password from standard input, or prompt for it in a terminal',
-] as const;
 const FORCE = ['--force', 'continue even if this leaves no enabled super_admin'] as const;
-
-export const label = ({ account, id }: User) => `${account} (id ${id})`;
-export const roleKeys = ({ roles }: User) => roles.map(({ key }) => key).join(',');
 
 const rolesNow = (user: User) => `${label(user)} now holds ${roleKeys(user) || 'no role'}.`;
 
 export function addUserChanges(users: Command): void {
-  declare(
-    users,
-    'update <user>',
-    "change a user's details; an empty value clears that field",
-    'hufu users update li --email li@example.org --phone ""',
+  withNames(
+    declare(
+      users,
+      'update <user>',
+      "change a user's details; an empty value clears that field",
+      'hufu users update li --email li@example.org --phone ""',
+    ),
   )
-    .option('--username <name>', 'the name to sign in with')
-    .option('--email <address>', 'an e-mail address, which the user can also sign in with')
-    .option('--phone <number>', 'a phone number, which the user can also sign in with')
-    .option('--nickname <name>', 'the display name')
     .option('--avatar <url>', 'the URL of the profile picture')
     .action((account: string, { json, ...details }: Details & OutputOptions) => {
       if (Object.keys(details).length === 0) throw new UsageError('name something to change; --help lists the options');

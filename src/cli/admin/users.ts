@@ -9,7 +9,8 @@ import { type Columns, type OutputOptions, printFields, report, toJson } from '.
 import { type PagingOptions, printList, withPaging } from './paging.js';
 import { readPassword } from './password-input.js';
 import { formatTime } from './times.js';
-import { addUserChanges, label, PASSWORD_STDIN, roleKeys } from './user-changes.js';
+import { addUserChanges } from './user-changes.js';
+import { label, PASSWORD_STDIN, roleKeys, withNames } from './user-fields.js';
 
 interface CreateOptions extends OutputOptions {
   username?: string;
@@ -46,18 +47,16 @@ export function addUserCommands(program: Command): void {
     .description('manage users')
     .addHelpText('after', `\nA <user> is ${ACCOUNT_FORMS}.`);
 
-  declare(
-    users,
-    'create',
-    'create a user',
-    'hufu users create --username admin --role super_admin --password-stdin',
-    'hufu users create --username li --email li@example.com --password-stdin < password.txt',
-    'hufu users create --phone 13800000009 --without-password',
+  withNames(
+    declare(
+      users,
+      'create',
+      'create a user',
+      'hufu users create --username admin --role super_admin --password-stdin',
+      'hufu users create --username li --email li@example.com --password-stdin < password.txt',
+      'hufu users create --phone 13800000009 --without-password',
+    ),
   )
-    .option('--username <name>', 'the name to sign in with')
-    .option('--email <address>', 'an e-mail address, which the user can also sign in with')
-    .option('--phone <number>', 'a phone number, which the user can also sign in with')
-    .option('--nickname <name>', 'the display name')
     .option('--id <id>', 'use this id instead of a generated one')
     .option('--role <key...>', 'roles to grant')
     .option(...PASSWORD_STDIN)

@@ -7,7 +7,7 @@ import { type DateOrder, parseTime } from './times.js';
 import { quote } from './words.js';
 
 /** How the file writes its times and hashes. */
-export interface Notation {
+interface Notation {
   dateOrder?: DateOrder | undefined;
   formula?: Formula | undefined;
 }

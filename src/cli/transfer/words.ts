@@ -2,7 +2,7 @@ const MAX_CHARACTERS = 60;
 
 /** A piece of the file as a message shows it: short, and with nothing that a terminal would obey. */
 export function quote(text: string): string {
-  return `"${printable(text)}"`;
+  return `"${excerpt(text)}"`;
 }
 
 export function count(amount: number, noun: string): string {
@@ -11,10 +11,10 @@ export function count(amount: number, noun: string): string {
 
 /** A piece of the file as part of a flag that someone may paste into a shell. */
 export function shellWord(text: string): string {
-  return /^[\p{L}\p{N}_.:=-]+$/u.test(text) ? text : `'${printable(text).replaceAll("'", "'\\''")}'`;
+  return /^[\p{L}\p{N}_.:=-]+$/u.test(text) ? text : `'${excerpt(text).replaceAll("'", "'\\''")}'`;
 }
 
-export function printable(text: string): string {
+function excerpt(text: string): string {
   const safe = withoutHash(text);
   const short = safe.length > MAX_CHARACTERS ? `${safe.slice(0, MAX_CHARACTERS)}…` : safe;
   return short.replace(/[\p{C}\p{Zl}\p{Zp}]/gu, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`);
