@@ -1,7 +1,7 @@
 import type { RequestHandler } from 'express';
 import { z } from 'zod';
 import { credentialsIn } from '../src/client/credentials.js';
-import { refusalBody } from '../src/client/guard.js';
+import { refusalBody } from '../src/client/refusal.js';
 import { HufuError } from '../src/protocol/errors.js';
 import { Exchange, type Gateway } from './exchange.js';
 import { reasonSchema } from './failure.js';

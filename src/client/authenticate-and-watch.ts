@@ -1,10 +1,11 @@
 import { HufuError } from '../protocol/errors.js';
-import { checkRequest, type HttpRequest, type Refusal, toRefusal, toVerifyRequest, traceIn } from './authenticate.js';
+import { checkRequest, type HttpRequest, toVerifyRequest, traceIn } from './authenticate.js';
 import type { Watch } from './cache/watches.js';
 import type { HufuClient } from './client.js';
 import { demandsOf, type GuardOptions } from './guard.js';
 import { type Lifetime, lifetimeOf, type Until } from './lifetime.js';
 import { checkClient } from './misuse.js';
+import { type Refusal, toRefusal } from './refusal.js';
 
 export interface WatchedRequest extends HttpRequest {
   /** The socket of an upgrade, Node's response, or an `AbortSignal`. The watch stops when it closes or aborts. */

@@ -3,18 +3,10 @@ import type { Principal } from '../protocol/gen/hufu/auth/v1/auth.js';
 import type { CallOptions } from './channel.js';
 import type { HufuClient } from './client.js';
 import { credentialsIn } from './credentials.js';
-import {
-  asRefusal,
-  DEMAND_OPTIONS,
-  type Demands,
-  demandsOf,
-  type GuardOptions,
-  type RefusalStatus,
-  refusalBody,
-  refusalStatus,
-} from './guard.js';
+import { DEMAND_OPTIONS, type Demands, demandsOf, type GuardOptions } from './guard.js';
 import { deviceFromHeaders, type RequestHeaders, rawHeader } from './http.js';
 import { checkClient } from './misuse.js';
+import { type Refusal, toRefusal } from './refusal.js';
 
 export type Verifier = Pick<HufuClient, 'verify'>;
 
@@ -22,16 +14,6 @@ export interface HttpRequest {
   headers: RequestHeaders;
   /** The user's IP address, which `HUFU_BIND_IP` needs. */
   address?: string;
-}
-
-/** The HTTP response to send for a refused request. */
-export interface Refusal {
-  status: RefusalStatus;
-  headers: Record<string, string>;
-  /** The body, as JSON text. */
-  body: string;
-  /** Why the request was refused, for your log. In an outage, its `cause` says what failed. */
-  error: HufuError;
 }
 
 export type Authentication =
@@ -81,16 +63,4 @@ export function toVerifyRequest(headers: RequestHeaders, address: string | undef
 /** The server replaces a missing or malformed id, so none is generated here, where it would slow down a cache hit. */
 export function traceIn(headers: RequestHeaders): CallOptions {
   return { requestId: rawHeader(headers, 'x-request-id'), traceparent: rawHeader(headers, 'traceparent') };
-}
-
-export function toRefusal(thrown: unknown): Refusal {
-  const error = asRefusal(thrown);
-  const status = refusalStatus(error);
-  const headers: Refusal['headers'] = {
-    'Content-Type': 'application/json; charset=utf-8',
-    'Cache-Control': 'no-store',
-  };
-  if (status === 401) headers['WWW-Authenticate'] = 'Bearer';
-  if (error.retryAfter) headers['Retry-After'] = String(error.retryAfter);
-  return { status, headers, body: JSON.stringify(refusalBody(error, error.message)), error };
 }

@@ -1,9 +1,10 @@
 import type { IncomingMessage } from 'node:http';
 import type { Principal } from '../protocol/gen/hufu/auth/v1/auth.js';
 import { type Verifier, verifyRequest } from './authenticate.js';
-import { demandsOf, type GuardOptions, type RefusalStatus } from './guard.js';
+import { demandsOf, type GuardOptions } from './guard.js';
 import type { RequestHeaders } from './http.js';
 import { checkClient, refuseOtherFrameworks, refuseUncalled } from './misuse.js';
+import type { RefusalStatus } from './refusal.js';
 
 interface HonoContext {
   req: { raw: { headers: RequestHeaders }; header(name: string): string | undefined };

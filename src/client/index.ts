@@ -10,21 +10,18 @@ export {
   type Tokens,
   type User,
 } from '../protocol/gen/hufu/auth/v1/types.js';
-export {
-  type Authentication,
-  authenticate,
-  type HttpRequest,
-  type Refusal,
-} from './authenticate.js';
+export { type Authentication, authenticate, type HttpRequest } from './authenticate.js';
 export { authenticateAndWatch, type WatchedAuthentication, type WatchedRequest } from './authenticate-and-watch.js';
 export type { VerifyResult } from './batched-verify.js';
 export type { Watch } from './cache/watches.js';
 export type { CallOptions, TlsOptions } from './channel.js';
 export { type ClientOptions, createClient, type HufuClient } from './client.js';
 export { fastifyAuth } from './fastify.js';
-export { type GuardOptions, principalOf } from './guard.js';
+export type { GuardOptions } from './guard.js';
 export { type HonoAuthOptions, honoAuth } from './hono.js';
 export { type AuthInterceptorOptions, authInterceptor, type MethodAccess } from './interceptor.js';
 export { koaAuth } from './koa.js';
 export { type RequireAuthOptions, requireAuth } from './middleware.js';
+export { principalOf } from './principal.js';
+export type { Refusal } from './refusal.js';
 export type { CacheOptions } from './verifications.js';

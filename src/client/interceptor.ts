@@ -4,8 +4,10 @@ import { HufuError } from '../protocol/errors.js';
 import { bearerToken, getText, toStatus } from '../protocol/wire.js';
 import type { Watch } from './cache/watches.js';
 import type { HufuClient } from './client.js';
-import { asRefusal, callPrincipals, checkOptions, demandsOf, type GuardOptions, refusalStatus } from './guard.js';
+import { checkOptions, demandsOf, type GuardOptions } from './guard.js';
 import { checkClient, refuseOtherFrameworks, refuseUncalled } from './misuse.js';
+import { callPrincipals } from './principal.js';
+import { asRefusal, refusalStatus } from './refusal.js';
 
 /**
  * Who may call a method: `'anyone'` without a token, any signed-in `'user'`, or a user who meets these guard options.
@@ -44,6 +46,7 @@ export function authInterceptor(hufu: Hufu, options: AuthInterceptorOptions = {}
   if (watchStreams) checkClient('authInterceptor', hufu, 'watch');
 
   async function admit(method: Method, metadata: Metadata, peer: string): Promise<Watch | undefined> {
+    // Read at each call: grpc-js takes its interceptors before its services, so a program may fill the table later.
     const access = methods ? methods[method.path] : 'user';
     if (access === 'anyone') return undefined;
     if (!access) throw new HufuError('PERMISSION_DENIED', `${method.path} is not in the interceptor's methods`);

@@ -1,9 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { HufuError } from '../protocol/errors.js';
 import type { Principal } from '../protocol/gen/hufu/auth/v1/auth.js';
-import { type Refusal, type Verifier, verifyRequest } from './authenticate.js';
+import { type Verifier, verifyRequest } from './authenticate.js';
 import { demandsOf, type GuardOptions } from './guard.js';
 import { checkClient, refuseOtherFrameworks, refuseUncalled } from './misuse.js';
+import type { Refusal } from './refusal.js';
 
 declare global {
   namespace Express {

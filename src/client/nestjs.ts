@@ -8,10 +8,12 @@ import {
   UseInterceptors,
 } from '@nestjs/common';
 import type { Principal } from '../protocol/gen/hufu/auth/v1/auth.js';
-import { type Refusal, type Verifier, verifyRequest } from './authenticate.js';
-import { type Demands, demandsOf, principalOf } from './guard.js';
+import { type Verifier, verifyRequest } from './authenticate.js';
+import { type Demands, demandsOf } from './guard.js';
 import type { RequestHeaders } from './http.js';
 import { checkClient, refuseUncalled } from './misuse.js';
+import { principalOf } from './principal.js';
+import type { Refusal } from './refusal.js';
 
 const PUBLIC = 'hufu:public';
 const DEMANDS = 'hufu:demands';

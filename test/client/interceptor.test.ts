@@ -110,6 +110,14 @@ describe('authInterceptor', () => {
     expect(await service.call('serverStream', admin.metadata)).toEqual(denied);
   });
 
+  it('follows the entries that are added to its table after the server is made', async () => {
+    const user = await signIn();
+    const methods = {};
+    const service = await protect({ methods });
+    methods['/test.Echo/unary'] = 'user';
+    expect(await service.call('unary', user.metadata)).toEqual([`${user.id} hello`]);
+  });
+
   it('demands a second factor where its table says so, also of a super_admin and on a watched stream', async () => {
     const [admin, checked] = [
       await signIn({ roles: ['super_admin'] }),

@@ -2,7 +2,7 @@ import { asHufuError, HufuError } from '../../protocol/errors.js';
 import type { Principal, VerifyRequest } from '../../protocol/gen/hufu/auth/v1/auth.js';
 import { SECOND } from '../../runtime/clock.js';
 import { type CallOptions, clientClosed } from '../channel.js';
-import { refusalStatus } from '../guard.js';
+import { refusalStatus } from '../refusal.js';
 import type { AskServer } from '../verify-request.js';
 import type { Revocations, Stamp } from './revocations.js';
 
