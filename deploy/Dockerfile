@@ -4,11 +4,10 @@ FROM node:24-slim AS build
 WORKDIR /app
 COPY package.json package-lock.json ./
 # Mounts enter no layer. Both secrets are optional, for a registry mirror: see docs/deploy.md.
-# Without the last flag, npm would write the registry's address into node_modules.
 RUN --mount=type=secret,id=npmrc,target=/root/.npmrc \
     --mount=type=secret,id=cafile \
     --mount=type=cache,target=/root/.npm \
-    npm ci --ignore-scripts --no-audit --cafile=/run/secrets/cafile --omit-lockfile-registry-resolved
+    npm ci --ignore-scripts --no-audit --cafile=/run/secrets/cafile
 COPY tsconfig.json ./
 COPY scripts/ensure-built.js scripts/
 COPY gateway gateway/

@@ -263,6 +263,7 @@ describe.skipIf(!isRoot || lacks('buildah', 'postgres', 'redis', 'openssl'))('th
       expect(await isHealthy(name)).toBe(false);
       startContainer(services[name].command, envOf(name));
       await eventually(() => isHealthy(name), `${name} to be healthy`);
+      expect(await startContainer(['doctor', name], envOf(name)).exited).toMatchObject({ code: 0 });
     }
     await signIn(envOf('server'), envOf('gateway'));
   });
