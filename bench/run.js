@@ -11,16 +11,15 @@ import { runStage } from './stage.js';
 
 const DOCS = join(import.meta.dirname, '../docs');
 
-function writeDocs(section, report, chart) {
+function writeDocs(sections, chart) {
   const file = join(DOCS, 'performance.md');
-  const page = readFileSync(file, 'utf8');
-  const marked = new RegExp(`(?<=<!-- ${section} -->).*(?=<!-- /${section} -->)`, 's');
-  if (!marked.test(page)) throw new Error(`${file} lacks the markers <!-- ${section} --> and <!-- /${section} -->`);
-  const picture = chart ? '![Token checks a second on one core](performance.svg)\n\n' : '';
-  writeFileSync(
-    file,
-    page.replace(marked, () => `\n\n${picture}${report}\n\n`),
-  );
+  let page = readFileSync(file, 'utf8');
+  for (const [name, text] of Object.entries(sections)) {
+    const marked = new RegExp(`(?<=<!-- ${name} -->).*(?=<!-- /${name} -->)`, 's');
+    if (!marked.test(page)) throw new Error(`${file} lacks the markers <!-- ${name} --> and <!-- /${name} -->`);
+    page = page.replace(marked, () => `\n\n${text}\n\n`);
+  }
+  writeFileSync(file, page);
   if (chart) writeFileSync(join(DOCS, 'performance.svg'), chart);
 }
 
@@ -35,24 +34,25 @@ async function measure() {
     const chosen = stage.filter(({ name }) => options.only.includes(name));
     await runStage(chosen, options, outcome);
   }
-  return { section: 'results', report: writeReport(outcome, options), chart: drawChart(outcome.results) };
+  return { sections: writeReport(outcome, options), chart: drawChart(outcome.results) };
 }
 
 async function compare() {
   const pairs = pairsAgainst(options.against, options.only);
   const scenarios = pairs.flatMap(({ sides }) => sides);
   await runStage(scenarios, options, outcome);
-  return { section: 'comparison', report: writeComparison(pairs, outcome, options) };
+  return { sections: writeComparison(pairs, outcome, options) };
 }
 
-const { section, report, chart } = await (options.against ? compare() : measure());
+const { sections, chart } = await (options.against ? compare() : measure());
+const report = Object.values(sections).join('\n\n');
 console.log(['', ...outcome.profiles, report].join('\n\n'));
-writeFileSync(join(options.out, `${section}.md`), `${report}\n`);
+writeFileSync(join(options.out, options.against ? 'comparison.md' : 'results.md'), `${report}\n`);
 if (chart) writeFileSync(join(options.out, 'performance.svg'), chart);
 
 if (outcome.failures.size > 0) {
   process.exitCode = 1;
   if (options.write) console.error('A scenario failed, so docs/ is left as it was.');
 } else if (options.write) {
-  writeDocs(section, report, chart);
+  writeDocs(sections, chart);
 }

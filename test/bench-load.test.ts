@@ -3,7 +3,7 @@ import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { IN_FLIGHT, pace, saturate } from '../bench/load/drive.js';
 import { rpcAt, withPrefix } from '../bench/load/grpc-connection.js';
 import { keepCalling } from '../bench/load/in-process.js';
-import { judgeTargets } from '../bench/report/targets.js';
+import { measureRows, ratioRows } from '../bench/report/summary.js';
 
 const ECHO = rpcAt('/test/Echo');
 const WHOAMI = rpcAt('/test/WhoAmI', ['x-name: bench']);
@@ -92,18 +92,24 @@ describe("the benchmark's load within a caller", () => {
   });
 });
 
-describe("the benchmark's targets", () => {
-  const judge = (results) => judgeTargets(new Map(Object.entries(results))).map((row) => row.slice(2));
+describe("the benchmark's report", () => {
+  const ratiosOf = (results) => ratioRows(new Map(Object.entries(results)));
+  const at = (rate) => ({ title: `at ${rate}`, rate });
 
-  it('judge a ratio to the empty handler by the faster load generator', () => {
-    const [verify, slow, fast] = [{ rate: 70 }, { rate: 100 }, { rate: 140 }];
-    expect(judge({ verify, empty: slow, h2load: fast })).toEqual([['0.50 ×', '**missed**']]);
-    expect(judge({ verify, empty: fast, h2load: slow })).toEqual([['0.50 ×', '**missed**']]);
-    expect(judge({ verify, empty: slow })).toEqual([]);
+  it('compares with the empty handler under the faster load generator', () => {
+    const [verify, slow, fast] = [at(70), at(100), at(140)];
+    expect(ratiosOf({ verify, empty: slow, h2load: fast })).toEqual([['at 70', 'at 140', '0.50 ×']]);
+    expect(ratiosOf({ verify, empty: fast, h2load: slow })).toEqual([['at 70', 'at 140', '0.50 ×']]);
+    expect(ratiosOf({ verify, empty: slow })).toEqual([]);
   });
 
-  it('give no credit to a server that is idle because its callers have lost their leases', () => {
-    expect(judge({ pollers: { systemCpu: 0.1, hitRate: 1 } })).toEqual([['10%', 'met']]);
-    expect(judge({ pollers: { systemCpu: 0.1, hitRate: 0.5 } })).toEqual([['leases lapsed', '**missed**']]);
+  it('rounds a ratio down to at most three digits', () => {
+    const shown = [769, 2989, 11_799, 200_900].map((rate) => ratiosOf({ login: at(rate), argon2: at(1000) })[0][2]);
+    expect(shown).toEqual(['0.76 ×', '2.98 ×', '11.7 ×', '200 ×']);
+  });
+
+  it('gives no credit to a server that is idle because its callers have lost their leases', () => {
+    const costAt = (hitRate) => measureRows(new Map([['pollers', { systemCpu: 0.1, hitRate }]]))[0][1];
+    expect([costAt(1), costAt(0.5)]).toEqual(['10%', 'leases expired']);
   });
 });

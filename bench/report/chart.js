@@ -26,7 +26,7 @@ export function drawChart(results) {
       text(BAR_START + length + 8, y + 15, whole(rate), isOurs ? ' font-weight="600"' : ''),
     ];
   });
-  const title = 'Token checks a second on one core';
+  const title = 'Token checks per second on one core';
   const font = `font-family="system-ui, Helvetica, Arial, sans-serif" font-size="13" fill="${COLORS.text}"`;
   const parts = [
     `<title>${title}</title>`,
@@ -35,7 +35,7 @@ export function drawChart(results) {
     text(
       MARGIN,
       55,
-      'Hufu in blue. Every check but the empty one reads a live session from Redis.',
+      'Hufu in blue. Every check except the empty handler reads a live session from Redis.',
       ` fill="${COLORS.note}"`,
     ),
     ...rows,

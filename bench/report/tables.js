@@ -2,9 +2,9 @@ import { describeMachine } from '../machine.js';
 import { SCENARIOS } from '../scenarios/index.js';
 import { median } from '../statistics.js';
 import { finePercent, megabytes, milliseconds, percent, table, whole } from './format.js';
-import { judgeTargets } from './targets.js';
+import { measureRows, ratioRows } from './summary.js';
 
-const RATE_HEADS = ['Scenario', 'A second', 'Range', 'p50', 'p99', 'RSS', 'CPU', 'Generator', 'Load core'];
+const RATE_HEADS = ['Scenario', 'Per second', 'Range', 'p50', 'p99', 'RSS', 'CPU', 'Generator', 'Load core'];
 
 function rateRow(title, { rate, slowest, fastest, p50, p99, rss, systemCpu, generatorCpu, loadCoreCpu }) {
   const range = slowest < fastest ? `${whole(slowest)}–${whole(fastest)}` : '';
@@ -24,11 +24,6 @@ function rateTable(measured) {
   );
 }
 
-function targetTable(results) {
-  const targets = judgeTargets(results);
-  return targets.length > 0 && table(['Measure', 'Target', 'Result', 'Verdict'], targets, 2);
-}
-
 function describeRun(ran, versions, { rounds, seconds, tokens, soak, smoke }) {
   const programs = Object.entries(versions).map((entry) => entry.join(' '));
   const method = [
@@ -41,30 +36,41 @@ function describeRun(ran, versions, { rounds, seconds, tokens, soak, smoke }) {
   return [`${method.join('; ')}.`, `${describeMachine()}.`, `${programs.join(', ')}.`, ...warning].join('\n');
 }
 
-/** The outcome of a run, in Markdown: the targets, any `summary`, and then the figures of each of `scenarios`. */
-function writeTables(summary, scenarios, { results, failures, versions }, options) {
-  const ran = scenarios.filter(({ name }) => results.has(name));
-  const rates = ran.map(({ name, title }) => ({ title, ...results.get(name) })).filter(({ rate }) => rate);
-  return [
-    targetTable(results),
-    summary,
-    rates.length > 0 && rateTable(rates),
-    ...ran.map(({ name, describe }) => describe?.(results.get(name))),
-    ...[...failures].map(([name, error]) => `**${name} failed:** ${error.message}`),
-    describeRun(ran, versions, options),
-  ]
-    .filter(Boolean)
-    .join('\n\n');
+const paragraphs = (...parts) => parts.filter(Boolean).join('\n\n');
+
+/** Those of `scenarios` that have run, each together with its figures. */
+function withResults(scenarios, { results }) {
+  return scenarios.filter(({ name }) => results.has(name)).map((each) => ({ ...each, ...results.get(each.name) }));
 }
 
+function writeDetails(ran, { failures }) {
+  const rates = ran.filter(({ rate }) => rate);
+  return paragraphs(
+    rates.length > 0 && rateTable(rates),
+    ...ran.map((each) => each.describe?.(each)),
+    ...[...failures].map(([name, error]) => `**${name} failed:** ${error.message}`),
+  );
+}
+
+/** The outcome of a run in Markdown, by the section of docs/performance.md that it fills. */
 export function writeReport(outcome, options) {
-  return writeTables(undefined, SCENARIOS, outcome, options);
+  const ran = withResults(SCENARIOS, outcome);
+  const measured = new Map(ran.map((each) => [each.name, each]));
+  const [ratios, measures] = [ratioRows(measured), measureRows(measured)];
+  return {
+    results: writeDetails(ran, outcome),
+    summary: paragraphs(
+      ratios.length > 0 && table(['Scenario', 'Compared with', 'Ratio of rates'], ratios, 2),
+      measures.length > 0 && table(['Measure', 'Result'], measures),
+      describeRun(ran, outcome.versions, options),
+    ),
+  };
 }
 
 const times = (ratio) => `${ratio.toFixed(2)} ×`;
 
 /** The two sides of a pair run one after the other, so a round's own ratio is the least touched by a drifting machine. */
-function ratioRow(title, theirs, ours) {
+function pairRow(title, theirs, ours) {
   const ratios = ours.rates.map((rate, round) => rate / theirs.rates[round]);
   const range = ratios.length > 1 ? `${Math.min(...ratios).toFixed(2)}–${times(Math.max(...ratios))}` : '';
   return [title, times(ours.rate / theirs.rate), times(median(ratios)), range];
@@ -73,14 +79,21 @@ function ratioRow(title, theirs, ours) {
 export function writeComparison(pairs, outcome, options) {
   const rows = pairs.flatMap(({ title, sides }) => {
     const figures = sides.map(({ name }) => outcome.results.get(name));
-    return figures.every(Boolean) ? [ratioRow(title, ...figures)] : [];
+    return figures.every(Boolean) ? [pairRow(title, ...figures)] : [];
   });
   const heads = [
-    `Today's rate against ${options.against.slice(0, 7)}`,
+    `Current rate against ${options.against.slice(0, 7)}`,
     'Ratio of medians',
     'Median of ratios',
     'Range',
   ];
   const scenarios = pairs.flatMap(({ sides }) => sides);
-  return writeTables(rows.length > 0 && table(heads, rows), scenarios, outcome, options);
+  const ran = withResults(scenarios, outcome);
+  return {
+    comparison: paragraphs(
+      rows.length > 0 && table(heads, rows),
+      writeDetails(ran, outcome),
+      describeRun(ran, outcome.versions, options),
+    ),
+  };
 }

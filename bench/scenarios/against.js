@@ -1,4 +1,4 @@
-// Today's code beside another commit.
+// The current code beside another commit.
 import { buildCommit, ROOT } from '../../scripts/release.js';
 import { redis } from '../lab.js';
 import { deploy } from '../systems/hufu.js';
@@ -34,9 +34,9 @@ const PAIRS = [
 
 export const COMPARABLE = PAIRS.map(([{ name }]) => name);
 
-/** Each of the scenarios in `only` as two: the commit's, and then today's. */
+/** Each of the scenarios in `only` as two: the commit's, and then the current code's. */
 export function pairsAgainst(commit, only) {
-  const sides = [side('commit', commit.slice(0, 7), buildCommit(commit)), side('today', 'today', ROOT)];
+  const sides = [side('commit', commit.slice(0, 7), buildCommit(commit)), side('current', 'current', ROOT)];
   return PAIRS.filter(([{ name }]) => only.includes(name)).map(([{ name, title }, setUp]) => ({
     title,
     sides: sides.map((own) => ({

@@ -45,7 +45,7 @@ export const loggingIn = {
 
 export const flood = {
   name: 'flood',
-  title: `Verify, ${MODEST_RATE} unseen a second in a flood of logins`,
+  title: `Verify, ${MODEST_RATE} unseen tokens per second in a login flood`,
   async setUp(lab) {
     const [{ server }, login, tokens] = [await lab.get(hufu), await lab.get(guestLogin), lab.get(unseenTokens)];
     const step = (connection) => verify(connection, tokens.take());

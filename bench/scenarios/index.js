@@ -24,7 +24,7 @@ const CACHE_STAGES = [
  *   `prepare(seconds)` to come before it and `check(round)` after it, which may give more figures; or
  * - `measure(lab)`, which runs once, after the rounds.
  *
- * One that `isBrief` gets fewer rounds, since no ratio depends on it. `describe(result)` adds to the report.
+ * One that `isBrief` gets fewer rounds, to keep the run short. `describe(result)` adds to the report.
  */
 export const STAGES = [
   [
