@@ -10,7 +10,7 @@ export interface RegisterRequest {
   username: string;
   email: string;
   phone: string;
-  /** 8 characters to 1,024 bytes, and not a common password. */
+  /** At least 8 characters and at most 1,024 bytes. It must not be a common password. */
   password: string;
   nickname: string;
   /** POLICY_PAIR when unspecified. */
@@ -18,7 +18,7 @@ export interface RegisterRequest {
   device:
     | Device
     | undefined;
-  /** As LoginRequest.remember_me. */
+  /** See LoginRequest.remember_me. */
   rememberMe: boolean;
 }
 
@@ -37,7 +37,7 @@ export interface GetProfileResponse {
 
 export interface ChangePasswordRequest {
   oldPassword: string;
-  /** As RegisterRequest.password. */
+  /** The rules of RegisterRequest.password apply. */
   newPassword: string;
 }
 
@@ -46,11 +46,11 @@ export interface ChangePasswordResponse {
 }
 
 export interface ResetPasswordRequest {
-  /** As LoginRequest.account: a user name, an e-mail address, a phone or an id. */
+  /** A user name, an e-mail address, a phone number or an id, as in LoginRequest.account. */
   account: string;
   /** A password reset code from AdminService.IssueCode. */
   code: string;
-  /** As RegisterRequest.password. */
+  /** The rules of RegisterRequest.password apply. */
   newPassword: string;
   device: Device | undefined;
 }
@@ -86,7 +86,7 @@ export interface ConfirmTotpRequest {
 }
 
 export interface ConfirmTotpResponse {
-  /** Ten, each good for one use as an otp. They cannot be read again. */
+  /** Ten codes. Each can be used once as an otp. They cannot be read again later. */
   recoveryCodes: string[];
   endedCount: number;
 }
@@ -98,7 +98,7 @@ export interface ReplaceRecoveryCodesRequest {
 }
 
 export interface ReplaceRecoveryCodesResponse {
-  /** As ConfirmTotpResponse.recovery_codes. */
+  /** See ConfirmTotpResponse.recovery_codes. */
   recoveryCodes: string[];
 }
 
@@ -1545,13 +1545,14 @@ export const EndOwnSessionResponse: MessageFns<EndOwnSessionResponse> = {
 };
 
 /**
- * What users do for themselves.
+ * Lets users manage their own account.
  *
- * Except for Register and ResetPassword, each RPC acts as the user of the bearer token and fails as AuthService.Verify
- * does. The API key is nobody, so it does these things through AdminService.
+ * Except for Register and ResetPassword, each RPC acts as the user of the bearer token, and can fail as
+ * AuthService.Verify does. The API key is not a user, so a back end with the key uses AdminService instead.
  *
- * Where a request has a password and a code, the code is a sign-in code, and only for a user without a password. These
- * and an otp are checked, limited and used up as in AuthService.Login, with the same failures.
+ * Some requests have both a password field and a code field. The code is a sign-in code, and is only for a user who has
+ * no password. A password, a code and an otp are checked, rate-limited and used up as in AuthService.Login, with the
+ * same failures.
  */
 export type AccountServiceDefinition = typeof AccountServiceDefinition;
 export const AccountServiceDefinition = {
@@ -1559,10 +1560,10 @@ export const AccountServiceDefinition = {
   fullName: "hufu.auth.v1.AccountService",
   methods: {
     /**
-     * Creates a user without roles and signs them in.
+     * Creates a user without roles, and signs the user in.
      *
-     * Anyone may call while HUFU_REGISTRATION is open; the API key always may.
-     * Fails with PERMISSION_DENIED, ALREADY_EXISTS, DEVICE_REQUIRED or RATE_LIMITED. A retry gets ALREADY_EXISTS.
+     * Anyone may call it while HUFU_REGISTRATION is open. With the API key it always works. Fails with PERMISSION_DENIED,
+     * ALREADY_EXISTS, DEVICE_REQUIRED or RATE_LIMITED. A retry after a success gets ALREADY_EXISTS.
      */
     register: {
       name: "Register",
@@ -1582,10 +1583,10 @@ export const AccountServiceDefinition = {
       options: { idempotencyLevel: "NO_SIDE_EFFECTS" },
     },
     /**
-     * Sets the caller's password and ends their other sessions.
+     * Sets the caller's password, and revokes the caller's other sessions.
      *
-     * Fails with CREDENTIALS_INVALID, which counts as a failed login, or RATE_LIMITED.
-     * A retry after a success gets CREDENTIALS_INVALID.
+     * Fails with RATE_LIMITED, or with CREDENTIALS_INVALID, which counts as a failed login. A retry after a success gets
+     * CREDENTIALS_INVALID.
      */
     changePassword: {
       name: "ChangePassword",
@@ -1596,10 +1597,12 @@ export const AccountServiceDefinition = {
       options: {},
     },
     /**
-     * Sets a forgotten password, and ends all the user's sessions. It opens none, and leaves a second factor in place.
+     * Sets a new password for a user who has forgotten theirs, and revokes all the user's sessions. It does not open a
+     * session, and does not remove a second factor.
      *
-     * Anyone may call. Fails with RATE_LIMITED, or with CREDENTIALS_INVALID, which counts as a failed login: alike for an
-     * unknown account, a wrong, expired or used code, and a retry. A password that is refused does not use the code up.
+     * Anyone may call it. Fails with RATE_LIMITED, or with CREDENTIALS_INVALID, which counts as a failed login. An
+     * unknown account, a wrong, expired or used code, and a retry after a success all get the same CREDENTIALS_INVALID.
+     * If the new password is rejected, the code is not used up.
      */
     resetPassword: {
       name: "ResetPassword",
@@ -1619,10 +1622,10 @@ export const AccountServiceDefinition = {
       options: { idempotencyLevel: "NO_SIDE_EFFECTS" },
     },
     /**
-     * Makes a TOTP secret for the caller's authenticator app. No login asks for it until ConfirmTotp.
+     * Creates a TOTP secret for the caller's authenticator app. Logins need an otp only after ConfirmTotp.
      *
-     * Fails with ALREADY_EXISTS if one is confirmed, or FAILED_PRECONDITION without HUFU_ENCRYPTION_KEY.
-     * A retry replaces the secret.
+     * Fails with ALREADY_EXISTS if the caller already has a confirmed secret, or with FAILED_PRECONDITION if the server
+     * has no HUFU_ENCRYPTION_KEY. A retry replaces the secret.
      */
     enrollTotp: {
       name: "EnrollTotp",
@@ -1633,10 +1636,12 @@ export const AccountServiceDefinition = {
       options: {},
     },
     /**
-     * Turns the second factor on, and ends the caller's other sessions. This session counts as having passed it.
+     * Turns the second factor on, and revokes the caller's other sessions. The caller's session then counts as having
+     * passed a second factor.
      *
-     * Fails with NOT_FOUND before EnrollTotp, or ALREADY_EXISTS, as a retry does. After UNAVAILABLE or a lost response
-     * the factor may be on: ask GetTotp, and get new recovery codes from ReplaceRecoveryCodes.
+     * Fails with NOT_FOUND before EnrollTotp, or with ALREADY_EXISTS if the factor is already on, as after a retry. After
+     * UNAVAILABLE or a lost response, the factor may be on. Check with GetTotp, and get new recovery codes from
+     * ReplaceRecoveryCodes.
      */
     confirmTotp: {
       name: "ConfirmTotp",
@@ -1647,9 +1652,9 @@ export const AccountServiceDefinition = {
       options: {},
     },
     /**
-     * Gives new recovery codes, and voids the old ones.
+     * Returns new recovery codes, and invalidates the old codes.
      *
-     * Fails with NOT_FOUND without a second factor. A retry needs a new otp.
+     * Fails with NOT_FOUND if the caller has no second factor. A retry needs a new otp.
      */
     replaceRecoveryCodes: {
       name: "ReplaceRecoveryCodes",
@@ -1660,9 +1665,9 @@ export const AccountServiceDefinition = {
       options: {},
     },
     /**
-     * Turns the second factor off, and erases its secret and recovery codes. It ends no session.
+     * Turns the second factor off, and erases its secret and recovery codes. It does not revoke any session.
      *
-     * Fails with NOT_FOUND without a second factor, as a retry does.
+     * Fails with NOT_FOUND if the caller has no second factor. A retry after a success gets NOT_FOUND.
      */
     removeTotp: {
       name: "RemoveTotp",
@@ -1682,9 +1687,9 @@ export const AccountServiceDefinition = {
       options: { idempotencyLevel: "NO_SIDE_EFFECTS" },
     },
     /**
-     * Ends one of the caller's sessions. AuthService.Logout ends several.
+     * Revokes one of the caller's sessions. To revoke several, use AuthService.Logout.
      *
-     * Fails with NOT_FOUND, alike for another user's session, an unknown one and a retry.
+     * Another user's session, an unknown session and a retry after a success all get the same NOT_FOUND.
      */
     endOwnSession: {
       name: "EndOwnSession",

@@ -6,25 +6,28 @@ import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import { Timestamp } from "../../../google/protobuf/timestamp.js";
 import { Permission, Role, Session, User } from "./types.js";
 
-/** What a one-time code is good for. */
+/** What a one-time code can be used for. */
 export enum CodePurpose {
   UNSPECIFIED = 0,
-  /** PASSWORD_RESET - AccountService.ResetPassword. */
+  /** PASSWORD_RESET - For AccountService.ResetPassword. */
   PASSWORD_RESET = 1,
-  /** SIGN_IN - LoginRequest.code. */
+  /** SIGN_IN - For LoginRequest.code. */
   SIGN_IN = 2,
 }
 
 /** A user needs at least one of username, email and phone. */
 export interface CreateUserRequest {
-  /** When empty, the next free integer, or a UUID under HUFU_NEW_USER_IDS=uuid. */
+  /** If it is empty, the user gets the next free integer, or a UUID with HUFU_NEW_USER_IDS=uuid. */
   id: string;
   username: string;
   email: string;
   phone: string;
   nickname: string;
   avatar: string;
-  /** 8 characters to 1,024 bytes, and not a common password. Without one, the user signs in by code or trusted_user_id. */
+  /**
+   * At least 8 characters and at most 1,024 bytes. It must not be a common password. A user without a password signs in
+   * with a one-time code, or through LoginRequest.trusted_user_id.
+   */
   password: string;
   /** Role keys. */
   roles: string[];
@@ -34,10 +37,10 @@ export interface CreateUserResponse {
   user: User | undefined;
 }
 
-/** Takes one of the two fields. */
+/** Set one of the two fields. */
 export interface GetUserRequest {
   userId: string;
-  /** Looked up as Login does: user name, e-mail, phone, then id. */
+  /** The server tries the user name, the e-mail address, the phone number and the id, in that order, as Login does. */
   account: string;
 }
 
@@ -50,7 +53,7 @@ export interface ListUsersRequest {
   pageToken: string;
   /** Only users who hold this role. */
   role: string;
-  /** Only users whose user name, e-mail or phone starts with this. */
+  /** Only users whose user name, e-mail address or phone number starts with this text. */
   prefix: string;
   enabled?: boolean | undefined;
 }
@@ -60,7 +63,7 @@ export interface ListUsersResponse {
   nextPageToken: string;
 }
 
-/** A field that is absent stays as it is; an empty one is cleared. */
+/** A field that is absent is not changed. A field that is present but empty is cleared. */
 export interface UpdateUserRequest {
   userId: string;
   username?: string | undefined;
@@ -70,12 +73,12 @@ export interface UpdateUserRequest {
   avatar?:
     | string
     | undefined;
-  /** As CreateUserRequest.password, but not empty. */
+  /** The rules of CreateUserRequest.password apply, and it must not be empty. */
   password?: string | undefined;
   enabled?: boolean | undefined;
   grantRoles: string[];
   revokeRoles: string[];
-  /** Goes ahead even if no enabled super_admin remains. */
+  /** Makes the change even if no enabled super_admin would remain. */
   force: boolean;
 }
 
@@ -85,23 +88,26 @@ export interface UpdateUserResponse {
 
 export interface DeleteUserRequest {
   userId: string;
-  /** Goes ahead even if no enabled super_admin remains. */
+  /** Deletes the user even if no enabled super_admin would remain. */
   force: boolean;
 }
 
 export interface DeleteUserResponse {
 }
 
-/** Takes one of account and user_id. */
+/** Set either account or user_id. */
 export interface IssueCodeRequest {
-  /** As GetUserRequest.account. */
+  /** See GetUserRequest.account. */
   account: string;
   purpose: CodePurpose;
   userId: string;
 }
 
 export interface IssueCodeResponse {
-  /** Deliver the code to this user's e-mail address or phone, never to what was typed as the account. */
+  /**
+   * Send the code to this user's e-mail address or phone number. Never send it to the text that was typed as the
+   * account.
+   */
   user: User | undefined;
   code: string;
   expiresAt: Date | undefined;
@@ -122,19 +128,22 @@ export interface ReencryptSecretsRequest {
 
 export interface ReencryptSecretsResponse {
   reencryptedCount: number;
-  /** Secrets that were under the key already. */
+  /** The number of secrets that were already encrypted with the current key. */
   unchangedCount: number;
   /**
-   * Users whose second factor neither of the server's keys decrypts. They cannot sign in until it has that key, or
-   * their factor is reset.
+   * Users whose second factor cannot be decrypted with either of the server's keys. They cannot sign in until the
+   * server has the right key, or until their second factor is reset.
    */
   unreadableUserIds: string[];
   nextPageToken: string;
 }
 
-/** A user as they move between systems. It needs a username, an email or a phone; failing those, an id and created_at. */
+/**
+ * A user in an import or export. A record needs a username, an email or a phone. If it has none of these, it needs an
+ * id and created_at.
+ */
 export interface UserRecord {
-  /** Kept exactly. When it is empty, one is given as in CreateUser. */
+  /** The id is stored exactly as given. If it is empty, the user gets a new id, as in CreateUser. */
   id: string;
   username: string;
   email: string;
@@ -142,65 +151,70 @@ export interface UserRecord {
   nickname: string;
   avatar: string;
   /**
-   * bcrypt, argon2, PBKDF2, scrypt, SHA-256 in hex or another kind in docs/password-hashes.md, or what ExportUsers
-   * gave. A home-made digest follows its formula: "$formula$v=1$md5(password+'<percent-encoded salt>')$<hex>".
-   * Empty for a user without a password.
+   * bcrypt, argon2, PBKDF2, scrypt, SHA-256 in hex, another kind from docs/password-hashes.md, or a value from
+   * ExportUsers. For a custom digest, put its formula in front: "$formula$v=1$md5(password+'<percent-encoded
+   * salt>')$<hex>". Leave it empty for a user without a password.
    *
-   * ExportUsers puts a user's second factor in front, also if they have no password: "$totp$v=1$...". Such a value has
-   * some 650 characters; pass it on whole. It is a problem for ImportUsers if the server's HUFU_ENCRYPTION_KEY and
-   * HUFU_ENCRYPTION_KEY_PREVIOUS cannot decrypt it, or if the user exists and does not have that factor.
+   * ExportUsers puts the user's second factor in front of the hash, even if the user has no password: "$totp$v=1$...".
+   * Such a value has about 650 characters, and must be passed on unchanged. ImportUsers reports a problem if neither
+   * HUFU_ENCRYPTION_KEY nor HUFU_ENCRYPTION_KEY_PREVIOUS decrypts the factor. It also reports a problem if the user
+   * exists and does not have that factor.
    */
   passwordHash: string;
   disabled: boolean;
   /** Role keys. */
   roles: string[];
-  /** The time of the import when unset. */
+  /** If it is unset, the time of the import is used. */
   createdAt: Date | undefined;
 }
 
 export interface ImportUsersRequest {
-  /** At most 1,000. At most 100 may hold a fast digest such as MD5, except in a dry run that does not update password_hash. */
+  /**
+   * At most 1,000 records. At most 100 of them may have a fast digest such as MD5. The limit of 100 does not apply to a
+   * dry run, unless update_fields has password_hash.
+   */
   users: UserRecord[];
-  /** Gives the same answer, and changes nothing. */
+  /** Returns the same response as a real import, but changes nothing. */
   dryRun: boolean;
   /** What the old system appended to each password before taking its SHA-256. At most 256 bytes. */
   sha256Suffix: string;
-  /** The lowest integer id for a record without one. Set it above the ids that later batches will bring. */
+  /** The lowest integer id to give to a record that has no id. Set it above the ids that later batches contain. */
   minNewId: number;
   /**
-   * Brings existing users into line with their records, in these fields of UserRecord (any but id). A record's user is
-   * the one with its id or, if it has none, with the first of its username, email and phone. A password that was set
-   * in Hufu is kept.
+   * The fields of UserRecord to update in existing users. Any field except id may be listed. A record is matched to a
+   * user by its id. A record without an id is matched by the first of its username, email and phone that is set. A
+   * password that was set in Hufu is never overwritten.
    */
   updateFields: string[];
   /**
-   * Users whom the source has deleted, by id or by name; at most 1,000. They are not created, and no new user gets
-   * their ids. With update_fields, those who exist are disabled.
+   * Users who were deleted in the old system, identified by id or by name. At most 1,000. They are not created, and no
+   * new user gets their ids. With update_fields, those who exist in Hufu are disabled.
    */
   leftOut: UserRecord[];
   /**
-   * With update_fields: existing users who give up a name if a record has it. List those whom another record renames
-   * or leaves out; ImportProblem.holder_id finds them.
+   * Only with update_fields. These existing users lose a user name, e-mail address or phone number if a record has it.
+   * List the users who are renamed or left out by another record. ImportProblem.holder_id helps to find them.
    */
   yieldingUserIds: string[];
   /**
-   * Creates a user even if a name of theirs is another spelling of someone else's phone or e-mail address. Set it for
-   * records from ExportUsers, which may hold such pairs. Each of the two then signs in with the name as it is stored.
+   * Creates a user even if one of the user's names is another spelling of someone else's phone number or e-mail
+   * address. Set it for records from ExportUsers, which may contain such pairs. Each of the two users then signs in
+   * with the name exactly as it is stored.
    */
   allowOtherSpellings: boolean;
 }
 
-/** With problems, as in a dry run, the other fields tell what the good records would do. */
+/** If there are problems, or in a dry run, the other fields say what the valid records would have done. */
 export interface ImportUsersResponse {
   importedCount: number;
-  /** Records whose users were there already, and did not change. */
+  /** The number of records whose users already existed and did not change. */
   skippedCount: number;
   /** Role keys. */
   createdRoles: string[];
   problems: ImportProblem[];
   /**
-   * The server's HUFU_PHONE_REGION, by which a caller can compare the phones of different batches. A dry run without
-   * users asks for just this.
+   * The server's HUFU_PHONE_REGION. A caller needs it to compare phone numbers across batches. To get only this value,
+   * send a dry run without users.
    */
   phoneRegion: string;
   /** Set if the request has update_fields. */
@@ -208,13 +222,16 @@ export interface ImportUsersResponse {
 }
 
 export interface ImportUpdates {
-  /** Records whose users changed. */
+  /** The number of records whose users changed. */
   updatedCount: number;
-  /** Users in left_out who were disabled. */
+  /** The number of users in left_out who were disabled. */
   leftOutDisabledCount: number;
-  /** Users who keep a password that was set in Hufu, and not their record's. */
+  /** The number of users who kept a password that was set in Hufu, instead of getting the password in their record. */
   keptPasswordCount: number;
-  /** How many users had each change, named as in the audit log: "email", "password", "disabled", "+editor", "-editor". */
+  /**
+   * How many users had each kind of change. The keys are named as in the audit log, such as "email", "password",
+   * "disabled", "+editor" and "-editor".
+   */
   changes: { [key: string]: number };
 }
 
@@ -224,13 +241,16 @@ export interface ImportUpdates_ChangesEntry {
 }
 
 export interface ImportProblem {
-  /** The record's place in the request, from 0. */
+  /** The record's index in the request, starting at 0. */
   index: number;
-  /** A field of UserRecord, or "left_out" for a record of that list whose id may be another person's. */
+  /** A field of UserRecord. It is "left_out" for a record in that list whose id may belong to another person. */
   field: string;
-  /** What is wrong with it, in words that follow the field's name: "is not a phone number". */
+  /** What is wrong. The text is written to follow the field's name, such as "is not a phone number". */
   message: string;
-  /** The existing user who has the name, if listing them in yielding_user_ids would solve the problem. */
+  /**
+   * The existing user who has the name. It is set only if listing that user in yielding_user_ids would solve the
+   * problem.
+   */
   holderId?: string | undefined;
 }
 
@@ -242,18 +262,21 @@ export interface ExportUsersRequest {
 export interface ExportUsersResponse {
   users: UserRecord[];
   nextPageToken: string;
-  /** The keys of the protected roles that these users hold. An import would create them without that mark. */
+  /** The keys of the protected roles that these users have. An import would create these roles as unprotected. */
   protectedRoles: string[];
 }
 
 export interface CreateRoleRequest {
   /** Up to 64 letters, digits and "_.:-". Letter case matters. */
   key: string;
-  /** The key when empty. */
+  /** If it is empty, the key is used. */
   name: string;
-  /** By name; ids are ignored. An unknown permission is created, with the description given. */
+  /**
+   * Permissions are matched by name, and their ids are ignored. An unknown permission is created with the given
+   * description.
+   */
   permissions: Permission[];
-  /** As Role.protected. */
+  /** See Role.protected. */
   protected: boolean;
 }
 
@@ -262,7 +285,7 @@ export interface CreateRoleResponse {
 }
 
 export interface ListRolesRequest {
-  /** Unlike in other lists, 0 means every role. With thousands of roles, that response can be too large to receive. */
+  /** Unlike in other lists, 0 means all roles. With thousands of roles, that response can be too large to receive. */
   pageSize: number;
   pageToken: string;
   /** Only the role with this key. */
@@ -271,19 +294,22 @@ export interface ListRolesRequest {
 
 export interface ListRolesResponse {
   roles: Role[];
-  /** On the first page only. */
+  /** Every known permission. Set only on the first page. */
   permissions: Permission[];
   nextPageToken: string;
 }
 
 export interface UpdateRoleRequest {
   key: string;
-  /** Unchanged when empty. */
+  /** If it is empty, the name is not changed. */
   name: string;
-  /** As CreateRoleRequest.permissions. */
+  /** See CreateRoleRequest.permissions. */
   grantPermissions: Permission[];
   revokePermissions: string[];
-  /** As Role.protected; unchanged when absent. Only a caller who could change the protected role may set it. */
+  /**
+   * See Role.protected. If it is absent, it is not changed. Only a caller who could still change the role once it is
+   * protected may set it.
+   */
   protected?: boolean | undefined;
 }
 
@@ -298,7 +324,7 @@ export interface DeleteRoleRequest {
 export interface DeleteRoleResponse {
 }
 
-/** Matches the sessions that agree with every field that is set. */
+/** A session matches if it matches every field that is set. */
 export interface SessionFilter {
   userId: string;
   platform: string;
@@ -321,7 +347,7 @@ export interface CountSessionsRequest {
 }
 
 export interface CountSessionsResponse {
-  /** Largest first. Past 1,000 platforms, the rest are counted under an empty name. */
+  /** Sorted by count, largest first. If there are more than 1,000 platforms, the rest are counted under an empty name. */
   platforms: PlatformCount[];
   total: number;
 }
@@ -335,19 +361,28 @@ export interface EndSessionsRequest {
   filter:
     | SessionFilter
     | undefined;
-  /** Everyone's sessions, in place of a filter. */
+  /** Revokes the sessions of all users. Set it in place of a filter. */
   all: boolean;
-  /** Without a user_id: respond once about this many sessions have ended, at most 1000. Unset, one call does it all. */
+  /**
+   * Only without a user_id. The call returns after it has revoked about this many sessions, at most 1,000. If it is
+   * unset, one call revokes all matching sessions.
+   */
   pageSize: number;
-  /** From the previous response, with the same filter. */
+  /** The next_page_token of the previous response. Send the same filter again. */
   pageToken: string;
 }
 
 export interface EndSessionsResponse {
   endedCount: number;
-  /** Sessions that matched, but whose users hold more than the caller. */
+  /**
+   * The number of matching sessions that were not revoked, because their users have an administrative permission or a
+   * protected role that the caller does not have.
+   */
   skippedCount: number;
-  /** Empty once the work is complete. Only then does it also cover the sessions that Redis has lost and may get back. */
+  /**
+   * Empty when the work is complete. Only then does the revocation also cover sessions that Redis has lost and may get
+   * back.
+   */
   nextPageToken: string;
 }
 
@@ -355,7 +390,7 @@ export interface ListAuditEntriesRequest {
   pageSize: number;
   pageToken: string;
   userId: string;
-  /** As AuditEntry.kind. */
+  /** See AuditEntry.kind. */
   kind: string;
   /** Inclusive. */
   since:
@@ -383,18 +418,18 @@ export interface AuditEntry {
   kind: string;
   /** success or failure. */
   outcome: string;
-  /** With a failure: a Reason without its prefix. */
+  /** For a failure, the name of a Reason without its prefix. */
   reason: string;
-  /** Whom it concerns, where that is known. */
+  /** The user whom the entry is about, if known. */
   userId: string;
-  /** Whose credential was used: "user:<id>", "api-key:<its place in HUFU_API_KEYS>", or empty. */
+  /** Whose credential was used: "user:<id>", "api-key:<its position in HUFU_API_KEYS>", or empty. */
   actor: string;
   sessionId: string;
   ip: string;
   platform: string;
   userAgent: string;
   requestId: string;
-  /** What changed, in words. */
+  /** A description of what changed. */
   detail: string;
 }
 
@@ -4055,21 +4090,31 @@ export const AuditEntry: MessageFns<AuditEntry> = {
 /**
  * Manages users, roles and sessions, and reads the audit log.
  *
- * Each RPC names the permission that it needs; the API key and super_admin hold them all. Without a credential a call
- * fails with CREDENTIALS_INVALID. It fails with PERMISSION_DENIED if it would grant a permission or a protected role
- * that the caller does not hold, or change a user or role that holds one. A change to a user or role commits together
- * with its audit entry. Under HUFU_ADMIN_SECOND_FACTOR, a bearer token whose session has passed no second factor gets
- * SECOND_FACTOR_REQUIRED, here and from AuthService.ForceLogout.
+ * Each RPC names the permission that it needs. The API key and super_admin have every permission. A call without a
+ * credential fails with CREDENTIALS_INVALID.
  *
- * A list takes a page_size (50 when 0, at most 1,000) and the next_page_token of the page before, which is empty on
- * the last page.
+ * A caller cannot grant a permission or a protected role that the caller does not have. Nor can the caller change a
+ * user or role that has such a permission or role. These calls fail with PERMISSION_DENIED.
+ *
+ * A change to a user or role is committed together with its audit entry.
+ *
+ * With HUFU_ADMIN_SECOND_FACTOR, a bearer token's session must have passed a second factor. Otherwise the call fails
+ * with SECOND_FACTOR_REQUIRED. This also applies to AuthService.ForceLogout.
+ *
+ * Lists come in pages. page_size is at most 1,000, and 0 means 50. For the next page, send the response's
+ * next_page_token as page_token. On the last page, next_page_token is empty.
  */
 export type AdminServiceDefinition = typeof AdminServiceDefinition;
 export const AdminServiceDefinition = {
   name: "AdminService",
   fullName: "hufu.auth.v1.AdminService",
   methods: {
-    /** Needs "users:write". Fails with ALREADY_EXISTS, as a retry does, or NOT_FOUND for a role. */
+    /**
+     * Creates a user.
+     *
+     * Needs "users:write". Fails with ALREADY_EXISTS, or with NOT_FOUND for an unknown role. A retry after a success gets
+     * ALREADY_EXISTS.
+     */
     createUser: {
       name: "CreateUser",
       requestType: CreateUserRequest as typeof CreateUserRequest,
@@ -4078,7 +4123,7 @@ export const AdminServiceDefinition = {
       responseStream: false,
       options: {},
     },
-    /** Needs "users:list". Fails with USER_NOT_FOUND. Safe to retry. */
+    /** Returns a user. Needs "users:list". Fails with USER_NOT_FOUND. Safe to retry. */
     getUser: {
       name: "GetUser",
       requestType: GetUserRequest as typeof GetUserRequest,
@@ -4087,7 +4132,11 @@ export const AdminServiceDefinition = {
       responseStream: false,
       options: { idempotencyLevel: "NO_SIDE_EFFECTS" },
     },
-    /** Lists users by id, shorter ids first. Their roles come without permissions. Needs "users:list". Safe to retry. */
+    /**
+     * Lists users in order of id, with shorter ids first. Their roles are listed without permissions.
+     *
+     * Needs "users:list". Safe to retry.
+     */
     listUsers: {
       name: "ListUsers",
       requestType: ListUsersRequest as typeof ListUsersRequest,
@@ -4097,12 +4146,12 @@ export const AdminServiceDefinition = {
       options: { idempotencyLevel: "NO_SIDE_EFFECTS" },
     },
     /**
-     * Changes a user in one transaction. Disabling or setting a password ends all their sessions before the answer, and
-     * a change of roles shows in the next Verify.
+     * Changes a user in one transaction. Disabling the user or setting a password revokes all the user's sessions before
+     * the call returns. A change of roles shows in the next Verify.
      *
-     * Needs "users:write", and "roles:write" for callers who grant themselves a role. Fails with USER_NOT_FOUND,
-     * ALREADY_EXISTS, NOT_FOUND for a role, or FAILED_PRECONDITION for the last super_admin. After UNAVAILABLE the change
-     * may have been made; a retry is safe.
+     * Needs "users:write". Callers who grant themselves a role also need "roles:write". Fails with USER_NOT_FOUND,
+     * ALREADY_EXISTS, NOT_FOUND for an unknown role, or FAILED_PRECONDITION if no enabled super_admin would remain. After
+     * UNAVAILABLE, the change may have been made. Safe to retry.
      */
     updateUser: {
       name: "UpdateUser",
@@ -4113,9 +4162,10 @@ export const AdminServiceDefinition = {
       options: { idempotencyLevel: "IDEMPOTENT" },
     },
     /**
-     * Erases a user and ends their sessions before the answer. The id stays taken.
+     * Erases a user, and revokes the user's sessions before the call returns. The id is never reused.
      *
-     * Needs "users:write". Fails with FAILED_PRECONDITION for the last super_admin, or USER_NOT_FOUND, as a retry does.
+     * Needs "users:write". Fails with FAILED_PRECONDITION for the last super_admin, or with USER_NOT_FOUND. A retry after
+     * a success gets USER_NOT_FOUND.
      */
     deleteUser: {
       name: "DeleteUser",
@@ -4126,12 +4176,13 @@ export const AdminServiceDefinition = {
       options: {},
     },
     /**
-     * Makes a one-time code of six digits, for the caller to deliver. It lives 10 minutes, allows 5 tries and works once.
-     * It voids the user's earlier code of that purpose. A change of password, e-mail or phone, a disable and a delete
-     * void all of them.
+     * Creates a six-digit one-time code, which the caller delivers to the user. The code lasts 10 minutes, allows 5
+     * attempts and works once. It invalidates the user's earlier code for the same purpose. All the user's codes are
+     * invalidated when the password, e-mail address or phone number changes, and when the user is disabled or deleted.
      *
-     * Needs "users:write", as setting the user's password does. Fails with USER_NOT_FOUND, USER_DISABLED, or RATE_LIMITED
-     * past one code a minute or ten in 24 hours for each user and purpose. Tell none of these to a stranger.
+     * Needs "users:write", the same permission as for setting the user's password. Fails with USER_NOT_FOUND,
+     * USER_DISABLED or RATE_LIMITED. The limit for each user and purpose is one code per minute, and ten in 24 hours. Do
+     * not show these failures to the person who asked for the code, because they reveal whether the account exists.
      */
     issueCode: {
       name: "IssueCode",
@@ -4142,9 +4193,10 @@ export const AdminServiceDefinition = {
       options: {},
     },
     /**
-     * Removes the second factor of a user who has lost it, and ends all their sessions before the response.
+     * Removes the second factor of a user who has lost it, and revokes all the user's sessions before the call returns.
      *
-     * Needs "users:write". Fails with USER_NOT_FOUND, or NOT_FOUND if the user has no second factor, as a retry does.
+     * Needs "users:write". Fails with USER_NOT_FOUND, or with NOT_FOUND if the user has no second factor. A retry after a
+     * success gets NOT_FOUND.
      */
     resetSecondFactor: {
       name: "ResetSecondFactor",
@@ -4155,9 +4207,9 @@ export const AdminServiceDefinition = {
       options: {},
     },
     /**
-     * Encrypts a page of TOTP secrets anew, under this server's HUFU_ENCRYPTION_KEY. Logins go on meanwhile.
+     * Encrypts one page of TOTP secrets again, with this server's HUFU_ENCRYPTION_KEY. Logins keep working meanwhile.
      *
-     * Needs the API key or super_admin. Fails with FAILED_PRECONDITION without that key. Safe to retry.
+     * Needs the API key or super_admin. Fails with FAILED_PRECONDITION if HUFU_ENCRYPTION_KEY is not set. Safe to retry.
      */
     reencryptSecrets: {
       name: "ReencryptSecrets",
@@ -4168,15 +4220,16 @@ export const AdminServiceDefinition = {
       options: { idempotencyLevel: "IDEMPOTENT" },
     },
     /**
-     * Adds a batch of users with their existing password hashes, all or none: if the answer has problems, nothing has
-     * changed. A record is skipped if a user has its username, email and phone, and its id where it gives one. Wrapping
-     * fast digests is slow: set a long deadline.
+     * Adds a batch of users with their existing password hashes. It adds all of them or none: if the response lists
+     * problems, nothing has changed. A record is skipped if a user already has the same username, email and phone, and
+     * also the same id if the record has one. Fast digests such as MD5 are hashed again with argon2id, which is slow, so
+     * set a long deadline.
      *
-     * Existing users change only with update_fields. The batch is checked as a whole first. Each user then changes in a
-     * transaction of their own, as in UpdateUser, so a failure after the check can leave some of them changed.
+     * Existing users are changed only with update_fields. The whole batch is checked first. Then each user is changed in
+     * a separate transaction, as in UpdateUser. So a failure after the check can leave some users changed.
      *
-     * Needs "users:write", and "roles:write" if a role is missing, which is then created without permissions and is
-     * not protected. Safe to retry.
+     * Needs "users:write". If a role does not exist, it also needs "roles:write". The role is then created without
+     * permissions, and is not protected. Safe to retry.
      */
     importUsers: {
       name: "ImportUsers",
@@ -4187,8 +4240,9 @@ export const AdminServiceDefinition = {
       options: { idempotencyLevel: "IDEMPOTENT" },
     },
     /**
-     * Lists users as ImportUsers takes them, password hashes and second factors included, in the order of ListUsers.
-     * Each page is audited before it is sent. The pages are no snapshot.
+     * Lists users in the form that ImportUsers accepts, including their password hashes and second factors. The order is
+     * the same as in ListUsers. An audit entry is written for each page before the page is sent. The pages are not a
+     * snapshot, so users can change between two pages.
      *
      * Needs the API key or super_admin. Safe to retry.
      */
@@ -4200,7 +4254,7 @@ export const AdminServiceDefinition = {
       responseStream: false,
       options: { idempotencyLevel: "NO_SIDE_EFFECTS" },
     },
-    /** Needs "roles:write". Fails with ALREADY_EXISTS, as a retry does. */
+    /** Creates a role. Needs "roles:write". Fails with ALREADY_EXISTS, which a retry after a success also gets. */
     createRole: {
       name: "CreateRole",
       requestType: CreateRoleRequest as typeof CreateRoleRequest,
@@ -4219,9 +4273,9 @@ export const AdminServiceDefinition = {
       options: { idempotencyLevel: "NO_SIDE_EFFECTS" },
     },
     /**
-     * Changes a role. Within 2 seconds every replica goes by the change, or answers UNAVAILABLE.
+     * Changes a role. Within 2 seconds, every replica either applies the change or returns UNAVAILABLE.
      *
-     * Needs "roles:write". Fails with NOT_FOUND, or FAILED_PRECONDITION for super_admin. Safe to retry.
+     * Needs "roles:write". Fails with NOT_FOUND, or with FAILED_PRECONDITION for super_admin. Safe to retry.
      */
     updateRole: {
       name: "UpdateRole",
@@ -4232,8 +4286,10 @@ export const AdminServiceDefinition = {
       options: { idempotencyLevel: "IDEMPOTENT" },
     },
     /**
-     * Needs "roles:write". Fails with FAILED_PRECONDITION for super_admin and while a user holds the role, or
-     * NOT_FOUND, as a retry does.
+     * Deletes a role.
+     *
+     * Needs "roles:write". Fails with NOT_FOUND, or with FAILED_PRECONDITION if the role is super_admin or a user still
+     * has it. A retry after a success gets NOT_FOUND.
      */
     deleteRole: {
       name: "DeleteRole",
@@ -4244,8 +4300,8 @@ export const AdminServiceDefinition = {
       options: {},
     },
     /**
-     * Lists live sessions. Without a user_id it walks the store: a page can be short or empty before the last, and a
-     * session that changes meanwhile can be missed or repeated.
+     * Lists live sessions. Without a user_id, it scans the session store. A page can then be short or empty even if it is
+     * not the last. A session that changes during the scan can be missed or listed twice.
      *
      * Needs "sessions:list". Safe to retry.
      */
@@ -4258,7 +4314,7 @@ export const AdminServiceDefinition = {
       options: { idempotencyLevel: "NO_SIDE_EFFECTS" },
     },
     /**
-     * Counts live sessions by platform. Without a user_id it walks the whole store: set a long deadline.
+     * Counts live sessions by platform. Without a user_id, it scans the whole session store, so set a long deadline.
      *
      * Needs "sessions:list". Safe to retry.
      */
@@ -4271,8 +4327,9 @@ export const AdminServiceDefinition = {
       options: { idempotencyLevel: "NO_SIDE_EFFECTS" },
     },
     /**
-     * Ends the sessions that match a filter, or all of them. Without a user_id it walks the whole store (set a long
-     * deadline, or a page_size) and skips users whom AuthService.ForceLogout would refuse.
+     * Revokes the sessions that match a filter, or all sessions. Without a user_id, it scans the whole session store, so
+     * set a long deadline or a page_size. The scan skips each user for whom AuthService.ForceLogout would reject the
+     * caller.
      *
      * Needs "sessions:revoke". Safe to retry.
      */

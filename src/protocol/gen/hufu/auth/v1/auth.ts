@@ -5,9 +5,9 @@
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import { Device, Policy, Reason, Session, Tokens, User } from "./types.js";
 
-/** What LoginRequest.account is. */
+/** The kind of name in LoginRequest.account. */
 export enum AccountKind {
-  /** UNSPECIFIED - Any: tried as user name, e-mail, phone, then id. */
+  /** UNSPECIFIED - Any kind. The server tries the user name, the e-mail address, the phone number and the id, in that order. */
   UNSPECIFIED = 0,
   USERNAME = 1,
   EMAIL = 2,
@@ -15,9 +15,9 @@ export enum AccountKind {
   ID = 4,
 }
 
-/** Which sessions a Logout ends. */
+/** Which sessions a Logout revokes. */
 export enum LogoutScope {
-  /** UNSPECIFIED - As LOGOUT_SCOPE_THIS. */
+  /** UNSPECIFIED - The same as LOGOUT_SCOPE_THIS. */
   UNSPECIFIED = 0,
   THIS = 1,
   OTHERS = 2,
@@ -26,8 +26,9 @@ export enum LogoutScope {
 
 export interface LoginRequest {
   /**
-   * At most 254 characters. Letter case, width, surrounding spaces and a phone's punctuation do not matter.
-   * A phone may be national or international, and an e-mail domain in Unicode or punycode.
+   * At most 254 characters. Letter case, full-width characters, surrounding spaces and the punctuation of a phone
+   * number do not matter. A phone number may be in national or international form. An e-mail domain may be in Unicode
+   * or punycode.
    */
   account: string;
   /** At most 1,024 bytes. */
@@ -38,20 +39,20 @@ export interface LoginRequest {
   device:
     | Device
     | undefined;
-  /** Gives a pair's refresh token 30 days instead of 7. */
+  /** Under the two pair policies, the refresh token then lasts 30 days instead of 7. */
   rememberMe: boolean;
-  /** In place of account and password, from a back end that has authenticated the user itself. */
+  /** A back end that has authenticated the user itself sends this in place of account and password. */
   trustedUserId: string;
   /**
-   * In place of password: a sign-in code from AdminService.IssueCode. In this and in otp, spaces, dashes, width, letter
-   * case and missing leading zeros do not matter.
+   * A sign-in code from AdminService.IssueCode, in place of password. In code and in otp, spaces, dashes, full-width
+   * characters, letter case and missing leading zeros do not matter.
    */
   code: string;
   /** A TOTP code or a recovery code. It is ignored for a user without a second factor. */
   otp: string;
   /**
-   * Only with trusted_user_id: the back end has checked a second factor itself. No otp is needed, and the session
-   * counts as having passed one.
+   * Only with trusted_user_id. Set it if the back end has checked a second factor itself. Then no otp is needed, and
+   * the session counts as having passed a second factor.
    */
   secondFactorChecked: boolean;
 }
@@ -63,14 +64,17 @@ export interface LoginResponse {
 }
 
 export interface RefreshRequest {
-  /** The refresh token, or under POLICY_SLIDING the access token. */
+  /** The refresh token. Under POLICY_SLIDING, send the access token. */
   token: string;
-  /** The session's when unspecified. The two pair policies take each other's tokens; the others only their own. */
+  /**
+   * When unspecified, the session's own policy applies. The two pair policies accept each other's tokens. The other
+   * policies accept only their own.
+   */
   policy: Policy;
   device:
     | Device
     | undefined;
-  /** Needed with a UUID token. */
+  /** Required if the token is a UUID. */
   userId: string;
 }
 
@@ -82,7 +86,7 @@ export interface RefreshResponse {
 export interface LogoutRequest {
   /** An access token or a refresh token. */
   token: string;
-  /** Needed with a UUID token. */
+  /** Required if the token is a UUID. */
   userId: string;
   device: Device | undefined;
   scope: LogoutScope;
@@ -94,7 +98,7 @@ export interface LogoutResponse {
 
 export interface ForceLogoutRequest {
   userId: string;
-  /** Every platform when empty. */
+  /** If it is empty, the sessions on every platform are revoked. */
   platform: string;
 }
 
@@ -105,19 +109,19 @@ export interface ForceLogoutResponse {
 }
 
 export interface VerifyRequest {
-  /** An access token. One over 4 KB is invalid. */
+  /** An access token. A token over 4 KB is invalid. */
   token: string;
   /** Needed for a POLICY_DEVICE token. */
   device:
     | Device
     | undefined;
-  /** When set, the user must hold it. */
+  /** If it is set, the user must have this permission. */
   requiredPermission: string;
   /** Asks for VerifyResponse.cache_terms. */
   wantCacheTerms: boolean;
   /**
-   * When set, the session must have passed a second factor. Release 0.1.0 ignores this: while it may respond, check
-   * Principal.second_factor too.
+   * If it is set, the session must have passed a second factor. A server of release 0.1.0 ignores this field. While
+   * your calls may reach such a server, also check Principal.second_factor.
    */
   requireSecondFactor: boolean;
 }
@@ -127,11 +131,14 @@ export interface VerifyResponse {
   claims:
     | Claims
     | undefined;
-  /** Only when asked for, and only from a server that has been polled. Without it the response must not be kept. */
+  /**
+   * Set only if the request asked for it, and only by a server that has been polled. Without it, the response must not
+   * be cached.
+   */
   cacheTerms: CacheTerms | undefined;
 }
 
-/** Whom a token stands for, as of now rather than as of its issue. */
+/** The user and session behind a token. The values are current, and may have changed since the token was issued. */
 export interface Principal {
   userId: string;
   account: string;
@@ -139,9 +146,12 @@ export interface Principal {
   platform: string;
   /** Role keys. */
   roles: string[];
-  /** For super_admin, all that are known; it also passes any required_permission that is not. */
+  /**
+   * For super_admin, these are all known permissions. A super_admin also passes any required_permission that is not in
+   * this list.
+   */
   permissions: string[];
-  /** Whether this session passed a second factor: at its login, or by confirming one. */
+  /** Whether this session has passed a second factor, either at its login or in AccountService.ConfirmTotp. */
   secondFactor: boolean;
 }
 
@@ -157,7 +167,7 @@ export interface Claims {
   /** The session's id. */
   sid: string;
   jti: string;
-  /** The generation: how often the session had been refreshed. */
+  /** The generation, which is how many times the session had been refreshed when this token was issued. */
   gen: number;
   data: ClaimsData | undefined;
 }
@@ -167,7 +177,7 @@ export interface ClaimsData {
   loginTime: number;
   account: string;
   platform: string;
-  /** Under POLICY_DEVICE, a keyed digest. */
+  /** Under POLICY_DEVICE, this is a keyed digest of the fingerprint. */
   fingerprint: string;
 }
 
@@ -185,40 +195,52 @@ export interface VerifyResult {
   reason?:
     | Reason
     | undefined;
-  /** With a reason: what Verify would have given as its status message and its hufu-violation trailer. */
+  /**
+   * message and violation are set with a reason. They hold the status message and the hufu-violation trailer that
+   * Verify would have returned.
+   */
   message: string;
   violation: string;
 }
 
-/** A place in the journal of revocations and other changes to users. */
+/** A position in the journal, which is the log of revocations and other changes to users. */
 export interface Cursor {
-  /** Opaque. Numbers can be compared only within one epoch. It changes with the roles, the keys, and the Postgres process. */
+  /**
+   * An opaque value. Two cursors' numbers can be compared only if their epochs are equal. The epoch changes when the
+   * roles, the keys or the Postgres process change.
+   */
   epoch: string;
   number: number;
 }
 
-/** How a Verify response may be kept. It answers only requests with the same token, platform and fingerprint. */
+/**
+ * How a Verify response may be cached. A cached response may be used only for requests with the same token, platform
+ * and fingerprint.
+ */
 export interface CacheTerms {
-  /** Stands for the user in PollRevocationsResponse.changes. */
+  /** Identifies the user in PollRevocationsResponse.changes. */
   userTag: number;
-  /** The response reflects every change up to here. */
+  /** The response reflects every change up to this position. */
   applied:
     | Cursor
     | undefined;
-  /** For how long, counted from when the request was sent. At most 30,000; 0 means that it must not be kept. */
+  /**
+   * How long the response may be cached, counted from when the request was sent. At most 30,000. If it is 0, the
+   * response must not be cached.
+   */
   maxAgeMs: number;
-  /** Whether the request's device.ip must be the same too. */
+  /** If it is set, a request must also have the same device.ip. */
   boundToAddress: boolean;
   /** The time that the token has left, by the server's clock. */
   expiresInMs: number;
 }
 
 export interface PollRevocationsRequest {
-  /** That of the last response. Unset in the first request. */
+  /** The cursor from the last response. Leave it unset in the first request. */
   cursor:
     | Cursor
     | undefined;
-  /** For a caller that only watches tokens. It gets no lease, and so delays no revocation. */
+  /** Set it if the caller only watches tokens. The caller then gets no lease, and so does not delay revocations. */
   withoutLease: boolean;
 }
 
@@ -226,17 +248,26 @@ export interface PollRevocationsResponse {
   cursor:
     | Cursor
     | undefined;
-  /** The changes since the request's cursor cannot be listed, or concern everyone. */
+  /**
+   * If it is set, discard the whole cache. The changes since the request's cursor cannot be listed, or affect all
+   * users.
+   */
   forgetEverything: boolean;
-  /** Otherwise all of them, by rising number. */
+  /**
+   * Unless forget_everything is set, these are all the changes since the request's cursor, in ascending order of
+   * number.
+   */
   changes: UserChange[];
-  /** Counted from when the request was sent. */
+  /** How long the lease lasts, counted from when the request was sent. */
   leaseMs: number;
 }
 
-/** A session of this user has ended, or the user has changed. */
+/** A session of this user was revoked, or the user has changed. */
 export interface UserChange {
-  /** A keyed digest of the user's id, of 28 bits. Users who share one only cost each other a Verify. */
+  /**
+   * A 28-bit keyed digest of the user's id. If two users share a tag, a change to one only causes an extra Verify for
+   * the other.
+   */
   userTag: number;
   number: number;
 }
@@ -2136,18 +2167,18 @@ export const UserChange: MessageFns<UserChange> = {
 /**
  * Signs users in and out, and checks their tokens.
  *
- * Metadata, on this and the other services:
+ * All services read this metadata:
  *
- *   x-api-key                  one of HUFU_API_KEYS; holds every permission
- *   authorization              "Bearer <access token>"; acts as that user
- *   x-fingerprint, x-platform  the device of a POLICY_DEVICE bearer token
- *   x-client-ip, x-user-agent  the end user's, as in Device
+ *   x-api-key                  one of HUFU_API_KEYS; it has every permission
+ *   authorization              "Bearer <access token>"; the call acts as that user
+ *   x-fingerprint, x-platform  the device, if the bearer token has POLICY_DEVICE
+ *   x-client-ip, x-user-agent  the end user's address and user agent, as in Device
  *   x-request-id, traceparent  copied into the log
  *
- * Send a value that is not ASCII as UTF-8, under its key plus "-bin". Reason describes failures.
+ * If a value is not ASCII, send it as UTF-8, and add "-bin" to its key. The enum Reason describes failures.
  *
- * While any caller holds a lease from PollRevocations, a call that revokes something, on any service, responds 450 ms
- * later than it otherwise would.
+ * While any caller holds a lease from PollRevocations, every call that revokes something responds 450 ms later. This
+ * applies to all services.
  */
 export type AuthServiceDefinition = typeof AuthServiceDefinition;
 export const AuthServiceDefinition = {
@@ -2155,17 +2186,21 @@ export const AuthServiceDefinition = {
   fullName: "hufu.auth.v1.AuthService",
   methods: {
     /**
-     * Opens a session, and in the same atomic step ends those that its policy replaces.
+     * Opens a session. In the same atomic step, it revokes the sessions that its policy replaces.
      *
-     * Anyone may call; trusted_user_id needs the API key.
-     * Fails with CREDENTIALS_INVALID (alike for an unknown account and a wrong password or code), USER_DISABLED (only
-     * after the right password), USER_NOT_FOUND (only for trusted_user_id), DEVICE_REQUIRED or RATE_LIMITED.
+     * Anyone may call it, but trusted_user_id needs the API key. It fails with:
      *
-     * A user with a second factor then gets SECOND_FACTOR_REQUIRED without an otp, and SECOND_FACTOR_INVALID with a wrong
-     * one. Nothing is opened or remembered: send the same request again, with the otp. A code and an otp are used up
-     * together, and only when both are right. A server that cannot decrypt the factor gives UNAVAILABLE.
+     *   CREDENTIALS_INVALID  for an unknown account, a wrong password or a wrong code, without telling which
+     *   USER_DISABLED        only after the credentials were accepted
+     *   USER_NOT_FOUND       only for trusted_user_id
+     *   DEVICE_REQUIRED or RATE_LIMITED
      *
-     * A retry opens a second session, unless its code or otp has been used up.
+     * After those checks, a user with a second factor gets SECOND_FACTOR_REQUIRED if otp is missing, and
+     * SECOND_FACTOR_INVALID if it is wrong. No session is opened and no state is kept, so send the same request again
+     * with the otp. A code and an otp are used up together, and only when both are correct. If the server cannot decrypt
+     * the user's second factor, the call fails with UNAVAILABLE.
+     *
+     * A retry opens a second session, unless the first attempt used up its code or otp.
      */
     login: {
       name: "Login",
@@ -2176,15 +2211,17 @@ export const AuthServiceDefinition = {
       options: {},
     },
     /**
-     * Moves a session to its next generation of tokens.
+     * Rotates the tokens of a session.
      *
-     * Anyone may call. Checks run in this order: signature (TOKEN_INVALID), expiry (TOKEN_EXPIRED), user
-     * (USER_NOT_FOUND, USER_DISABLED), session (SESSION_*, DEVICE_*, TOKEN_SUPERSEDED, TOKEN_REUSED).
+     * Anyone may call it. The checks run in this order: the signature (TOKEN_INVALID), the expiry (TOKEN_EXPIRED), the
+     * user (USER_NOT_FOUND, USER_DISABLED), and the session (SESSION_*, DEVICE_*, TOKEN_SUPERSEDED, TOKEN_REUSED).
      *
-     * Racing and retrying are safe. A token retired within the grace period gets the current generation. So does the
-     * last retired token at any time, until a Verify or Refresh has seen its successor. Any other retired token ends the
-     * session. The exception is a token retired under POLICY_STRICT_PAIR: it is refused within the grace period and
-     * ends the session after it.
+     * Parallel and retried refreshes are safe. During the grace period, a token that a refresh has replaced gets the
+     * session's current tokens. The most recently replaced token also gets them after the grace period, until a Verify or
+     * Refresh has seen the newer token. Any other replaced token revokes the session.
+     *
+     * A token that was replaced under POLICY_STRICT_PAIR is the exception. During the grace period it is rejected, and
+     * after the grace period it revokes the session.
      */
     refresh: {
       name: "Refresh",
@@ -2195,11 +2232,11 @@ export const AuthServiceDefinition = {
       options: {},
     },
     /**
-     * Ends sessions of the token's user. Once it has answered, their tokens fail on every replica. That includes a
-     * session which Redis has lost and later gets back, although ended_count does not.
+     * Revokes sessions of the token's user. Once the call has returned, their tokens fail on every replica. This also
+     * holds for a session that Redis has lost and later gets back, but ended_count does not count such a session.
      *
-     * Anyone may call. LOGOUT_SCOPE_THIS takes any token that Hufu signed, even an expired one, fails only with
-     * TOKEN_INVALID, and is safe to retry. The other scopes need a token in good standing and fail as Verify does.
+     * Anyone may call it. LOGOUT_SCOPE_THIS accepts any token that Hufu signed, even an expired one. It fails only with
+     * TOKEN_INVALID, and is safe to retry. The other scopes need a token that is still valid, and fail as Verify does.
      */
     logout: {
       name: "Logout",
@@ -2210,10 +2247,10 @@ export const AuthServiceDefinition = {
       options: {},
     },
     /**
-     * Ends a user's sessions of every policy. Once it has answered, their tokens fail on every replica.
+     * Revokes a user's sessions, whatever their policy. Once the call has returned, their tokens fail on every replica.
      *
-     * Needs "sessions:revoke", and every administrative permission that the user holds.
-     * Fails with USER_NOT_FOUND for an id that was never given out; a user without sessions is no failure. Safe to retry.
+     * Needs "sessions:revoke", and every administrative permission that the user has. Fails with USER_NOT_FOUND if no
+     * user ever had the id. It succeeds for a user who has no sessions. Safe to retry.
      */
     forceLogout: {
       name: "ForceLogout",
@@ -2224,10 +2261,10 @@ export const AuthServiceDefinition = {
       options: { idempotencyLevel: "IDEMPOTENT" },
     },
     /**
-     * Checks an access token against its live session.
+     * Checks an access token against its live session. It never revokes a session.
      *
-     * Anyone may call. Fails with TOKEN_INVALID, TOKEN_EXPIRED, TOKEN_SUPERSEDED, SESSION_*, DEVICE_*,
-     * PERMISSION_DENIED or, last, SECOND_FACTOR_REQUIRED. It never ends a session. Safe to retry.
+     * Anyone may call it. Fails with TOKEN_INVALID, TOKEN_EXPIRED, TOKEN_SUPERSEDED, SESSION_*, DEVICE_*,
+     * PERMISSION_DENIED or SECOND_FACTOR_REQUIRED. The second factor is checked last. Safe to retry.
      */
     verify: {
       name: "Verify",
@@ -2238,9 +2275,9 @@ export const AuthServiceDefinition = {
       options: { idempotencyLevel: "IDEMPOTENT" },
     },
     /**
-     * Verify, for up to 256 tokens. Each succeeds or fails alone, in an outage too.
+     * Does a Verify for each of up to 256 tokens. Each token succeeds or fails separately, even during an outage.
      *
-     * Anyone may call. Safe to retry.
+     * Anyone may call it. Safe to retry.
      */
     batchVerify: {
       name: "BatchVerify",
@@ -2251,12 +2288,12 @@ export const AuthServiceDefinition = {
       options: { idempotencyLevel: "IDEMPOTENT" },
     },
     /**
-     * Tells a caller which users have changed since its cursor, and grants it a lease. While the lease lasts, the caller
-     * may answer from the Verify responses that it has kept, and still accepts no token whose revocation has responded.
-     * docs/verify-cache-protocol.md has the rules.
+     * Lists the users who have changed since the caller's cursor, and grants the caller a lease. While the lease lasts,
+     * the caller may use the Verify responses that it has cached. It then still never accepts a token after the call that
+     * revoked the token has returned. docs/verify-cache-protocol.md has the rules.
      *
-     * Anyone may call. The response comes from a reading of the stores that began after the request arrived, usually
-     * within 100 ms. Fails with UNAVAILABLE unless Postgres and every Redis primary can be used. Safe to retry.
+     * Anyone may call it. The server reads its stores after the request has arrived, and usually responds within 100 ms.
+     * Fails with UNAVAILABLE unless Postgres and every Redis primary are usable. Safe to retry.
      */
     pollRevocations: {
       name: "PollRevocations",

@@ -110,13 +110,13 @@ export const GetJwksResponse: MessageFns<GetJwksResponse> = {
   },
 };
 
-/** Publishes the keys that check access tokens. */
+/** Publishes the public keys that verify the signatures of access tokens. */
 export type KeyServiceDefinition = typeof KeyServiceDefinition;
 export const KeyServiceDefinition = {
   name: "KeyService",
   fullName: "hufu.auth.v1.KeyService",
   methods: {
-    /** Returns the public keys; never a secret. Anyone may call. Safe to retry. */
+    /** Returns the public keys, and never a secret. Anyone may call it. Safe to retry. */
     getJwks: {
       name: "GetJwks",
       requestType: GetJwksRequest as typeof GetJwksRequest,

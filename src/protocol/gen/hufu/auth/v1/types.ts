@@ -175,39 +175,45 @@ export enum Reason {
   SECOND_FACTOR_INVALID = 22,
 }
 
-/** The terms of a session. Lifetimes are the defaults; settings change them. */
+/** The rules of a session. The lifetimes below are the defaults, and settings can change them. */
 export enum Policy {
   UNSPECIFIED = 0,
   /**
-   * SLIDING - One token of 2 hours, which renews itself until 1 hour after it expires.
-   * A login replaces the user's other sliding session.
+   * SLIDING - One token that lasts 2 hours. The token itself is sent to Refresh, at most 1 hour after it expires. A login
+   * replaces the user's other sliding session.
    */
   SLIDING = 1,
   /**
-   * DEVICE - An access token of 15 minutes and a fixed UUID of 7 days, both bound to a fingerprint and a platform.
-   * A login replaces the user's device session on that platform.
+   * DEVICE - An access token that lasts 15 minutes, and a UUID as the refresh token. The UUID lasts 7 days and is never rotated.
+   * Both are bound to a fingerprint and a platform. A login replaces the user's device session on that platform.
    */
   DEVICE = 2,
-  /** PAIR - An access token of 15 minutes and a refresh JWT of 7 days, rotated together, with a grace period. */
+  /**
+   * PAIR - An access token that lasts 15 minutes, and a refresh JWT that lasts 7 days. A refresh rotates both, and the old
+   * pair has a grace period.
+   */
   PAIR = 3,
-  /** STRICT_PAIR - As POLICY_PAIR, with an access token of 2 hours, and a refresh kills the old pair at once. */
+  /** STRICT_PAIR - Like POLICY_PAIR, but the access token lasts 2 hours, and the old pair stops working at once after a refresh. */
   STRICT_PAIR = 4,
 }
 
 /** The end user's device, as the caller saw it. */
 export interface Device {
-  /** At most 32 characters, in any letter case. "Web", "iOS" and "Android" get that spelling. */
+  /** At most 32 characters. Letter case does not matter, and "Web", "iOS" and "Android" are stored in that spelling. */
   platform: string;
   /** At most 256 characters. */
   fingerprint: string;
-  /** Believed only from HUFU_TRUSTED_PEERS. Otherwise, and when empty, the caller's own address counts. */
+  /**
+   * The server trusts this address only from callers in HUFU_TRUSTED_PEERS. From other callers, or if it is empty, the
+   * server uses the caller's own address.
+   */
   ip: string;
-  /** The first 200 characters are kept. */
+  /** Only the first 200 characters are stored. */
   userAgent: string;
 }
 
 export interface User {
-  /** [A-Za-z0-9_-]{1,64}. Never reused. */
+  /** Matches [A-Za-z0-9_-]{1,64}. An id is never reused. */
   id: string;
   /** The first of username, email, phone and id that is set. */
   account: string;
@@ -218,7 +224,7 @@ export interface User {
   avatar: string;
   enabled: boolean;
   roles: Role[];
-  /** This, avatar and has_second_factor are unset in an answer given while Postgres is down. */
+  /** While Postgres is down, a response leaves created_at, avatar and has_second_factor unset. */
   createdAt:
     | Date
     | undefined;
@@ -228,12 +234,15 @@ export interface User {
 
 export interface Role {
   id: number;
-  /** What programs match on, such as "super_admin". */
+  /** The name that programs check, such as "super_admin". */
   key: string;
-  /** What people read. */
+  /** The name that is shown to people. */
   name: string;
   permissions: Permission[];
-  /** Only its holders, super_admin and the API key may grant or change it, or change or sign out a user who holds it. */
+  /**
+   * Only users who have a protected role, super_admin and the API key may grant or change that role. Only they may
+   * change or sign out a user who has it.
+   */
   protected: boolean;
 }
 
@@ -247,20 +256,23 @@ export interface Permission {
 export interface Tokens {
   /** A JWT. */
   accessToken: string;
-  /** A JWT, a UUID under POLICY_DEVICE (at login only), and empty under POLICY_SLIDING. */
+  /**
+   * A JWT under the two pair policies. Under POLICY_DEVICE it is a UUID, which is returned only at the login. Under
+   * POLICY_SLIDING it is empty.
+   */
   refreshToken: string;
   accessExpiresAt:
     | Date
     | undefined;
-  /** Until when the session can be refreshed. */
+  /** The session can be refreshed until this time. */
   refreshExpiresAt:
     | Date
     | undefined;
-  /** A repeated refresh gets the tokens of the first, so this can lie in the past. */
+  /** This can be in the past, because a repeated refresh returns the same tokens as the first refresh. */
   issuedAt:
     | Date
     | undefined;
-  /** Seconds left by the server's clock, for callers that cannot trust their own. */
+  /** The seconds that are left by the server's clock. Use these two fields if your own clock may be wrong. */
   accessExpiresIn: number;
   refreshExpiresIn: number;
 }
@@ -270,7 +282,7 @@ export interface Session {
   userId: string;
   policy: Policy;
   platform: string;
-  /** This and user_agent are those of the last login or refresh. */
+  /** ip and user_agent come from the last login or refresh. */
   ip: string;
   userAgent: string;
   createdAt: Date | undefined;
