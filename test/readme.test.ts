@@ -1,16 +1,16 @@
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { freePort } from './support/host.js';
+import { codeBlocks, linksIn, readPage, section } from './support/manual.js';
 import { ROOT } from './support/processes.js';
 import { eventually } from './support/waiting.js';
 
-const read = (name) => readFileSync(join(ROOT, name), 'utf8');
-const shellBlocks = (name) => [...read(name).matchAll(/^```sh\n([\s\S]+?)^```/gm)].map(([, block]) => block);
+const shellBlocks = (name) => codeBlocks(readPage(name), 'sh');
 
 describe("the README's commands", () => {
   const folder = mkdtempSync(join(tmpdir(), 'hufu-readme-'));
@@ -53,25 +53,22 @@ describe("the README's commands", () => {
 });
 
 it('the documents link only to files and headings that exist', () => {
-  const pages = ['.', 'docs']
-    .flatMap((folder) => readdirSync(join(ROOT, folder)).map((name) => join(folder, name)))
-    .filter((name) => name.endsWith('.md'));
-  const anchors = (name) =>
-    [...read(name).matchAll(/^#+ (.+)/gm)].map(([, title]) =>
-      title
-        .toLowerCase()
-        .replace(/[^\p{L}\d _-]/gu, '')
-        .replaceAll(' ', '-'),
-    );
-  const links = pages.flatMap((page) =>
-    [...read(page).matchAll(/\]\((?!\w+:)([^)#]*)(?:#([^)]+))?\)/g)].map(([, path, anchor]) => ({
-      page,
-      file: path ? join(dirname(page), path) : page,
-      anchor,
-    })),
-  );
+  const links = linksIn(ROOT);
   expect(links.length).toBeGreaterThan(20);
-  expect(
-    links.filter(({ file, anchor }) => !existsSync(join(ROOT, file)) || (anchor && !anchors(file).includes(anchor))),
-  ).toEqual([]);
+  expect(links.filter(({ works }) => !works)).toEqual([]);
+});
+
+it('the README leads to every page of the manual', () => {
+  const linked = linksIn(ROOT).flatMap(({ page, file }) => (page === 'README.md' ? file : []));
+  const pages = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
+  expect(pages.filter((name) => !linked.includes(`docs/${name}`))).toEqual([]);
+});
+
+it.each([
+  ['README.md', 'Speed'],
+  ['README.zh-CN.md', '性能'],
+])('the figures in %s are those of docs/performance.md', (name, heading) => {
+  const figures = (text) => text.match(/\d+(?:[,.]\d+)+|\d+(?= ×)/g);
+  const measured = figures(readPage('docs/performance.md'));
+  expect(figures(section(readPage(name), heading)).filter((figure) => !measured.includes(figure))).toEqual([]);
 });

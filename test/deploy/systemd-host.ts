@@ -64,6 +64,8 @@ export async function bootHost() {
 
   try {
     await eventually(() => run('systemctl is-active basic.target'), 'systemd to boot', 90_000);
+    // A new clone has neither.
+    await run('rm -rf .env .hufu');
   } catch (error) {
     await stop();
     throw new Error(`the container did not boot: ${await complaints}`, { cause: error });

@@ -1,10 +1,10 @@
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { codeBlocks } from '../support/manual.js';
+import { codeBlocks, readPage } from '../support/manual.js';
 import { lacks } from '../support/programs.js';
 import { eventually } from '../support/waiting.js';
 import { bootHost, cannotBoot } from './systemd-host.js';
 
-const BLOCKS = codeBlocks('docs/systemd.md', 'sh');
+const BLOCKS = codeBlocks(readPage('docs/systemd.md'), 'sh');
 const [install, settings, secrets, database, start, createAdmin, signIn, addRedis, upgrade, ...untested] = BLOCKS;
 const UNITS = 'hufu-server.service hufu-gateway.service';
 

@@ -1,9 +1,10 @@
 import { spawn } from 'node:child_process';
-import { cpSync, existsSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { beforeAll, describe, expect, inject, it, onTestFinished } from 'vitest';
 import { createHttp } from '../support/http.js';
+import { linksIn } from '../support/manual.js';
 import { ROOT } from '../support/processes.js';
 import { eventually, stopChild } from '../support/waiting.js';
 import { install, run } from './installs.js';
@@ -83,12 +84,45 @@ describe.each([
     expect(await typecheck('express.ts')).toBe('');
   });
 
-  it('holds the proto files and the licence, and no sources or tests', async () => {
+  it('holds the proto files, the licence and the manual, and no sources or tests', async () => {
     const protos = (root) => readdirSync(join(root, 'proto'), { recursive: true }).sort();
     const installed = join(project, 'node_modules/hufu');
     expect(protos(installed)).toEqual(protos(ROOT));
     expect(await node('-p', "require.resolve('hufu/proto/hufu/auth/v1/auth.proto')")).toContain('auth.proto');
     const contents = readdirSync(installed).filter((entry) => !/^(README|node_modules)/.test(entry));
-    expect(contents.sort()).toEqual(['LICENSE', 'dist', 'package.json', 'proto']);
+    expect(contents.sort()).toEqual([
+      'CONTRIBUTING.md',
+      'LICENSE',
+      'deploy',
+      'dist',
+      'docs',
+      'examples',
+      'package.json',
+      'proto',
+    ]);
   });
+
+  it('has a manual whose links all work', () => {
+    expect(linksIn(join(project, 'node_modules/hufu'))).toEqual(
+      linksIn(ROOT).map((link) => ({ ...link, works: true })),
+    );
+  });
+});
+
+it('packs no secret, data folder or installed package from a folder that it ships', async () => {
+  const folder = join(scratch, 'used');
+  const leftovers = [
+    'deploy/.env',
+    'examples/node/.env',
+    'examples/node/.hufu/hufu.json',
+    'examples/ws/node_modules/x/x.js',
+  ];
+  for (const file of [...leftovers, 'deploy/compose.yaml']) {
+    mkdirSync(dirname(join(folder, file)), { recursive: true });
+    writeFileSync(join(folder, file), '');
+  }
+  const { name, version, files } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+  writeFileSync(join(folder, 'package.json'), JSON.stringify({ name, version, files }));
+  const [packed] = JSON.parse(await run(folder, 'npm', ['pack', '--dry-run', '--json']));
+  expect(packed.files.map(({ path }) => path)).toEqual(['deploy/compose.yaml', 'package.json']);
 });
