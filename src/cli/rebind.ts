@@ -7,17 +7,17 @@ import { requireSchema } from '../server/database/migrate.js';
 import { connectPostgres } from '../server/database/postgres.js';
 import { DATABASE_SETTINGS } from '../server/database/settings.js';
 import { type Rebound, rebind } from '../server/journal/rebind.js';
+import { LEGACY_KEY_PATTERNS } from '../server/redis/commands.js';
 import { connectRedis } from '../server/redis/connect.js';
 import type { Primary, Topology } from '../server/redis/primary.js';
 import { REDIS_SETTINGS, usesRedis } from '../server/redis/settings.js';
-import { LEGACY_PATTERNS } from '../server/sessions/legacy-keys.js';
 import { RECORD_PATTERN } from '../server/sessions/redis-store.js';
 
 const CONNECT_TIMEOUT = 5 * SECOND;
 
 const OUTCOMES: Record<Rebound, string> = {
   unchanged: 'Redis already belongs to this database.',
-  kept: 'Redis now belongs to this database. Sessions are kept, and the servers will put back lost revocations.',
+  kept: 'Redis now belongs to this database. Sessions are kept, and the servers will restore lost revocations.',
   discarded: "Redis now belongs to this database. The other installation's sessions are deleted.",
 };
 
@@ -29,7 +29,7 @@ export async function rebindCommand(environment: Environment, options: { discard
   ]);
   const discard = options.discardSessions && [
     RECORD_PATTERN,
-    ...(settings.HUFU_REDIS_LEGACY_KEYS ? LEGACY_PATTERNS : []),
+    ...(settings.HUFU_REDIS_LEGACY_KEYS ? LEGACY_KEY_PATTERNS : []),
   ];
 
   const resources = new Resources();

@@ -1,10 +1,10 @@
 import { type Clock, SECOND } from './clock.js';
 import type { Logger } from './logger.js';
 
-/** Asks a store for the time. Undefined means that it has no say. */
+/** Asks a store for the time. Undefined means that the store does not allow the question. */
 export type TimeSource = () => Promise<number | undefined>;
 
-/** By the name of the store. At least one has a say. */
+/** By the name of the store. At least one must tell the time. */
 export type TimeSources = Record<string, TimeSource>;
 
 /** Where a store's clock stands against the monotonic one. It is a range, because an answer takes time. */
@@ -60,7 +60,9 @@ export class StoreClock {
     const skewed = Math.abs(skew) > REPORTED_SKEW;
     if (skewed && !this.#skewed) {
       const amount = `${Math.round(Math.abs(skew) / SECOND)} s ${skew > 0 ? 'ahead of' : 'behind'}`;
-      this.logger.error(`this machine's clock is ${amount} the stores', so Hufu goes by theirs; check NTP on both`);
+      this.logger.error(
+        `this machine's clock is ${amount} the stores', so Hufu uses the stores' time; check NTP on both`,
+      );
     }
     this.#skewed = skewed;
   }

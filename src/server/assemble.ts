@@ -76,7 +76,13 @@ export async function assemble(parts: Parts): Promise<{ core: Core; stores: Live
   });
   const userChanges = new UserChanges(db, roles, sessions, lostChanges, guardIds, clock, naming);
   const credentials = assembleCredentials(settings, {
-    ...{ db, clock, users, userChanges, lostChanges, roles, sessions },
+    db,
+    clock,
+    users,
+    userChanges,
+    lostChanges,
+    roles,
+    sessions,
     counters: stores.counters,
     phoneRegion: naming.phoneRegion,
     codeKeys: keyring.codeKeys,

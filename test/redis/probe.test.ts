@@ -69,7 +69,9 @@ describe.skipIf(lacks('redis'))('the start-up probe', () => {
 
   it('says that a replica is one', async () => {
     const replica = await redisWith([`replicaof 127.0.0.1 ${await freePort()}`]);
-    expect(await probe({ REDIS_URL: replica.url })).toBe('UNAVAILABLE: it is a replica, not a primary');
+    expect(await probe({ REDIS_URL: replica.url })).toMatch(
+      /it is a replica, not a primary; name the primary in REDIS_URL/,
+    );
   });
 
   it('asks to be repeated while Redis is loading', async () => {

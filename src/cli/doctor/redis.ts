@@ -2,7 +2,7 @@ import { SECOND } from '../../runtime/clock.js';
 import { createLogger } from '../../runtime/logger.js';
 import type { Sql } from '../../server/database/schema.js';
 import { checkBinding } from '../../server/journal/binding.js';
-import { EVICTION_WARNING, type Info, readInfo } from '../../server/redis/info.js';
+import { EVICTION_WARNING, type Info, readPrimaryInfo } from '../../server/redis/info.js';
 import type { Topology } from '../../server/redis/primary.js';
 import { probeRedis } from '../../server/redis/probe.js';
 import type { RedisSettings } from '../../server/redis/settings.js';
@@ -14,7 +14,7 @@ const PATIENCE = 3 * SECOND;
 
 export async function checkRedis(topology: Topology, settings: RedisSettings): Promise<Outcome> {
   await waitForStores(PATIENCE, createLogger('silent'), () => probeRedis(topology, settings));
-  const primaries = await Promise.all(topology.primaries().map(readInfo));
+  const primaries = await Promise.all(topology.primaries().map(readPrimaryInfo));
   const versions = new Set(primaries.map((info) => info('redis_version') ?? 'unknown'));
   const place = primaries.length > 1 ? ` on all ${primaries.length} primaries` : '';
   return {

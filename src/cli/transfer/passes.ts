@@ -1,7 +1,7 @@
 import { UsageError } from '../../protocol/errors.js';
 import { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
+import { idNumber } from '../../server/accounts/ids.js';
 import { NameIndex } from '../../server/accounts/import/name-index.js';
-import { idNumber } from '../../server/accounts/names.js';
 import { DEFAULT_REGION, isPhoneRegion } from '../../server/accounts/phones.js';
 import { MAX_ROLES } from '../../server/accounts/roles.js';
 import { Assumptions } from './assumptions.js';

@@ -24,7 +24,7 @@ const ADVICE: [RegExp, string][] = [
     /^(\w*SELF_SIGNED\w*|UNABLE_TO_\w+) /,
     'write sslmode=verify-full&sslrootcert=<CA file> in DATABASE_URL, or sslmode=no-verify to encrypt without checking',
   ],
-  [/^28000 .*pg_hba|^08P01 SSL required/, 'add sslmode=verify-full to DATABASE_URL, or admit Hufu in pg_hba.conf'],
+  [/^28000 .*pg_hba|^08P01 SSL required/, 'add sslmode=verify-full to DATABASE_URL, or allow Hufu in pg_hba.conf'],
   [
     /^28P01 |^08P01 .*authentication failed|password must be a/,
     'check the user and the password in DATABASE_URL, and percent-encode any # / ? @ % in them',

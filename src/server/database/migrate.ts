@@ -111,7 +111,7 @@ async function prepareSchema(db: Sql): Promise<void> {
 
 function nameTaken({ message }: Error, firstRun: boolean): UsageError {
   return new UsageError(
-    `${message}, and is not Hufu's`,
+    `${message}, and Hufu did not create it`,
     firstRun
       ? 'use an empty database, or give Hufu a schema of its own by adding ?options=-csearch_path%3Dhufu to DATABASE_URL'
       : 'rename it or move it to another schema, and run `hufu migrate` again',

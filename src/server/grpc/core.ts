@@ -1,6 +1,7 @@
 import type { Clock } from '../../runtime/clock.js';
 import type { Logger } from '../../runtime/logger.js';
-import type { IdGuard, Naming } from '../accounts/names.js';
+import type { IdGuard } from '../accounts/ids.js';
+import type { Naming } from '../accounts/names.js';
 import type { RoleCatalog } from '../accounts/role-catalog.js';
 import type { RoleChanges } from '../accounts/role-changes.js';
 import type { UserChanges } from '../accounts/user-changes.js';

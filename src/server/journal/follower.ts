@@ -1,7 +1,7 @@
 import { hasReason, unavailable } from '../../protocol/errors.js';
 import { HOUR, SECOND } from '../../runtime/clock.js';
 import { withDeadline } from '../../runtime/deadline.js';
-import { EVICTION_WARNING, readInfo } from '../redis/info.js';
+import { EVICTION_WARNING, readPrimaryInfo } from '../redis/info.js';
 import type { Primary } from '../redis/primary.js';
 import { bind } from './binding.js';
 import { entriesAfter, insertEntries } from './entries.js';
@@ -157,15 +157,13 @@ export class JournalFollower {
     if (!this.foundLoss) return;
     this.options.logger.error(
       { foundAt: new Date(lossFoundAt) },
-      'Postgres has lost commits; Hufu puts back the revocations that Redis knows, and you need to repeat other changes',
+      'Postgres has lost commits; Hufu restores the revocations that Redis still has, and you must repeat other changes',
     );
   }
 }
 
-/** A primary can be demoted under an open connection, and would go on answering reads with stale data. */
 async function inspect(primary: Primary) {
-  const field = await readInfo(primary);
-  if (field('role') === 'slave') primary.drop(new Error('it is a replica, not a primary'));
+  const field = await readPrimaryInfo(primary);
   const [history, previous = ''] = [field('master_replid'), field('master_replid2')];
   const promoted = history !== undefined && previous !== history && /[^0]/.test(previous);
   const lineage: Lineage = { history, predecessor: promoted ? previous : undefined };

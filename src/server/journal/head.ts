@@ -1,5 +1,5 @@
 import { sql } from 'kysely';
-import { HIGHEST_ID } from '../accounts/names.js';
+import { HIGHEST_ID } from '../accounts/ids.js';
 import type { Sql } from '../database/schema.js';
 
 /** Three answers to "is this the same Postgres?", each narrower than the one before. None needs a privilege. */

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { HufuError } from '../../protocol/errors.js';
 import { withDeadline } from '../../runtime/deadline.js';
-import type { IdGuard } from '../accounts/names.js';
+import type { IdGuard } from '../accounts/ids.js';
 import type { Sql } from '../database/schema.js';
 import type { Topology } from '../redis/primary.js';
 import { readHead } from './head.js';

@@ -1,7 +1,7 @@
 import { type Clock, SECOND } from '../../runtime/clock.js';
 import type { Logger } from '../../runtime/logger.js';
+import { idNumber } from '../accounts/ids.js';
 import type { LostChanges } from '../accounts/lost-changes.js';
-import { idNumber } from '../accounts/names.js';
 import { neverExisted, profileOf, type Users } from '../accounts/users.js';
 import type { Database } from '../database/database.js';
 import type { Primary } from '../redis/primary.js';

@@ -3,7 +3,9 @@ import { UsageError, unavailable } from '../../protocol/errors.js';
 import { rootMessage } from '../../runtime/logger.js';
 import { withAdvice } from './advice.js';
 import { KEY_PATTERNS, KEYED_COMMANDS, KEYLESS_COMMANDS, LEGACY_KEY_PATTERNS } from './commands.js';
+import { readPrimaryInfo } from './info.js';
 import type { Primary, Topology } from './primary.js';
+import { DENIED_KEY, isRefusal, UNKNOWN } from './refusals.js';
 import type { RedisSettings } from './settings.js';
 
 /** The first DEL gets the script past a full Redis, and proves that the second will take back what the command wrote. */
@@ -12,10 +14,6 @@ redis.call('DEL', KEYS[1])
 redis.call(ARGV[1], KEYS[1], unpack(ARGV, 2))
 redis.call('DEL', KEYS[1])`;
 
-// Redis words these differently inside a script, and from version to version.
-const UNKNOWN = /unknown (redis )?command/i;
-const DENIED = /NOPERM|ACL failure|user executing the script/;
-const DENIED_KEY = /\baccess\b.*\bkey/;
 /** States that pass, and in which Verify still works. */
 const NO_WRITES = /\b(OOM|MISCONF|NOREPLICAS)\b/;
 
@@ -44,8 +42,7 @@ export async function probeRedis(topology: Topology, settings: RedisSettings): P
 
 async function probePrimary(primary: Primary, patterns: string[]): Promise<void> {
   // A replica would answer the trials with errors that hide the cause. If INFO fails here, its own trial says why.
-  const info = await primary.run('', (client) => client.info('replication')).catch(() => '');
-  if (/^role:slave/m.test(info)) primary.drop(new Error('it is a replica, not a primary'));
+  await readPrimaryInfo(primary).catch(() => {});
 
   const keys = patterns.map((pattern) => ({
     pattern,
@@ -85,10 +82,6 @@ function explainConnection(error: unknown): Error {
   const message = rootMessage(error);
   if (!command || !isRefusal(message)) return withAdvice(unavailable('Redis', error));
   return explain([{ command: command === 'CLUSTER' ? 'CLUSTER SLOTS' : command, message }]);
-}
-
-export function isRefusal(message: string): boolean {
-  return DENIED.test(message) || UNKNOWN.test(message);
 }
 
 function explain(refusals: Refusal[]): UsageError {

@@ -2,7 +2,7 @@ import { unavailable } from '../../protocol/errors.js';
 import { SECOND } from '../../runtime/clock.js';
 import { rootMessage } from '../../runtime/logger.js';
 import type { Topology } from './primary.js';
-import { isRefusal } from './probe.js';
+import { isRefusal } from './refusals.js';
 
 /** Undefined if Redis does not allow TIME. Of a Cluster, all servers ask the same primary. */
 export async function redisTime(topology: Topology): Promise<number | undefined> {

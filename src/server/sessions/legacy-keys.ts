@@ -12,8 +12,6 @@ export interface LegacyWrite {
 /** Redis times a key by its own clock, so one that is missing this close to its end may simply have expired. */
 const EXPIRY_MARGIN = 3 * SECOND;
 
-export const LEGACY_PATTERNS = ['lt_*', 'user:*:platform:*', 'user:*:withdrawn:*'];
-
 const NOT_COPIED = { copiedAt: 0, withdrawn: false, uuid: '', fingerprint: '' };
 
 /** Copies tokens to the keys where services written for older back ends look them up. */
