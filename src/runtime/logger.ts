@@ -43,5 +43,5 @@ export function createLogger(level: Level | 'silent', destination?: DestinationS
 export function rootMessage(error: unknown): string {
   if (!(error instanceof Error)) return String(error);
   const inner = error instanceof AggregateError ? error.errors[0] : error.cause;
-  return inner === undefined ? error.message.replace(/\s+/g, ' ') : rootMessage(inner);
+  return inner === undefined || inner === null ? error.message.replace(/\s+/g, ' ') : rootMessage(inner);
 }
