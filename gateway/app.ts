@@ -1,12 +1,12 @@
 import express, { type ErrorRequestHandler, type Express, type Request, type Response } from 'express';
-import { DEFAULT_DIALECT, DIALECTS } from './dialects/index.js';
+import { DEFAULT_DIALECT, DIALECTS, ENDPOINTS } from './dialects/index.js';
 import { Exchange, type Gateway } from './exchange.js';
 import { Refusal } from './failure.js';
 import { mountInfrastructure } from './infrastructure.js';
 import { serveJsonApi } from './json-api/serve.js';
 import { text } from './messages.js';
 import { allowOrigins } from './origins.js';
-import { respond, serveRoutes, type Target } from './respond.js';
+import { respond, serveRoutes } from './respond.js';
 import { mountTestPage } from './test-page/serve.js';
 
 export function createApp(gateway: Gateway): Express {
@@ -19,11 +19,9 @@ export function createApp(gateway: Gateway): Express {
   app.use(allowOrigins(settings.HUFU_CORS_ORIGINS));
   if (settings.HUFU_JSON_API) app.use(serveJsonApi(gateway));
 
-  const targets = DIALECTS.flatMap((dialect) => dialect.routes.map((route): Required<Target> => ({ dialect, route })));
-  for (const target of targets.filter(({ route }) => !route.when)) {
-    const { path, methods } = target.route;
-    const guests = targets.filter(({ route }) => route.when && route.path === path);
-    for (const method of methods) app[method](path, serveRoutes(gateway, [target, ...guests]));
+  for (const endpoint of ENDPOINTS) {
+    const { path, methods } = endpoint[0].route;
+    for (const method of methods) app[method](path, serveRoutes(gateway, endpoint));
   }
 
   function refuse(request: Request, response: Response, error: unknown): Promise<void> {

@@ -10,6 +10,9 @@ export interface Target<Envelope = Dialect> {
   route?: Route;
 }
 
+/** The routes that share a path. The first is the default. */
+export type Endpoint = [Required<Target>, ...Required<Target>[]];
+
 /**
  * Takes every request through the same steps: admit, do the work, put a failure in the target's envelope, then
  * record. `label` names the request in logs and metrics; its URL, which may hold anything, never does.
@@ -49,7 +52,7 @@ export async function respond(
 }
 
 /** Serves the routes that share a method and a path. The first takes whatever no other recognises. */
-export function serveRoutes(gateway: Gateway, targets: [Required<Target>, ...Required<Target>[]]): RequestHandler {
+export function serveRoutes(gateway: Gateway, targets: Endpoint): RequestHandler {
   return (request: Request, response: Response) => {
     const exchange = new Exchange(gateway, request, response);
     const target = { ...targets[0] };

@@ -10,7 +10,7 @@ import { toFailure } from '../dist/gateway/failure.js';
 import * as jsonApi from '../dist/gateway/json-api/errors.js';
 import { httpStatus } from '../dist/src/client/http.js';
 import { HufuError } from '../dist/src/protocol/errors.js';
-import { STATUSES } from '../dist/src/protocol/wire.js';
+import { STATUSES } from '../dist/src/protocol/status.js';
 
 const PAGE = 'docs/errors.md';
 const TABLE = /(?<=<!-- reasons: .* -->\n)[\s\S]*(?=<!-- \/reasons -->)/;

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { AccountKind, Policy, type Tokens } from '../../src/client/index.js';
+import { statusName } from '../../src/client/refusal.js';
 import { hasReason, type ReasonName } from '../../src/protocol/errors.js';
 import { displayId } from '../../src/protocol/limits.js';
 import { fieldSchema, Refusal, reasonSchema } from '../failure.js';
@@ -168,12 +169,6 @@ const userInfo = route({
     return { code: 200 as const, msg: exchange.say(text('获取成功', 'OK')), data };
   },
 });
-
-function statusName(reason: ReasonName, code: number): string | undefined {
-  if (code === 403) return 'PERMISSION_DENIED';
-  if (code === 401) return /^(TOKEN|SESSION)_/.test(reason) ? 'TOKEN_ERROR' : 'AUTH_ERROR';
-  return undefined;
-}
 
 export const v2: Dialect = {
   name: 'v2',

@@ -2,7 +2,7 @@ import { status as grpcStatus } from '@grpc/grpc-js';
 import { httpStatus } from '../../src/client/http.js';
 import { errorDetails } from '../../src/protocol/error-details.js';
 import { HufuError, type ReasonName } from '../../src/protocol/errors.js';
-import { formatViolation, STATUSES } from '../../src/protocol/wire.js';
+import { formatViolation, STATUSES } from '../../src/protocol/status.js';
 import type { Failure } from '../failure.js';
 import type { Answer } from '../route.js';
 

@@ -1,8 +1,7 @@
 import { createRequire } from 'node:module';
 import { z } from 'zod';
-import { DEFAULT_DIALECT, DIALECTS } from '../dialects/index.js';
+import { DEFAULT_DIALECT, DIALECTS, ENDPOINTS } from '../dialects/index.js';
 import { checkReply, forwardAuth } from '../forward-auth.js';
-import type { Target } from '../respond.js';
 import type { GatewaySettings } from '../settings.js';
 import {
   describeOperation,
@@ -81,14 +80,12 @@ const JWKS = {
 
 /** The OpenAPI document of a gateway with these settings. */
 export function describeApi(settings: Pick<GatewaySettings, 'HUFU_HTTP_STATUS'>): object {
-  const targets = DIALECTS.flatMap((dialect) => dialect.routes.map((route): Required<Target> => ({ dialect, route })));
   const paths: Record<string, Record<string, object>> = {};
-  for (const target of targets.filter(({ route }) => !route.when)) {
-    const { path, methods } = target.route;
-    const guests = targets.filter(({ route }) => route.when && route.path === path);
+  for (const endpoint of ENDPOINTS) {
+    const { path, methods } = endpoint[0].route;
     const template = path.replace(/:(\w+)/g, '{$1}');
     for (const method of methods) {
-      const operation = describeOperation(method, [target, ...guests], settings.HUFU_HTTP_STATUS === 'always-200');
+      const operation = describeOperation(method, endpoint, settings.HUFU_HTTP_STATUS === 'always-200');
       paths[template] = { ...paths[template], [method]: operation };
     }
   }

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { COOKIE_AGE_HEADER } from '../origins.js';
 import { REFRESH_COOKIE } from '../refresh-cookie.js';
-import type { Target } from '../respond.js';
+import type { Endpoint, Target } from '../respond.js';
 import type { Dialect, Route } from '../route.js';
 
 export const SECURITY_SCHEMES = {
@@ -96,11 +96,7 @@ function bodyExamples(targets: Required<Target>[]): Record<string, object> {
 }
 
 /** OpenAPI has one operation for a method and a path, so routes that share them become its alternatives. */
-export function describeOperation(
-  method: string,
-  targets: [Required<Target>, ...Required<Target>[]],
-  always200: boolean,
-): object {
+export function describeOperation(method: string, targets: Endpoint, always200: boolean): object {
   const [{ route, dialect }] = targets;
   const dialects = [...new Set(targets.map((target) => target.dialect))];
   const alternatives = (pick: (route: Route) => z.ZodType | undefined) =>

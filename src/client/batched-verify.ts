@@ -7,7 +7,7 @@ import type {
 } from '../protocol/gen/hufu/auth/v1/auth.js';
 import { Reason } from '../protocol/gen/hufu/auth/v1/types.js';
 import { LIMITS } from '../protocol/limits.js';
-import { parseViolation } from '../protocol/wire.js';
+import { parseViolation } from '../protocol/status.js';
 import { createBatcher } from '../runtime/batcher.js';
 import type { CallOptions } from './channel.js';
 import type { Verified } from './verify-request.js';

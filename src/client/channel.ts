@@ -11,7 +11,8 @@ import {
 } from '@grpc/grpc-js';
 import { HufuError } from '../protocol/errors.js';
 import type { Device } from '../protocol/gen/hufu/auth/v1/types.js';
-import { fromStatus, isAnswer, setText } from '../protocol/wire.js';
+import { fromStatus, isAnswer } from '../protocol/status.js';
+import { setText } from '../protocol/wire.js';
 
 export interface TlsOptions {
   /** The certificate authority to trust, in PEM. By default, the system's authorities. */

@@ -3,7 +3,7 @@ import { status } from '@grpc/grpc-js';
 import type { ReasonName } from '../protocol/errors.js';
 import type { Device } from '../protocol/gen/hufu/auth/v1/types.js';
 import { LIMITS } from '../protocol/limits.js';
-import { STATUSES } from '../protocol/wire.js';
+import { STATUSES } from '../protocol/status.js';
 
 const HTTP_STATUSES: Partial<Record<status, number>> = {
   [status.INVALID_ARGUMENT]: 400,

@@ -1,7 +1,8 @@
 import { isIP } from 'node:net';
 import { type Metadata, ServerInterceptingCall, type ServerInterceptor, status } from '@grpc/grpc-js';
 import { HufuError } from '../protocol/errors.js';
-import { bearerToken, getText, toStatus } from '../protocol/wire.js';
+import { toStatus } from '../protocol/status.js';
+import { bearerToken, getText } from '../protocol/wire.js';
 import type { Watch } from './cache/watches.js';
 import type { HufuClient } from './client.js';
 import { checkOptions, demandsOf, type GuardOptions } from './guard.js';

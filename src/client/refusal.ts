@@ -1,4 +1,4 @@
-import { HufuError } from '../protocol/errors.js';
+import { HufuError, type ReasonName } from '../protocol/errors.js';
 import { httpStatus } from './http.js';
 
 // How the HTTP guards, the interceptor and forward auth refuse a request.
@@ -28,11 +28,16 @@ export function asRefusal(thrown: unknown): HufuError {
   return known ? thrown : new HufuError('UNAVAILABLE', undefined, { cause: thrown });
 }
 
+/** The `status` field of the v2 dialect's envelope. */
+export function statusName(reason: ReasonName, code: number): string | undefined {
+  if (code === 401) return /^(TOKEN|SESSION)_/.test(reason) ? 'TOKEN_ERROR' : 'AUTH_ERROR';
+  return code === 403 ? 'PERMISSION_DENIED' : undefined;
+}
+
 /** In the envelope of the v2 dialect. */
 export function refusalBody({ reason }: Pick<HufuError, 'reason'>, msg: string) {
   const code = refusalStatus({ reason });
-  const unauthenticated = /^(TOKEN|SESSION)_/.test(reason) ? 'TOKEN_ERROR' : 'AUTH_ERROR';
-  return { code, msg, status: { 401: unauthenticated, 403: 'PERMISSION_DENIED', 503: undefined }[code], reason };
+  return { code, msg, status: statusName(reason, code), reason };
 }
 
 export function toRefusal(thrown: unknown): Refusal {

@@ -1,12 +1,7 @@
 import type { Server, ServerUnaryCall, sendUnaryData } from '@grpc/grpc-js';
 import { asHufuError, HufuError, hasReason, type ReasonName } from '../../protocol/errors.js';
-import {
-  defineMethod,
-  type RequestOf,
-  type ResponseOf,
-  type ServiceDescription,
-  toStatus,
-} from '../../protocol/wire.js';
+import { toStatus } from '../../protocol/status.js';
+import { defineMethod, type RequestOf, type ResponseOf, type ServiceDescription } from '../../protocol/wire.js';
 import { Throttled } from '../credentials/throttle.js';
 import { ACCESS, type Access, authorize } from './access.js';
 import { Call } from './call.js';

@@ -8,7 +8,7 @@ import type {
 } from '../../../protocol/gen/hufu/auth/v1/auth.js';
 import { LIMITS } from '../../../protocol/limits.js';
 import { requireDemands } from '../../../protocol/permissions.js';
-import { formatViolation } from '../../../protocol/wire.js';
+import { formatViolation } from '../../../protocol/status.js';
 import { accountOf } from '../../sessions/record.js';
 import type { Call } from '../call.js';
 
