@@ -17,7 +17,7 @@ function run(command, args, options) {
 }
 
 if (!process.argv.includes('--no-install') && !existsSync(COMPILER)) {
-  run('npm', ['ci', '--include=dev', '--ignore-scripts'], { shell: process.platform === 'win32' });
+  run('npm', ['ci', '--include=dev', '--ignore-scripts', '--loglevel=error'], { shell: process.platform === 'win32' });
 }
 
 const sources = [...FOLDERS.flatMap(tree), 'tsconfig.json', 'tsconfig.cjs.json'];

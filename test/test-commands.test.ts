@@ -10,7 +10,7 @@ const read = (path) => readFileSync(join(ROOT, path), 'utf8');
 /** The vitest project of each test command in .ci/run. A command that is given arguments may run less, so is left out. */
 function projectsInCi() {
   const { scripts } = JSON.parse(read('package.json'));
-  const commands = read('.ci/run').matchAll(/^npm (?:run )?(test\S*)(?: [&|].*)?$/gm);
+  const commands = read('.ci/run').matchAll(/^(?:as_root )?npm (?:run )?(test\S*)(?: [&|].*)?$/gm);
   return [...commands].flatMap(([, name]) => /--project (\S+)/.exec(scripts[name])?.[1] ?? []);
 }
 

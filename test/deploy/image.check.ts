@@ -14,15 +14,9 @@ import { BASE_IMAGE, makeBaseImage } from './base-image.js';
 import { createBuildah } from './buildah.js';
 import { createLoopback } from './loopback.js';
 import { portOf, renderCompose, renderKubernetes, run } from './manifests.js';
+import { lacksRoot } from './root.js';
 
-const isRoot = process.getuid?.() === 0;
-if (!isRoot) {
-  const problem = 'The check of the image needs root, because buildah mounts folders and changes the user.';
-  if (process.env.CI) throw new Error(problem);
-  console.warn(`${problem} It is skipped.`);
-}
-
-describe.skipIf(!isRoot || lacks('buildah', 'postgres', 'redis', 'openssl'))('the image', () => {
+describe.skipIf(lacksRoot || lacks('buildah', 'postgres', 'redis', 'openssl'))('the image', () => {
   const tool = {};
   const image = {};
   const token = randomUUID();

@@ -7,9 +7,10 @@ import { promisify } from 'node:util';
 import { ROOT } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
 import { eventually, stopChild } from '../support/waiting.js';
+import { lacksRoot } from './root.js';
 
-/** For `describe.skipIf`. Only root can mount and boot. */
-export const cannotBoot = lacks('systemd-nspawn') || process.getuid() !== 0;
+/** For `describe.skipIf`. */
+export const cannotBoot = lacksRoot || lacks('systemd-nspawn');
 
 const CLONE = '/srv/clone';
 
