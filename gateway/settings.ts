@@ -77,3 +77,7 @@ export type GatewaySettings = Values<typeof GATEWAY_SETTINGS>;
 export function readGatewaySettings(environment: Environment): GatewaySettings {
   return readSettings(GATEWAY_SETTINGS, withDefaultTarget(environment), checkConnection);
 }
+
+export function opsPortOf(settings: GatewaySettings): number {
+  return settings.GATEWAY_OPS_PORT ?? settings.OPS_PORT ?? 9465;
+}

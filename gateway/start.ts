@@ -13,7 +13,7 @@ import { createApp } from './app.js';
 import { createAddressReader } from './client-address.js';
 import type { Gateway } from './exchange.js';
 import { GatewayMetrics } from './metrics.js';
-import type { GatewaySettings } from './settings.js';
+import { type GatewaySettings, opsPortOf } from './settings.js';
 
 export interface GatewayOptions {
   settings: GatewaySettings;
@@ -26,8 +26,6 @@ export interface RunningGateway extends Service {
   port: number;
   opsPort: number | undefined;
 }
-
-const OPS_PORT = 9465;
 
 /** Longer than any common balancer keeps an idle connection, so that it never reuses one that is being closed. */
 const KEEP_ALIVE = 620 * SECOND;
@@ -66,10 +64,9 @@ export function startGateway(options: GatewayOptions): Promise<RunningGateway> {
     answerMalformedRequests(server);
 
     const isReady = async () => server.listening && !gateway.draining && isConnected();
-    const opsPort = settings.GATEWAY_OPS_PORT ?? settings.OPS_PORT ?? OPS_PORT;
     const ops = options.registry
       ? undefined
-      : await startOpsServer({ host: settings.HOST, port: opsPort, registry, isReady });
+      : await startOpsServer({ host: settings.HOST, port: opsPortOf(settings), registry, isReady });
     resources.defer(() => ops?.close());
     const port = await listen(server, 'PORT', settings.HOST, settings.PORT);
     resources.defer(() => closeHttp(server));

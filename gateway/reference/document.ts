@@ -19,7 +19,7 @@ const { version } = createRequire(import.meta.url)('hufu/package.json');
 const INTRODUCTION = `Sign users in and out, and renew and check their tokens. The four dialects share their users and \
 sessions. For a new client, use **pair**.
 
-The examples use the demo user of \`hufu dev\`, where every login succeeds as it is filled in. Replace a value such as \
+The examples use the demo user of \`hufu dev\`, so there you can send each login unchanged. Replace a value such as \
 \`<token from the login>\` with your own.
 
 A body is JSON or a form. Every failure has a \`reason\`, which is the same in all dialects and languages. A later \

@@ -39,7 +39,7 @@ program
   .description('check the settings, the stores and the connection to the server, and say what to change')
   .addArgument(new Argument('[part]', 'check only what this process needs').choices(['server', 'gateway']))
   .option('--json', 'print JSON')
-  .action(async (part, options) => (await import('./doctor/command.js')).doctor(loadEnvironment(), part, options));
+  .action(async (part, options) => (await import('./doctor/command.js')).doctor(part, options));
 program
   .command('rebind')
   .description('let servers use Redis with the database in DATABASE_URL, after you restored or moved that database')

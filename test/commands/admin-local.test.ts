@@ -47,7 +47,7 @@ describe('hufu keys generate', () => {
     expect(readFileSync(`${path}.pub`, 'utf8')).not.toContain('PRIVATE');
 
     const again = await run('keys generate --out signing.pem');
-    expect([again.code, again.stderr]).toEqual([1, 'hufu: signing.pem exists already; choose another --out\n']);
+    expect([again.code, again.stderr]).toEqual([1, 'hufu: signing.pem exists already, and was not changed\n']);
     expect(readFileSync(path, 'utf8')).toBe(written);
   });
 });

@@ -1,4 +1,5 @@
-import { readFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, inject, it, onTestFinished, vi } from 'vitest';
 import { checkClock } from '../../src/cli/doctor/clock.js';
@@ -32,14 +33,33 @@ const migrated = async () => (await startStores('postgres')).env;
 const contents = (env) =>
   query(env.DATABASE_URL, `select schema_to_xml('public', true, false, '')::text as everything`);
 
+const gatewayOf = (hufu) => ({ HUFU_GRPC_TARGET: hufu.target, GATEWAY_OPS_PORT: `${hufu.gateway.opsPort}` });
+
+function folderWith(settings) {
+  const folder = realpathSync(mkdtempSync(join(tmpdir(), 'hufu-doctor-')));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  writeFileSync(
+    join(folder, '.env'),
+    Object.entries(settings)
+      .map(([name, value]) => `${name}=${value}\n`)
+      .join(''),
+  );
+  return folder;
+}
+
 describe.skipIf(lacks('postgres', 'redis'))('hufu doctor', () => {
   it('passes a running installation, in the lines that the manual shows', async () => {
     const env = { ...(await migrated()), REDIS_URL: (await redisWith(DURABLE)).url };
     const hufu = await untilTheEnd(startHufu({ store: 'postgres', env }));
-    const { code, stdout, stderr } = await runHufu(['doctor'], { ...TEST_ENV, ...env, HUFU_GRPC_TARGET: hufu.target });
+    const cwd = folderWith({ ...TEST_ENV, ...env, ...gatewayOf(hufu) });
+    const { code, stdout, stderr } = await runHufu(['doctor'], {}, { cwd });
 
     const [, shown] = /```text\n(ok .*?)```/s.exec(readFileSync(join(ROOT, 'docs/doctor.md'), 'utf8'));
-    const general = (text) => text.replace(/test_\w+/, 'hufu').replace(/\d[\d.:]+/g, 'N');
+    const general = (text) =>
+      text
+        .replace(cwd, '/etc/hufu')
+        .replace(/test_\w+/, 'hufu')
+        .replace(/\d[\d.:]+/g, 'N');
     expect({ code, stdout: general(stdout), stderr }).toEqual({ code: 0, stdout: general(shown), stderr: '' });
   });
 
@@ -64,13 +84,27 @@ describe.skipIf(lacks('postgres', 'redis'))('hufu doctor', () => {
   it('checks one part alone, and exits with 0 after a warning', async () => {
     const env = await migrated();
     const hufu = await untilTheEnd(startHufu({ store: 'postgres', env }));
-    expect(await runHufu(['doctor', 'gateway'], { HUFU_GRPC_TARGET: hufu.target })).toMatchObject({
+    expect(await runHufu(['doctor', 'gateway'], gatewayOf(hufu))).toMatchObject({
       code: 0,
-      stdout: line(/^ok +gateway settings.*\nok +gateway to server.*\n0 failures, 0 warnings/),
+      stdout: line(/^ok +environment +variables only.*\n(ok +gateway .*\n){3}0 failures, 0 warnings/),
     });
     expect(await runHufu(['doctor', 'server'], { ...env, JWT_SECRET })).toMatchObject({
       code: 0,
       stdout: line(/warning +server settings +HUFU_API_KEYS is empty.*privileges[^\n]*\n0 failures, 1 warning/s),
+    });
+  });
+
+  it('counts a misspelt name and a gateway that is not running, and fails on a .env that it cannot read', async () => {
+    const hufu = await untilTheEnd(startHufu({ store: 'postgres' }));
+    const cwd = folderWith({ ...gatewayOf(hufu), GATEWAY_OPS_PORT: await freePort(), HUFU_CORS_ORIGIN: 'loopback' });
+    expect((await runHufu(['doctor', 'gateway'], {}, { cwd })).stdout).toMatch(
+      /warning +environment +HUFU_CORS_ORIGIN is not.*warning +gateway process +no gateway.*0 failures, 2 warnings/s,
+    );
+    rmSync(join(cwd, '.env'));
+    mkdirSync(join(cwd, '.env'));
+    expect(await runHufu(['doctor'], {}, { cwd })).toMatchObject({
+      code: 1,
+      stdout: expect.stringContaining(`cannot read ${cwd}/.env (EISDIR)`),
     });
   });
 
@@ -91,6 +125,7 @@ describe.skipIf(lacks('postgres', 'redis'))('hufu doctor', () => {
     expect(await complaints(checkGateway, { PORT: 'http' })).toEqual([
       line(/^failed gateway settings: PORT must/),
       'skipped gateway to server',
+      'skipped gateway process',
     ]);
     const REDIS_URL = `${(await redisWith(DURABLE)).url}?db=2`;
     expect(await complaints(checkServer, { ...(await migrated()), REDIS_URL, HUFU_API_KEY: `${API_KEY}x` })).toEqual([
@@ -200,15 +235,18 @@ describe.skipIf(lacks('postgres', 'redis'))('hufu doctor', () => {
       const secure = await untilTheEnd(
         startHufu({ env: { GRPC_TLS_CERT: tls.server.cert, GRPC_TLS_KEY: tls.server.key }, demoUsers: false }),
       );
-      const at = ({ target }) => ({ HUFU_GRPC_TARGET: target.replace('127.0.0.1', 'localhost') });
+      const at = (hufu) => ({ ...gatewayOf(hufu), HUFU_GRPC_TARGET: hufu.target.replace('127.0.0.1', 'localhost') });
       for (const env of [
         at(secure),
         { ...at(secure), HUFU_GRPC_TLS_CA: tls.otherCa.cert },
         { ...at(plain), HUFU_GRPC_TLS: 'true' },
       ]) {
-        expect(await complaints(checkGateway, env)).toEqual([line(/^failed gateway to server: .*HUFU_GRPC_TLS/)]);
+        expect(await complaints(checkGateway, env)).toContainEqual(line(/^failed gateway to server: .*HUFU_GRPC_TLS/));
       }
-      expect(await complaints(checkGateway, { ...at(secure), HUFU_GRPC_TLS_CA: tls.ca.cert })).toEqual([]);
+      // The gateway that was started beside this server has no TLS settings.
+      expect(await complaints(checkGateway, { ...at(secure), HUFU_GRPC_TLS_CA: tls.ca.cert })).toEqual([
+        line(/^warning gateway process: no gateway is ready/),
+      ]);
     });
   });
 });

@@ -95,7 +95,7 @@ function generate(options: GenerateOptions): void {
 /** Overwrites nothing: the file may hold the only copy of a key that is in use. */
 function save(path: string, secret: string, publicKey?: string): void {
   const taken = [path, ...(publicKey ? [`${path}.pub`] : [])].find((file) => existsSync(file));
-  if (taken) throw new UsageError(`${taken} exists already; choose another --out`);
+  if (taken) throw new UsageError(`${taken} exists already, and was not changed`);
   writeFileSync(path, secret, { flag: 'wx', mode: 0o600 });
   if (publicKey) writeFileSync(`${path}.pub`, publicKey, { flag: 'wx' });
 }

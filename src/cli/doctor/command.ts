@@ -1,18 +1,18 @@
-import type { Environment } from '../../runtime/settings/read.js';
 import { counted, type OutputOptions, printable, report } from '../admin/output.js';
+import { readEnvironment } from '../environment.js';
 import { type Finding, Findings } from './findings.js';
 import { checkGateway } from './gateway.js';
 import { checkServer } from './server.js';
+import { checkEnvironment } from './settings.js';
 
 /** Changes nothing in either store, so it is safe beside running servers. Only a failed check makes it exit with 1. */
-export async function doctor(
-  environment: Environment,
-  part: 'server' | 'gateway' | undefined,
-  options: OutputOptions,
-): Promise<void> {
+export async function doctor(part: 'server' | 'gateway' | undefined, options: OutputOptions): Promise<void> {
   const findings = new Findings((finding) => options.json || print(finding));
-  if (part !== 'gateway') await checkServer(findings, environment);
-  if (part !== 'server') await checkGateway(findings, environment);
+  if (await findings.check('environment', checkEnvironment)) {
+    const { environment } = readEnvironment();
+    if (part !== 'gateway') await checkServer(findings, environment);
+    if (part !== 'server') await checkGateway(findings, environment);
+  }
 
   const count = (wanted: Finding['status']) => findings.all.filter(({ status }) => status === wanted).length;
   const ok = count('failed') === 0;

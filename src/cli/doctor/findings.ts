@@ -9,7 +9,7 @@ export interface Finding {
 
 /** What a check saw, and whatever is unwise about it. A check that finds something wrong throws instead. */
 export interface Outcome {
-  saw: string;
+  saw?: string;
   warnings?: (string | false | undefined)[];
 }
 
@@ -24,7 +24,7 @@ export class Findings {
   async check(name: string, run: Check): Promise<boolean> {
     try {
       const { saw, warnings } = await run();
-      this.#add(name, 'ok', saw);
+      if (saw) this.#add(name, 'ok', saw);
       for (const warning of new Set(warnings)) if (warning) this.#add(name, 'warning', warning);
       return true;
     } catch (error) {

@@ -1,6 +1,8 @@
-import { type GatewaySettings, readGatewaySettings } from '../../../gateway/settings.js';
+import { type GatewaySettings, opsPortOf, readGatewaySettings } from '../../../gateway/settings.js';
 import { createClient } from '../../client/client.js';
 import { clientOptions } from '../../client/settings.js';
+import { hostAndPort } from '../../runtime/addresses.js';
+import { SECOND } from '../../runtime/clock.js';
 import type { Environment } from '../../runtime/settings/read.js';
 import { reach } from '../reach.js';
 import type { Findings, Outcome } from './findings.js';
@@ -10,7 +12,10 @@ export async function checkGateway(findings: Findings, environment: Environment)
     readGatewaySettings(environment);
     return { saw: 'valid' };
   });
-  await findings.checkIf(valid, 'gateway to server', () => checkConnection(readGatewaySettings(environment)));
+  const reached = await findings.checkIf(valid, 'gateway to server', () =>
+    checkConnection(readGatewaySettings(environment)),
+  );
+  await findings.checkIf(reached, 'gateway process', () => checkProcess(readGatewaySettings(environment)));
 }
 
 async function checkConnection(settings: GatewaySettings): Promise<Outcome> {
@@ -22,4 +27,13 @@ async function checkConnection(settings: GatewaySettings): Promise<Outcome> {
   } finally {
     hufu.close();
   }
+}
+
+/** Good settings do not show that the gateway runs: its port may be taken, or its user unable to read them. */
+async function checkProcess(settings: GatewaySettings): Promise<Outcome> {
+  const host = ['0.0.0.0', '::'].includes(settings.HOST) ? '127.0.0.1' : settings.HOST;
+  const url = `http://${hostAndPort(host, opsPortOf(settings))}/readyz`;
+  const response = await fetch(url, { signal: AbortSignal.timeout(3 * SECOND) }).catch(() => undefined);
+  if (response?.ok) return { saw: `${url} reports that it is ready` };
+  return { warnings: [`no gateway is ready at ${url}; if one should be running on this host, read its log`] };
 }

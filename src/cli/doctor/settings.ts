@@ -5,8 +5,15 @@ import { type Environment, readSettings } from '../../runtime/settings/read.js';
 import { usesRedis } from '../../server/redis/settings.js';
 import { ignoredUrlParts } from '../../server/redis/url-warnings.js';
 import { readServerSettings } from '../../server/settings.js';
+import { readEnvironment } from '../environment.js';
 import { ADMIN_SETTINGS } from '../settings.js';
 import type { Outcome } from './findings.js';
+
+/** It names the folder, because running in the wrong one makes every setting seem to be missing. */
+export function checkEnvironment(): Outcome {
+  const { hasFile, warnings } = readEnvironment();
+  return { saw: `${hasFile ? 'read the' : 'variables only; there is no'} .env file in ${process.cwd()}`, warnings };
+}
 
 export function checkServerSettings(environment: Environment): Outcome {
   const settings = readServerSettings(environment);

@@ -29,5 +29,5 @@ export function withAdvice(error: Error): Error {
   if (!hasReason(error, 'UNAVAILABLE')) return error;
   const cause = rootMessage(error);
   const [, advice] = ADVICE.find(([pattern]) => pattern.test(cause)) ?? [];
-  return advice ? new UsageError(`${error.message}: ${cause}`, advice) : error;
+  return advice ? new UsageError(`${error.message}: ${cause.replace(/\.$/, '')}`, advice) : error;
 }
