@@ -60,11 +60,20 @@ describe.skipIf(cannotBoot || lacks('postgres', 'redis'))('docs/systemd.md, run 
 
   it('moves sessions to a Redis that keeps its password and its data through a restart', async () => {
     const old = await newToken();
-    expect(await host.run(addRedis)).toMatch(/stored in Redis.*\n0 failures, 0 warnings\.\n$/s);
+    expect(await host.run(addRedis)).toMatch(/stored in Redis.*\n0 failures, 0 warnings\.\nDELETE [1-9]/s);
     const token = await newToken();
     expect(await profileStatus(old)).toBe('401');
     expect(await host.run('systemctl restart redis-server && redis-cli ping')).toContain('NOAUTH');
     await accepted(token);
+  });
+
+  it('loses no setting and no secret when steps are repeated', async () => {
+    const files = () => host.run('cd /etc/hufu && stat -c "%a %U %n" secrets/* && sha256sum .env secrets/*');
+    const before = await files();
+    // A reader's shell goes on after a command has failed.
+    for (const block of [settings, secrets, database, addRedis]) await host.run(`set +e\n${block}\ntrue`);
+    expect(await files()).toBe(before);
+    expect(before.match(/^600 hufu /gm)).toHaveLength(5);
   });
 
   it('upgrades with a clean stop, and signs nobody out', async () => {
