@@ -27,7 +27,7 @@ export async function replay(primary: Primary, changes: Change[], options: Repla
       }));
     } catch (error) {
       if (!isUnreadable(error)) throw error;
-      logger.error({ error, userId }, 'skipped an unreadable session record while replaying the journal');
+      logger.error({ error, userId }, 'the journal skipped a session record that cannot be read');
     }
   }
 
