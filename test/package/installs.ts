@@ -49,5 +49,6 @@ export async function setup({ provide }) {
     throw failure.reason;
   }
   provide('scratch', scratch);
+  provide('runFolder', scratch);
   return remove;
 }
