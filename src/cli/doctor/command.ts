@@ -1,5 +1,4 @@
 import { counted, type OutputOptions, printable, report } from '../admin/output.js';
-import { readEnvironment } from '../environment.js';
 import { type Finding, Findings } from './findings.js';
 import { checkGateway } from './gateway.js';
 import { checkServer } from './server.js';
@@ -8,11 +7,9 @@ import { checkEnvironment } from './settings.js';
 /** Changes nothing in either store, so it is safe beside running servers. Only a failed check makes it exit with 1. */
 export async function doctor(part: 'server' | 'gateway' | undefined, options: OutputOptions): Promise<void> {
   const findings = new Findings((finding) => options.json || print(finding));
-  if (await findings.check('environment', checkEnvironment)) {
-    const { environment } = readEnvironment();
-    if (part !== 'gateway') await checkServer(findings, environment);
-    if (part !== 'server') await checkGateway(findings, environment);
-  }
+  const read = await findings.check('environment', checkEnvironment);
+  if (read && part !== 'gateway') await checkServer(findings, read.environment);
+  if (read && part !== 'server') await checkGateway(findings, read.environment);
 
   const count = (wanted: Finding['status']) => findings.all.filter(({ status }) => status === wanted).length;
   const ok = count('failed') === 0;

@@ -13,29 +13,33 @@ export interface Outcome {
   warnings?: (string | false | undefined)[];
 }
 
-type Check = () => Outcome | Promise<Outcome>;
-
 export class Findings {
   readonly all: Finding[] = [];
 
   constructor(private readonly onFinding: (finding: Finding) => void) {}
 
-  /** Runs a check, and returns whether it passed. It never throws. */
-  async check(name: string, run: Check): Promise<boolean> {
+  /** Runs a check, and returns its outcome if it passed. It never throws. */
+  async check<Result extends Outcome>(name: string, run: () => Result | Promise<Result>): Promise<Result | undefined> {
     try {
-      const { saw, warnings } = await run();
-      if (saw) this.#add(name, 'ok', saw);
-      for (const warning of new Set(warnings)) if (warning) this.#add(name, 'warning', warning);
-      return true;
+      const outcome = await run();
+      if (outcome.saw) this.#add(name, 'ok', outcome.saw);
+      for (const warning of new Set(outcome.warnings)) if (warning) this.#add(name, 'warning', warning);
+      return outcome;
     } catch (error) {
       this.#add(name, 'failed', explain(error));
-      return false;
+      return undefined;
     }
   }
 
-  async checkIf(earlierPassed: boolean, name: string, run: Check): Promise<boolean> {
-    if (!earlierPassed) this.skip(name);
-    return earlierPassed && this.check(name, run);
+  /** Skips the check unless the `earlier` one has passed, and otherwise gives it that outcome. */
+  async checkIf<Earlier extends Outcome, Result extends Outcome>(
+    earlier: Earlier | undefined,
+    name: string,
+    run: (earlier: Earlier) => Promise<Result>,
+  ): Promise<Result | undefined> {
+    if (earlier) return this.check(name, () => run(earlier));
+    this.skip(name);
+    return undefined;
   }
 
   skip(name: string): void {

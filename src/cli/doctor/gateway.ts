@@ -8,14 +8,12 @@ import { reach } from '../reach.js';
 import type { Findings, Outcome } from './findings.js';
 
 export async function checkGateway(findings: Findings, environment: Environment): Promise<void> {
-  const valid = await findings.check('gateway settings', () => {
-    readGatewaySettings(environment);
-    return { saw: 'valid' };
-  });
-  const reached = await findings.checkIf(valid, 'gateway to server', () =>
-    checkConnection(readGatewaySettings(environment)),
-  );
-  await findings.checkIf(reached, 'gateway process', () => checkProcess(readGatewaySettings(environment)));
+  const valid = await findings.check('gateway settings', () => ({
+    saw: 'valid',
+    settings: readGatewaySettings(environment),
+  }));
+  const reached = await findings.checkIf(valid, 'gateway to server', ({ settings }) => checkConnection(settings));
+  await findings.checkIf(reached && valid, 'gateway process', ({ settings }) => checkProcess(settings));
 }
 
 async function checkConnection(settings: GatewaySettings): Promise<Outcome> {

@@ -10,9 +10,10 @@ import { ADMIN_SETTINGS } from '../settings.js';
 import type { Outcome } from './findings.js';
 
 /** It names the folder, because running in the wrong one makes every setting seem to be missing. */
-export function checkEnvironment(): Outcome {
-  const { hasFile, warnings } = readEnvironment();
-  return { saw: `${hasFile ? 'read the' : 'variables only; there is no'} .env file in ${process.cwd()}`, warnings };
+export function checkEnvironment(): Outcome & { environment: Environment } {
+  const { environment, hasFile, warnings } = readEnvironment();
+  const saw = `${hasFile ? 'read the' : 'variables only; there is no'} .env file in ${process.cwd()}`;
+  return { saw, warnings, environment };
 }
 
 export function checkServerSettings(environment: Environment): Outcome {
