@@ -1,4 +1,4 @@
-import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, inject, it, onTestFinished, vi } from 'vitest';
@@ -12,8 +12,9 @@ import { createCertificates } from '../support/certificates.js';
 import { API_KEY, JWT_SECRET, TEST_ENV } from '../support/credentials.js';
 import { freePort } from '../support/host.js';
 import { startHufu, untilTheEnd } from '../support/hufu.js';
+import { codeBlocks, readPage } from '../support/manual.js';
 import { createDatabase, query } from '../support/postgres.js';
-import { ROOT, runHufu } from '../support/processes.js';
+import { runHufu } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
 import { startStores } from '../support/stores.js';
 
@@ -54,7 +55,7 @@ describe.skipIf(lacks('postgres', 'redis'))('hufu doctor', () => {
     const cwd = folderWith({ ...TEST_ENV, ...env, ...gatewayOf(hufu) });
     const { code, stdout, stderr } = await runHufu(['doctor'], {}, { cwd });
 
-    const [, shown] = /```text\n(ok .*?)```/s.exec(readFileSync(join(ROOT, 'docs/doctor.md'), 'utf8'));
+    const [shown] = codeBlocks(readPage('docs/doctor.md'), 'text');
     const general = (text) =>
       text
         .replace(cwd, '/etc/hufu')

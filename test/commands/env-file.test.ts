@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseEnv } from 'node:util';
@@ -10,8 +10,9 @@ import { parseEnvFile } from '../../src/runtime/settings/env-file.js';
 import { PASSWORD } from '../support/credentials.js';
 import { freePort } from '../support/host.js';
 import { createHttp } from '../support/http.js';
+import { codeBlocks, readPage } from '../support/manual.js';
 import { createDatabase } from '../support/postgres.js';
-import { CLI, ROOT, runHufu, spawnHufu } from '../support/processes.js';
+import { CLI, runHufu, spawnHufu } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
 import { eventually } from '../support/waiting.js';
 
@@ -93,7 +94,7 @@ describe('a .env file', () => {
 
 describe('a HUFU_ name', () => {
   it('is known to every command if the manual lists it', () => {
-    const rows = [...readFileSync(join(ROOT, 'docs/settings.md'), 'utf8').matchAll(/^\| `(\w+)`( †)?/gm)];
+    const rows = [...readPage('docs/settings.md').matchAll(/^\| `(\w+)`( †)?/gm)];
     const names = rows.flatMap(([, name, file]) => (file ? [name, `${name}_FILE`] : [name]));
     const environment = Object.fromEntries([...names, 'HUFU_LANG_FILE'].map((name) => [name, 'set']));
     expect(names).toContain('HUFU_API_KEYS_FILE');
@@ -125,8 +126,8 @@ describe('one file for server and gateway', () => {
   });
 
   it.skipIf(lacks('postgres'))('works as the manual shows it', async () => {
-    const manual = readFileSync(join(ROOT, 'docs/env-file.md'), 'utf8');
-    const [file, commands] = [...manual.matchAll(/^```\w+\n([\s\S]+?)^```/gm)].map(([, block]) => block);
+    const manual = readPage('docs/env-file.md');
+    const [[file], [commands]] = [codeBlocks(manual, 'ini'), codeBlocks(manual, 'sh')];
     const own = { DATABASE_URL: await createDatabase(inject('postgresUrl')) };
     for (const [name] of file.matchAll(/^\w*PORT/gm)) own[name] = await freePort();
     const cwd = folderWith(file.replace(/^(\w+)=.*/gm, (line, name) => (own[name] ? `${name}=${own[name]}` : line)));

@@ -1,16 +1,14 @@
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { parse, stringify } from 'yaml';
-import { ROOT } from '../support/processes.js';
+import { codeBlocks, readPage } from '../support/manual.js';
 import { lacks } from '../support/programs.js';
 import { DEPLOY, portOf, renderKubernetes } from './manifests.js';
 import { validateStrictly } from './schema.js';
 import { readSettingsOf, unknownSettings } from './settings.js';
 
-const read = (path) => readFileSync(join(ROOT, path), 'utf8');
-const { version } = JSON.parse(read('package.json'));
-const alerts = read('deploy/monitoring/alerts.yaml');
+const { version } = JSON.parse(readPage('package.json'));
+const alerts = readPage('deploy/monitoring/alerts.yaml');
 const DIRECT = { 'hufu-migrate': { DATABASE_URL: 'postgres://hufu@direct.test/hufu' } };
 
 const withComponent = (name) =>
@@ -120,7 +118,7 @@ describe.skipIf(lacks('kubectl', 'openssl'))('a component', () => {
 });
 
 describe.skipIf(lacks('kubectl', 'openssl'))("the manual's overlay", () => {
-  const blocksOf = (page) => [...read(page).matchAll(/```yaml\n(.*?)```/gs)].map(([, text]) => parse(text));
+  const blocksOf = (page) => codeBlocks(readPage(page), 'yaml').map((text) => parse(text));
   const [overlay, ...additions] = blocksOf('docs/kubernetes.md');
 
   it('renames the image, adds to the settings and moves the Ingress', async () => {

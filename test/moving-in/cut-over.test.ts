@@ -11,6 +11,7 @@ import { API_KEY, JWT_SECRET, PASSWORD } from '../support/credentials.js';
 import { freePort } from '../support/host.js';
 import { bearer, claimsOf } from '../support/http.js';
 import { startHufu } from '../support/hufu.js';
+import { codeBlocks, readPage } from '../support/manual.js';
 import { runNginx } from '../support/nginx.js';
 import { ROOT, runHufu } from '../support/processes.js';
 import { lacks, PROGRAMS } from '../support/programs.js';
@@ -141,9 +142,8 @@ async function runInShell([setUp, ...blocks]) {
 
 describe.skipIf(lacks('nginx', 'php'))('the example of moving in', () => {
   it("works when the guide's commands are run from the top", { timeout: 180_000 }, async () => {
-    const guide = readFileSync(join(ROOT, 'docs/moving-in.md'), 'utf8');
-    const blocks = [...guide.matchAll(/^ *```sh\n([\s\S]+?)^ *```/gm)].map(([, block]) => block);
-    const output = await runInShell(blocks);
+    const guide = readPage('docs/moving-in.md');
+    const output = await runInShell(codeBlocks(guide, 'sh'));
 
     expect(output).toContain(/^```\n(LINE[^`]+)/m.exec(guide)[1]);
     expect(output).toContain('"user":{"id":"21"');

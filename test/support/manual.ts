@@ -7,9 +7,9 @@ export const readPage = (name, root = ROOT) => readFileSync(join(root, name), 'u
 /** The text under one of a page's second-level headings. */
 export const section = (page, heading) => page.split(`\n## ${heading}\n`)[1].split('\n## ')[0];
 
-/** The contents of the code blocks in one language, in order. */
+/** The contents of the code blocks in one language, in order. Those inside a list keep their indentation. */
 export function codeBlocks(text, language) {
-  const blocks = [...text.matchAll(/^```(\w*)\n(.+?)^```/gms)];
+  const blocks = [...text.matchAll(/^ *```(\w*)\n(.+?)^ *```/gms)];
   return blocks.filter(([, label]) => label === language).map(([, , code]) => code);
 }
 
