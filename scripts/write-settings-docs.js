@@ -13,14 +13,46 @@ DATABASE_URL=postgres://hufu:password@localhost/hufu
 JWT_SECRET=<the output of: hufu keys generate>
 \`\`\`
 
-- Hufu also reads a [\`.env\` file](env-file.md) in the working directory. If a variable is set in both places, the
-  environment wins. An empty value counts as unset.
+- Hufu also reads [a \`.env\` file](#the-env-file), but the environment wins. An empty value counts as unset.
 - A process reads its settings once, at start-up. If any are wrong, it reports every problem in one line and exits.
 - Write a duration as \`30s\`, \`15m\`, \`2h\` or \`7d\`. A number without a unit means seconds.
 - A setting marked † can also be read from a file. Add \`_FILE\` to its name and give the path, as in
   \`JWT_SECRET_FILE=/run/secrets/jwt\`.
-- \`SLIDING\`, \`DEVICE\`, \`PAIR\` and \`STRICT_PAIR\` are the four [policies](architecture.md#policies). A policy is a set of
-  rules for a session's tokens, and each login chooses one.
+- \`SLIDING\`, \`DEVICE\`, \`PAIR\` and \`STRICT_PAIR\` are the four [policies](architecture.md#policies).
+`;
+
+const ENV_FILE = `
+## The .env file
+
+Hufu reads \`.env\` in the working directory. On one host, the server, the gateway and the admin commands can share it:
+
+\`\`\`ini
+HOST=127.0.0.1
+DATABASE_URL=postgres://hufu@127.0.0.1/hufu
+JWT_SECRET_FILE=jwt-secret
+HUFU_API_KEYS_FILE=api-key
+HUFU_API_KEY_FILE=api-key
+GRPC_PORT=50061
+PORT=3010
+OPS_PORT=9474
+GATEWAY_OPS_PORT=9475
+\`\`\`
+
+Run these commands once, and then \`hufu serve\` and \`hufu gateway\`:
+
+\`\`\`sh
+hufu keys generate --out jwt-secret
+hufu keys generate --out api-key
+hufu migrate
+\`\`\`
+
+The gateway needs no secrets, so run it as a user who cannot read the key files.
+
+- Write \`NAME=value\`, with an optional \`export\`. Variables such as \`$OTHER\` are not expanded.
+- An unquoted \`#\` starts a comment, even inside a password. A value in single quotes, double quotes or backticks may
+  contain \`#\` and span lines. The only escape is \`\\n\`, in double quotes.
+- Use UTF-8 or UTF-16. A value in another encoding, such as GBK, stops the command. Comments may be in GBK.
+- Commands warn of ignored lines, values that were cut short, and unknown \`HUFU_\` names. Warnings never show a value.
 `;
 
 const EXAMPLE = `# Copy this file to .env, and uncomment the settings that you need. \`hufu dev\` needs none of them.
@@ -47,5 +79,5 @@ function exampleSection([title, table]) {
   return `\n## ${title}\n${lines.join('')}`;
 }
 
-writeFileSync('docs/settings.md', MANUAL + Object.entries(SECTIONS).map(manualSection).join(''));
+writeFileSync('docs/settings.md', MANUAL + Object.entries(SECTIONS).map(manualSection).join('') + ENV_FILE);
 writeFileSync('.env.example', EXAMPLE + Object.entries(SECTIONS).map(exampleSection).join(''));

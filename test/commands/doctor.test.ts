@@ -55,7 +55,7 @@ describe.skipIf(lacks('postgres', 'redis'))('hufu doctor', () => {
     const cwd = folderWith({ ...TEST_ENV, ...env, ...gatewayOf(hufu) });
     const { code, stdout, stderr } = await runHufu(['doctor'], {}, { cwd });
 
-    const [shown] = codeBlocks(readPage('docs/doctor.md'), 'text');
+    const [shown] = codeBlocks(readPage('docs/deploy.md'), 'text');
     const general = (text) =>
       text
         .replace(cwd, '/etc/hufu')

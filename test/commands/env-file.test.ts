@@ -10,7 +10,7 @@ import { parseEnvFile } from '../../src/runtime/settings/env-file.js';
 import { PASSWORD } from '../support/credentials.js';
 import { freePort } from '../support/host.js';
 import { createHttp } from '../support/http.js';
-import { codeBlocks, readPage } from '../support/manual.js';
+import { codeBlocks, readPage, section } from '../support/manual.js';
 import { createDatabase } from '../support/postgres.js';
 import { CLI, runHufu, spawnHufu } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
@@ -126,7 +126,7 @@ describe('one file for server and gateway', () => {
   });
 
   it.skipIf(lacks('postgres'))('works as the manual shows it', async () => {
-    const manual = readPage('docs/env-file.md');
+    const manual = section(readPage('docs/settings.md'), 'The .env file');
     const [[file], [commands]] = [codeBlocks(manual, 'ini'), codeBlocks(manual, 'sh')];
     const own = { DATABASE_URL: await createDatabase(inject('postgresUrl')) };
     for (const [name] of file.matchAll(/^\w*PORT/gm)) own[name] = await freePort();

@@ -51,7 +51,7 @@ describe.skipIf(cannotBoot)('run as written, on the usual ports', { timeout: 300
   });
 });
 
-it('README.zh-CN.md deploys with the commands of docs/systemd.md, up to the first login', () => {
-  const [firstDay] = readPage('docs/systemd.md').split('\n## 6. ');
+it('README.zh-CN.md deploys with the commands of the systemd guide, up to the first login', () => {
+  const [firstDay] = section(readPage('docs/deploy.md'), 'systemd').split('\n### 6. ');
   expect(codeBlocks(section(CHINESE, '部署'), 'sh')).toEqual(codeBlocks(firstDay, 'sh'));
 });

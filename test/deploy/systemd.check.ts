@@ -1,14 +1,14 @@
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { codeBlocks, readPage } from '../support/manual.js';
+import { codeBlocks, readPage, section } from '../support/manual.js';
 import { lacks } from '../support/programs.js';
 import { eventually } from '../support/waiting.js';
 import { bootHost, cannotBoot } from './systemd-host.js';
 
-const BLOCKS = codeBlocks(readPage('docs/systemd.md'), 'sh');
+const BLOCKS = codeBlocks(section(readPage('docs/deploy.md'), 'systemd'), 'sh');
 const [install, settings, secrets, database, start, createAdmin, signIn, addRedis, upgrade, ...untested] = BLOCKS;
 const UNITS = 'hufu-server.service hufu-gateway.service';
 
-describe.skipIf(cannotBoot || lacks('postgres', 'redis'))('docs/systemd.md, run as written', () => {
+describe.skipIf(cannotBoot || lacks('postgres', 'redis'))('the systemd guide, run as written', () => {
   const host = {};
   const newToken = () => eventually(async () => JSON.parse(await host.run(signIn)).data.token.accessToken, 'a login');
   const profileStatus = (token) =>

@@ -12,7 +12,7 @@ import { issueCode, totpAt } from '../support/second-factor.js';
 import { closeDatabase } from './close-database.js';
 
 const [[, ...COLUMNS], , ...ROWS] = /^\| RPC .*?\n\n/ms
-  .exec(readFileSync(join(ROOT, 'docs/outages.md'), 'utf8'))[0]
+  .exec(readFileSync(join(ROOT, 'docs/failures.md'), 'utf8'))[0]
   .trim()
   .split('\n')
   .map((line) =>

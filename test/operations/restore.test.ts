@@ -13,7 +13,7 @@ import { lacks } from '../support/programs.js';
 import { startStores } from '../support/stores.js';
 import { eventually } from '../support/waiting.js';
 
-// The procedures of docs/backup.md. Each test also leaves a step out, to show that the step is needed.
+// The procedures of docs/failures.md and docs/stores.md. Each test also leaves a step out, to show that it is needed.
 
 async function newStores(store) {
   const stores = await startStores(store);

@@ -13,7 +13,7 @@ import { lacks } from '../support/programs.js';
 import { startStores } from '../support/stores.js';
 import { eventually } from '../support/waiting.js';
 import { keysOf, startProxy } from './proxy.js';
-import { clusterWith, exercise, hufuWith, MANUAL, redisWith } from './support.js';
+import { clusterWith, exercise, hufuWith, redisWith } from './support.js';
 
 const SHARDED = 'this Redis address is a proxy that shards keys, where a failover could undo a logout';
 
@@ -49,11 +49,13 @@ const editingInfo = async (edit) =>
   startProxy([await durableRedis()], ([name], forward) => (name === 'info' ? forward().then(edit) : forward()));
 
 describe.skipIf(lacks('postgres', 'redis'))('shards behind one address', () => {
-  it("are refused with the manual's line by a server and by the doctor, which leave no key", async () => {
+  it("are refused with one line by a server and by the doctor, which leave no key", async () => {
     const { url: REDIS_URL, shards } = await startProxy([await redisWith(), await redisWith()]);
     const message = await refusal({ REDIS_URL });
-    expect(message).toContain(`${SHARDED}: its keys are on 2 Redis processes`);
-    expect(MANUAL).toContain(`hufu: ${message}\n`);
+    expect(message).toBe(
+      `${SHARDED}: its keys are on 2 Redis processes; use a Redis with one primary, ` +
+        'or a Cluster whose nodes Hufu reaches directly (see Managed services in docs/redis.md)',
+    );
     expect(await doctor({ REDIS_URL })).toEqual([`failed redis: ${message}`, line(/^skipped/)]);
     for (const shard of shards) expect(await shard.command('DBSIZE')).toBe(0);
   });

@@ -6,7 +6,7 @@ import { createPerson } from '../support/people.js';
 import { runHufu } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
 import { startStores } from '../support/stores.js';
-import { hufuWith, MANUAL, redisWith, urlAsHufu } from './support.js';
+import { hufuWith, redisWith, urlAsHufu } from './support.js';
 
 describe.skipIf(lacks('postgres', 'redis'))('a new server', () => {
   async function refusal(env) {
@@ -28,9 +28,12 @@ describe.skipIf(lacks('postgres', 'redis'))('a new server', () => {
     return redis;
   }
 
-  it("exits with the manual's line under the ACL ~hufu:* -@dangerous", async () => {
+  it("exits with one line under the ACL ~hufu:* -@dangerous", async () => {
     const redis = await redisAllowing('~hufu:* -@dangerous');
-    expect(MANUAL).toContain(await refusal({ REDIS_URL: urlAsHufu(redis) }));
+    expect(await refusal({ REDIS_URL: urlAsHufu(redis) })).toBe(
+      'hufu: Redis denies the user of REDIS_URL a command or key that Hufu needs: ' +
+        'add +info ~user:*:sessions to its ACL (docs/redis.md has the whole rule)\n',
+    );
   });
 
   it('exits with one line under -@dangerous behind a Sentinel', async () => {
@@ -40,9 +43,11 @@ describe.skipIf(lacks('postgres', 'redis'))('a new server', () => {
     expect(await refusal(env)).toContain('add +info to its ACL');
   });
 
-  it("exits with the manual's line when a command that only a script uses is missing", async () => {
+  it("exits with one line when a command that only a script uses is missing", async () => {
     const redis = await redisWith(['rename-command HKEYS ""']);
-    expect(MANUAL).toContain(await refusal({ REDIS_URL: redis.url }));
+    expect(await refusal({ REDIS_URL: redis.url })).toBe(
+      'hufu: Redis does not know HKEYS: use Redis 6.0 or later, and remove any rename-command for it\n',
+    );
   });
 
   it('moves on from a Sentinel that names a replica', async () => {

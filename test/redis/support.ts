@@ -9,11 +9,11 @@ import { startRedis } from '../support/redis.js';
 import { startStores } from '../support/stores.js';
 import { eventually } from '../support/waiting.js';
 
-export const MANUAL = readFileSync(join(ROOT, 'docs/redis.md'), 'utf8');
+const MANUAL = readFileSync(join(ROOT, 'docs/stores.md'), 'utf8');
 
 /** The words of the manual's ACL command, with the additions in the named rows of its table. */
 export function documentedRule(...rows) {
-  const section = MANUAL.split('## Access control')[1];
+  const section = MANUAL.split('### Access control')[1];
   const additions = rows.map((row) => section.split(`\n| ${row} | \``)[1].split('`')[0].replaceAll('\\|', '|'));
   return [/^ACL SETUSER .+/m.exec(section)[0], ...additions].join(' ').split(' ');
 }
