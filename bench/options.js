@@ -39,13 +39,14 @@ export function parseOptions({ names, groups, comparable }) {
         'compare Verify, Refresh and Logout with those of a commit, by default the release',
       )
         .preset(RELEASE)
-        .argParser(parseCommit),
+        .argParser(parseCommit)
+        .conflicts('write'),
     )
     .option('--rounds <count>', 'rounds of each scenario, after a warm-up', atLeast(1), 7)
     .option('--seconds <count>', 'the length of a round', atLeast(1), 2)
     .option('--soak <seconds>', 'the length of the soak; 0 leaves it out', atLeast(0), 300)
     .option('--profile', 'add a round under the CPU profiler, and print where the time went')
-    .option('--write', 'put the results and the chart in docs/')
+    .option('--write', 'put the results in bench/results.md, and the main ones in docs/')
     .addOption(
       new Option('--smoke', 'a short run on little data, to see that all works').implies(SMOKE).conflicts('write'),
     )

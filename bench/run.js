@@ -1,18 +1,17 @@
-// `npm run bench`. docs/performance.md describes the method.
+// `npm run bench`. bench/README.md describes the method.
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { parseOptions } from './options.js';
 import { drawChart } from './report/chart.js';
-import { writeComparison, writeReport } from './report/tables.js';
+import { writeComparison, writeHeadlines, writeReport } from './report/tables.js';
 import { COMPARABLE, pairsAgainst } from './scenarios/against.js';
 import { GROUPS, SCENARIOS, STAGES } from './scenarios/index.js';
 import { runStage } from './stage.js';
 
 const DOCS = join(import.meta.dirname, '../docs');
 
-function writeDocs(sections, chart) {
-  const file = join(DOCS, 'performance.md');
+function fillSections(file, sections) {
   let page = readFileSync(file, 'utf8');
   for (const [name, text] of Object.entries(sections)) {
     const marked = new RegExp(`(?<=<!-- ${name} -->).*(?=<!-- /${name} -->)`, 's');
@@ -20,7 +19,6 @@ function writeDocs(sections, chart) {
     page = page.replace(marked, () => `\n\n${text}\n\n`);
   }
   writeFileSync(file, page);
-  if (chart) writeFileSync(join(DOCS, 'performance.svg'), chart);
 }
 
 const options = parseOptions({ names: SCENARIOS.map(({ name }) => name), groups: GROUPS, comparable: COMPARABLE });
@@ -52,7 +50,10 @@ if (chart) writeFileSync(join(options.out, 'performance.svg'), chart);
 
 if (outcome.failures.size > 0) {
   process.exitCode = 1;
-  if (options.write) console.error('A scenario failed, so docs/ is left as it was.');
+  if (options.write) console.error('A scenario failed, so the pages are left as they were.');
 } else if (options.write) {
-  writeDocs(sections, chart);
+  fillSections(join(import.meta.dirname, 'results.md'), sections);
+  const headlines = writeHeadlines(outcome);
+  if (headlines) fillSections(join(DOCS, 'performance.md'), { headlines });
+  if (chart) writeFileSync(join(DOCS, 'performance.svg'), chart);
 }

@@ -3,7 +3,10 @@ import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { IN_FLIGHT, pace, saturate } from '../bench/load/drive.js';
 import { rpcAt, withPrefix } from '../bench/load/grpc-connection.js';
 import { keepCalling } from '../bench/load/in-process.js';
+import { headlineTables } from '../bench/report/headlines.js';
 import { measureRows, ratioRows } from '../bench/report/summary.js';
+import { SCENARIOS } from '../bench/scenarios/index.js';
+import { readPage, section } from './support/manual.js';
 
 const ECHO = rpcAt('/test/Echo');
 const WHOAMI = rpcAt('/test/WhoAmI', ['x-name: bench']);
@@ -111,5 +114,25 @@ describe("the benchmark's report", () => {
   it('gives no credit to a server that is idle because its callers have lost their leases', () => {
     const costAt = (hitRate) => measureRows(new Map([['pollers', { systemCpu: 0.1, hitRate }]]))[0][1];
     expect([costAt(1), costAt(0.5)]).toEqual(['10%', 'leases expired']);
+  });
+
+  it('has the same figures in docs/performance.md as in bench/results.md', () => {
+    const rows = section(readPage('bench/results.md'), 'Rates').split('\n');
+    const measured = SCENARIOS.flatMap(({ name, title }) => {
+      const row = rows.map((line) => line.split(/ *\| */)).find((cells) => title && cells[1] === title);
+      return row ? [[name, { title, rate: Number(row[2].replaceAll(',', '')), p99: Number.parseFloat(row[5]) }]] : [];
+    });
+    // The rates there are rounded, so the last digit of a ratio can differ.
+    const withoutRatios = (text) => text.replace(/[\d.]+ ×/g, '×');
+    const tables = headlineTables(new Map(measured)).map(withoutRatios);
+    expect(tables).toHaveLength(2);
+    expect(withoutRatios(readPage('docs/performance.md'))).toContain(tables.join('\n\n'));
+  });
+
+  it('leaves out of the manual a ratio whose other scenario has not run', () => {
+    const verify = { title: 'Verify', rate: 900, p99: 1 };
+    const [calls, ...others] = headlineTables(new Map(Object.entries({ verify, 'route-cached': at(5) })));
+    expect(calls.split('\n')[2]).toMatch(/^\| Verify +\| +900 \| 1\.0 ms \| +\|$/);
+    expect(others).toEqual([]);
   });
 });

@@ -1,5 +1,5 @@
 // The figures that come from more than one scenario, or that are not rates.
-import { megabytes, milliseconds, percent, whole } from './format.js';
+import { megabytes, milliseconds, percent, times, whole } from './format.js';
 
 /** Both generators load the same handler, and the faster counts: a slow load generator must not flatter Hufu. */
 const EMPTY = ['empty', 'h2load'];
@@ -26,12 +26,6 @@ const RATIOS = [
   ['churn-cached', 'churn'],
   ['once-cached', 'once'],
 ];
-
-/** At most three digits, rounded down. */
-function times(ratio) {
-  const decimals = ratio < 10 ? 2 : ratio < 100 ? 1 : 0;
-  return `${(Math.floor(ratio * 10 ** decimals) / 10 ** decimals).toFixed(decimals)} ×`;
-}
 
 const change = (before, after) => `${after < before ? '-' : '+'}${Math.abs((100 * after) / before - 100).toFixed(1)}%`;
 const changeOfRate = (before, after) => change(before.rate, after.rate);

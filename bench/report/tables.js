@@ -2,6 +2,7 @@ import { describeMachine } from '../machine.js';
 import { SCENARIOS } from '../scenarios/index.js';
 import { median } from '../statistics.js';
 import { finePercent, megabytes, milliseconds, percent, table, whole } from './format.js';
+import { headlineTables } from './headlines.js';
 import { measureRows, ratioRows } from './summary.js';
 
 const RATE_HEADS = ['Scenario', 'Per second', 'Range', 'p50', 'p99', 'RSS', 'CPU', 'Generator', 'Load core'];
@@ -56,7 +57,7 @@ function writeDetails(ran, { failures }) {
   );
 }
 
-/** The outcome of a run in Markdown, by the section of docs/performance.md that it fills. */
+/** The outcome of a run in Markdown, by the section of bench/results.md that it fills. */
 export function writeReport(outcome, options) {
   const all = withResults(SCENARIOS, outcome);
   const ran = all.filter(({ hasSection }) => !hasSection);
@@ -77,6 +78,12 @@ export function writeReport(outcome, options) {
       describeRun(ran, outcome.versions, options),
     ),
   };
+}
+
+/** The section of docs/performance.md, or undefined if none of its scenarios ran. */
+export function writeHeadlines(outcome) {
+  const tables = headlineTables(new Map(withResults(SCENARIOS, outcome).map((each) => [each.name, each])));
+  return tables.length > 0 ? paragraphs(...tables, describePlatform(outcome.versions)) : undefined;
 }
 
 const times = (ratio) => `${ratio.toFixed(2)} ×`;

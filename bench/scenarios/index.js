@@ -27,7 +27,7 @@ const CACHE_STAGES = [
  * - `measure(lab)`, which runs once, after the rounds.
  *
  * One that `isBrief` gets fewer rounds, to keep the run short. `describe(result)` adds to the report; if the
- * scenario `hasSection`, it fills the section of that name in docs/performance.md, and can be measured on its own.
+ * scenario `hasSection`, it fills the section of that name in bench/results.md, and can be measured on its own.
  */
 export const STAGES = [
   [
