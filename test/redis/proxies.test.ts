@@ -49,7 +49,7 @@ const editingInfo = async (edit) =>
   startProxy([await durableRedis()], ([name], forward) => (name === 'info' ? forward().then(edit) : forward()));
 
 describe.skipIf(lacks('postgres', 'redis'))('shards behind one address', () => {
-  it("are refused with one line by a server and by the doctor, which leave no key", async () => {
+  it('are refused with one line by a server and by the doctor, which leave no key', async () => {
     const { url: REDIS_URL, shards } = await startProxy([await redisWith(), await redisWith()]);
     const message = await refusal({ REDIS_URL });
     expect(message).toBe(

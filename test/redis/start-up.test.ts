@@ -28,7 +28,7 @@ describe.skipIf(lacks('postgres', 'redis'))('a new server', () => {
     return redis;
   }
 
-  it("exits with one line under the ACL ~hufu:* -@dangerous", async () => {
+  it('exits with one line under the ACL ~hufu:* -@dangerous', async () => {
     const redis = await redisAllowing('~hufu:* -@dangerous');
     expect(await refusal({ REDIS_URL: urlAsHufu(redis) })).toBe(
       'hufu: Redis denies the user of REDIS_URL a command or key that Hufu needs: ' +
@@ -43,7 +43,7 @@ describe.skipIf(lacks('postgres', 'redis'))('a new server', () => {
     expect(await refusal(env)).toContain('add +info to its ACL');
   });
 
-  it("exits with one line when a command that only a script uses is missing", async () => {
+  it('exits with one line when a command that only a script uses is missing', async () => {
     const redis = await redisWith(['rename-command HKEYS ""']);
     expect(await refusal({ REDIS_URL: redis.url })).toBe(
       'hufu: Redis does not know HKEYS: use Redis 6.0 or later, and remove any rename-command for it\n',
