@@ -12,6 +12,9 @@ const COMMANDS = [...Object.keys({ ...KEYLESS_COMMANDS, ...KEYED_COMMANDS }), ..
   name.toLowerCase(),
 );
 
+/** A reply that alternates names and values, as an object. */
+const byName = (reply) => Object.fromEntries(reply.flatMap((name, at) => (at % 2 ? [] : [[name, reply[at + 1]]])));
+
 it('lists every Redis command that the source sends, directly or in a script', () => {
   const folder = join(ROOT, 'src/server');
   const source = readdirSync(folder, { recursive: true })
@@ -33,13 +36,20 @@ it("grants those commands and their keys in the manual's ACL rule, and nothing e
 
 describe.skipIf(lacks('postgres', 'redis'))('Hufu works', () => {
   it('on a Redis without the commands that came after 6.0', async () => {
-    const docs = await (await redisWith()).command('COMMAND', 'DOCS');
-    const since = (fields) => Number.parseFloat(fields[fields.indexOf('since') + 1]);
-    const newer = docs.filter((name, place) => typeof name === 'string' && since(docs[place + 1]) > 6);
-    expect(newer).toContain('getdel');
-    expect(COMMANDS.filter((name) => newer.includes(name))).toEqual([]);
+    const docs = byName(await (await redisWith()).command('COMMAND', 'DOCS'));
+    const newer = Object.entries(docs)
+      .map(([name, fields]) => ({ ...byName(fields), name: name.toLowerCase() }))
+      .filter(({ since }) => Number.parseFloat(since) > 6);
+    const names = newer.map(({ name }) => name);
+    expect(names).toContain('getdel');
+    expect(COMMANDS.filter((name) => names.includes(name))).toEqual([]);
 
-    const redis = await redisWith(newer.map((name) => `rename-command ${name} ""`));
+    // Redis 8 loads its built-in modules after its configuration, so only an ACL can take their commands away.
+    const removed = newer.filter(({ module }) => !module).map(({ name }) => `rename-command ${name} ""`);
+    const denied = newer.filter(({ module }) => module).map(({ name }) => `-${name}`);
+    const redis = await redisWith(removed);
+    await redis.command('ACL', 'SETUSER', 'default', ...denied);
+    await expect(redis.command('GETDEL', 'key')).rejects.toThrow('unknown command');
     await exercise(await hufuWith({ REDIS_URL: redis.url }));
   });
 
