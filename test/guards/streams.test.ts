@@ -38,7 +38,11 @@ function countWatches() {
 
 async function listen(server) {
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => void server.close().closeAllConnections?.());
+  onTestFinished(() => {
+    // On Node 24, an HTTP/2 server's `close` returns nothing.
+    server.close();
+    server.closeAllConnections?.();
+  });
   return server.address().port;
 }
 
