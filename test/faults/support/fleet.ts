@@ -44,7 +44,7 @@ export async function startFleet(resources, { env = {}, postgresUrl = inject('po
     crashes: () =>
       processes
         .filter(({ child }) => child.exitCode > 0 || (!child.killed && (child.exitCode ?? child.signalCode) !== null))
-        .map(({ stderr }) => stderr),
+        .map(({ child, stderr }) => `ended with ${child.exitCode ?? child.signalCode}: ${stderr}`),
   };
 
   const starts = [await freePort(), await freePort()].map((port) => fleet.start('serve', { GRPC_PORT: port }));
