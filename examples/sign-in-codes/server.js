@@ -1,3 +1,13 @@
+// Mails one-time codes. With `npm start`, the API key is `apiKey` in .hufu/hufu.json. To try it:
+//
+//   HUFU_GRPC_TARGET=127.0.0.1:50051 HUFU_API_KEY=… MAIL_FROM=shop@example.com \
+//     SMTP_URL=smtps://user:password@mail.example.com node examples/sign-in-codes/server.js
+//   npx hufu users update demo --email you@example.com
+//   curl http://127.0.0.1:4000/codes -H 'Content-Type: application/json' -d '{"account": "demo", "purpose": "sign-in"}'
+//
+// Use smtps://, or smtp:// with ?requireTLS=true, so that no code is sent unencrypted. Only the log shows whether a
+// mail was sent. A failed or interrupted delivery is not retried, but the user can ask again after a minute.
+// In production, add a captcha or a rate limit per address, or an attacker can occupy all MAX_DELIVERIES.
 import express from 'express';
 import { CodePurpose, createClient } from 'hufu-client';
 import { createTransport } from 'nodemailer';

@@ -1,3 +1,4 @@
+// Install socket.io before you run this example.
 import { createServer } from 'node:http';
 import { createClient } from 'hufu-client';
 import { Server } from 'socket.io';

@@ -20,7 +20,9 @@ export interface TokenManagerOptions {
   storage?: KeyValueStorage;
   /** Managers with the same key share a session. The default key depends on `baseUrl`, `dialect` and `cookie`. */
   storageKey?: string;
+  /** Sends each request, except those that axios sends. The default is the global `fetch`. */
   fetch?: (request: Request) => Promise<Response>;
+  /** Replaces the system clock, for tests. */
   clock?: Clock;
 }
 

@@ -3,7 +3,7 @@ import { codeBlocks, readPage, section } from '../support/manual.js';
 import { eventually } from '../support/waiting.js';
 import { bootHost, cannotBoot } from './systemd-host.js';
 
-const ENGLISH = readPage('docs/integration.md');
+const [ENGLISH] = readPage('docs/integration.md').split('\n## Guards\n');
 const CHINESE = readPage('README.zh-CN.md');
 
 /** Starts a block that the reader leaves running in a terminal, and waits for its port. */

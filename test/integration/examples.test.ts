@@ -12,10 +12,11 @@ import { metadataOf } from '../support/grpc.js';
 import { freePort } from '../support/host.js';
 import { bearer, createHttp } from '../support/http.js';
 import { useHufu } from '../support/hufu.js';
+import { readPage, section } from '../support/manual.js';
 import { ROOT } from '../support/processes.js';
 import { lacks, PROGRAMS } from '../support/programs.js';
 
-const PAGES = ['integration', 'guards', 'streams', 'grpc-clients', 'sign-in-examples', 'proxies'];
+const PAGES = ['integration', 'verify-cache', 'signing-in', 'proxies'];
 
 const hufu = useHufu();
 const tokens = {};
@@ -87,7 +88,8 @@ describe('the examples', () => {
   });
 
   it.each(PAGES)('stand in docs/%s.md as they are, with no other code', (page) => {
-    const guide = readFileSync(join(ROOT, `docs/${page}.md`), 'utf8');
+    const text = readPage(`docs/${page}.md`);
+    const guide = page === 'verify-cache' ? section(text, 'Sockets and streams') : text;
     const blocks = [...guide.matchAll(/^```(?!sh\n)\w+\n([\s\S]*?)^```/gm)];
     expect(blocks.length).toBeGreaterThan(0);
     for (const { 1: code, index } of blocks) {

@@ -25,7 +25,7 @@ function createFolder(name, ...packages) {
 it("runs from an ES module that the manual's esbuild command has bundled", async () => {
   const cwd = createFolder('esm-bundle');
   cpSync(example('node/caller.js'), join(cwd, 'server.js'));
-  const [command] = codeBlocks(section(readPage('docs/client-package.md'), 'Bundling for Node'), 'sh');
+  const [command] = codeBlocks(section(readPage('docs/integration.md'), 'The client package'), 'sh');
   const PATH = [join(tools, '.bin'), process.env.PATH].join(delimiter);
   await run(cwd, 'sh', ['-c', command.replace('npx ', '')], { PATH });
   const output = await run(cwd, process.execPath, ['bundle.mjs'], { HUFU_GRPC_TARGET: hufu.target });

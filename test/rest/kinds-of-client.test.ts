@@ -1,24 +1,22 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { parseEnv } from 'node:util';
 import { jwtVerify } from 'jose';
 import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { bearer, claimsOf } from '../support/http.js';
 import { useHufu } from '../support/hufu.js';
+import { readPage, section } from '../support/manual.js';
 import { createPlainClient } from '../support/plain-clients.js';
-import { ROOT } from '../support/processes.js';
 import { sessionCount } from '../support/token-manager.js';
 
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
 
-const SECTIONS = readFileSync(join(ROOT, 'docs/clients.md'), 'utf8')
-  .split(/^## /m)
+const SECTIONS = section(readPage('docs/http-api.md'), 'Existing clients')
+  .split(/^### /m)
   .slice(1)
-  .map((section) => {
-    const [, block] = /```ini\n([^`]+)```/.exec(section);
+  .map((text) => {
+    const [, block] = /```ini\n([^`]+)```/.exec(text);
     const [needed, defaults] = block.split('# These are the defaults:').map((part) => parseEnv(part));
-    const limits = [...section.matchAll(/^- \*\*(.+?)\.\*\*/gm)].map(([, limit]) => limit);
-    return { heading: section.split('\n')[0], needed, env: { ...needed, ...defaults }, limits };
+    const limits = [...text.matchAll(/^- \*\*(.+?)\.\*\*/gm)].map(([, limit]) => limit);
+    return { heading: text.split('\n')[0], needed, env: { ...needed, ...defaults }, limits };
   });
 
 const stores = useHufu();
@@ -189,7 +187,7 @@ async function expectToWork(kind, env) {
   await kind.reliesOn?.(running);
 }
 
-it('docs/clients.md has a section for each kind of client, and every limit that is tested', () => {
+it('docs/http-api.md has a section for each kind of client, and every limit that is tested', () => {
   expect(SECTIONS.map(({ heading }) => heading)).toEqual(Object.keys(KINDS));
   expect(new Set(SECTIONS.flatMap(({ limits }) => limits))).toEqual(new Set(Object.keys(LIMITS)));
 });

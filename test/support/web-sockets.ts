@@ -4,7 +4,7 @@ import { WebSocket } from 'ws';
 
 const base64url = (text) => Buffer.from(text).toString('base64url');
 
-/** As docs/streams.md defines them, and not by the code under test. */
+/** As docs/verify-cache.md defines them, and not by the code under test. */
 export function subprotocols(token, device = {}) {
   const named = Object.entries(device).map(([name, value]) => `hufu.${name}.${base64url(value)}`);
   return ['hufu', `hufu.bearer.${token}`, ...named];
