@@ -14,7 +14,7 @@ const START_SETTINGS = {
   HUFU_STARTUP_TIMEOUT: {
     about:
       'How long a starting server waits for Postgres, Redis and the migrated schema before it exits with an error. ' +
-      'While it waits, it reports that it is not ready.',
+      'While it waits, it reports that it is not ready. If it is set, `hufu migrate` also waits this long for Postgres.',
     parse: is.duration,
     default: '3s',
   },

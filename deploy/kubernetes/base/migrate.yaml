@@ -6,7 +6,6 @@ metadata:
     app.kubernetes.io/name: hufu
     app.kubernetes.io/component: migrate
 spec:
-  # It fails at once while Postgres is not up yet.
   backoffLimit: 10
   # A Job cannot be changed, so it makes way for that of the next release.
   ttlSecondsAfterFinished: 300
@@ -31,6 +30,8 @@ spec:
             - name: DATABASE_URL
               valueFrom:
                 secretKeyRef: { name: hufu, key: DATABASE_URL }
+            # Postgres may be starting too.
+            - { name: HUFU_STARTUP_TIMEOUT, value: 5m }
           resources:
             requests: { cpu: 100m, memory: 128Mi }
             limits: { memory: 256Mi }

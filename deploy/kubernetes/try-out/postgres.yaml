@@ -37,7 +37,7 @@ spec:
           readinessProbe:
             exec:
               command: [pg_isready, --host=127.0.0.1, --username=hufu]
-            periodSeconds: 5
+            periodSeconds: 1
           resources:
             requests: { cpu: 100m, memory: 256Mi }
             limits: { memory: 1Gi }
@@ -64,7 +64,7 @@ kind: Service
 metadata:
   name: postgres
 spec:
-  clusterIP: None
+  # Not headless: cluster DNS would remember the address of a deleted pod, or that there was none, for 30 s.
   selector:
     app.kubernetes.io/name: postgres
   ports:

@@ -44,7 +44,7 @@ spec:
           readinessProbe:
             exec:
               command: [redis-cli, -e, ping]
-            periodSeconds: 5
+            periodSeconds: 1
           resources:
             requests: { cpu: 100m, memory: 128Mi }
             limits: { memory: 320Mi }
@@ -66,7 +66,7 @@ kind: Service
 metadata:
   name: redis
 spec:
-  clusterIP: None
+  # Not headless: cluster DNS would remember the address of a deleted pod, or that there was none, for 30 s.
   selector:
     app.kubernetes.io/name: redis
   ports:
