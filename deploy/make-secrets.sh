@@ -13,8 +13,11 @@ api_key=$(openssl rand -hex 32)
 postgres_password=$(openssl rand -hex 32)
 redis_password=$(openssl rand -hex 32)
 
+# Compose names volumes after the project, and the project after this folder, which many other projects have too.
+# The name is set here because a name in compose.yaml would part existing installations from their volumes.
 umask 077
 cat >"$file" <<EOF
+COMPOSE_PROJECT_NAME=hufu
 JWT_SECRET=$jwt_secret
 HUFU_ENCRYPTION_KEY=$encryption_key
 HUFU_API_KEYS=$api_key

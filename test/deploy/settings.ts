@@ -1,4 +1,5 @@
 import { HTTP_SETTINGS, readGatewaySettings } from '../../gateway/settings.js';
+import { MIGRATE_SETTINGS } from '../../src/cli/migrate.js';
 import { CONNECTION_SETTINGS } from '../../src/client/settings.js';
 import { PROCESS_SETTINGS } from '../../src/runtime/settings/process.js';
 import { readServerSettings, SERVER_SETTINGS } from '../../src/server/settings.js';
@@ -6,11 +7,11 @@ import { readServerSettings, SERVER_SETTINGS } from '../../src/server/settings.j
 const KNOWN = {
   serve: SERVER_SETTINGS,
   gateway: { ...PROCESS_SETTINGS, ...CONNECTION_SETTINGS, ...HTTP_SETTINGS },
-  migrate: { DATABASE_URL: SERVER_SETTINGS.DATABASE_URL },
+  migrate: MIGRATE_SETTINGS,
 };
 
-/** What the server's secrets hold for others: for admin commands beside it, and for the stores. */
-export const FOR_OTHERS = ['HUFU_API_KEY', 'POSTGRES_PASSWORD', 'REDIS_PASSWORD'];
+/** What the server's secrets hold for others: for admin commands beside it, for Compose and for the stores. */
+export const FOR_OTHERS = ['COMPOSE_PROJECT_NAME', 'HUFU_API_KEY', 'POSTGRES_PASSWORD', 'REDIS_PASSWORD'];
 
 export const readSettingsOf = { serve: readServerSettings, gateway: readGatewaySettings };
 
