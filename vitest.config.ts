@@ -1,7 +1,7 @@
 import { defineConfig, type TestProjectInlineConfiguration } from 'vitest/config';
 import { QuietReporter } from './test/support/quiet-reporter.js';
 
-// A test file in test/faults, test/upgrade, test/deploy or test/package runs in `npm run test:<folder>`.
+// A test file in one of the FOLDERS below runs in `npm run test:<folder>`.
 // Any other test file runs in `npm test`, unless this list gives it to `npm run test:slow`.
 const SLOW = [
   'test/{browser,commands,database,import,integration,limits,moving-in,operations,redis}/**/*.test.ts',
@@ -36,6 +36,8 @@ const FOLDERS = {
   // These two install packages from the registry.
   deploy: { isolate: true, testTimeout: 120_000, hookTimeout: 900_000 },
   package: { globalSetup: 'test/package/installs.ts', isolate: true, testTimeout: 120_000, hookTimeout: 900_000 },
+  // Vitest runs in the cluster's own network. See test/cluster/harness.
+  cluster: { globalSetup: [], testTimeout: 400_000 },
 } satisfies Record<string, Options>;
 
 const testsIn = (folder: string) => `${folder}/**/*.{test,check}.ts`;

@@ -1,8 +1,17 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import {
+  chmodSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { ROOT } from '../support/processes.js';
 import { stopChild } from '../support/waiting.js';
 import { run } from './manifests.js';
@@ -41,14 +50,31 @@ export function createBuildah() {
     return Object.assign(started, { exited });
   }
 
-  /** Builds deploy/Dockerfile. `secrets` has the file for each secret's id. */
-  function build(tag, secrets) {
-    const mounts = Object.entries(secrets).map(([id, path]) => `--secret=id=${id},src=${path}`);
-    const file = join(ROOT, 'deploy/Dockerfile');
-    return buildah('build', '--pull=never', `--file=${file}`, `--tag=${tag}`, ...mounts, ROOT);
+  /** Writes a file in the scratch folder, and gives its path. */
+  function write(name, text) {
+    const path = join(folder, name);
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, text);
+    return path;
   }
 
-  return { folder, buildah, build, exec, remove: () => rmSync(folder, { recursive: true, force: true }) };
+  /** Builds a checkout's deploy/Dockerfile. `secrets` has the file for each secret's id. */
+  function build(tag, secrets, checkout = ROOT) {
+    const mounts = Object.entries(secrets).map(([id, path]) => `--secret=id=${id},src=${path}`);
+    const file = join(checkout, 'deploy/Dockerfile');
+    return buildah('build', '--pull=never', `--file=${file}`, `--tag=${tag}`, ...mounts, checkout);
+  }
+
+  return { folder, buildah, build, exec, write, remove: () => rmSync(folder, { recursive: true, force: true }) };
+}
+
+/** This machine's way to its registry. */
+export async function readNpmSettings() {
+  const { stdout } = await run('npm', ['config', 'list', '--json']);
+  const { registry, cafile, globalconfig, userconfig } = JSON.parse(stdout);
+  const files = [globalconfig, userconfig].filter(existsSync).map((path) => readFileSync(path, 'utf8'));
+  const text = [...files, `registry=${registry}`].join('\n');
+  return { registry, text, cafile: cafile ?? process.env.NODE_EXTRA_CA_CERTS };
 }
 
 /** The container's process, which buildah starts through a chain of its own. */

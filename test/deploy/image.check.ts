@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:https';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { createCertificates } from '../support/certificates.js';
 import { PASSWORD } from '../support/credentials.js';
@@ -11,7 +11,7 @@ import { ROOT } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
 import { eventually } from '../support/waiting.js';
 import { BASE_IMAGE, makeBaseImage } from './base-image.js';
-import { createBuildah } from './buildah.js';
+import { createBuildah, readNpmSettings } from './buildah.js';
 import { createLoopback } from './loopback.js';
 import { portOf, renderCompose, renderKubernetes, run } from './manifests.js';
 import { lacksRoot } from './root.js';
@@ -25,7 +25,7 @@ describe.skipIf(lacksRoot || lacks('buildah', 'postgres', 'redis', 'openssl'))('
     Object.assign(tool, createBuildah());
     await makeBaseImage(tool);
     const npm = await readNpmSettings();
-    const npmrc = write('npmrc', `${npm.text}\n//unused.test/:_authToken=${token}\n`);
+    const npmrc = tool.write('npmrc', `${npm.text}\n//unused.test/:_authToken=${token}\n`);
     await tool.build('hufu', { npmrc, ...(npm.cafile && { cafile: npm.cafile }) });
 
     const container = await tool.buildah('from', '--pull=never', 'hufu');
@@ -41,22 +41,6 @@ describe.skipIf(lacksRoot || lacks('buildah', 'postgres', 'redis', 'openssl'))('
   afterAll(() => tool.remove?.());
 
   const inspect = async (name) => JSON.parse(await tool.buildah('inspect', '--type=image', name));
-
-  function write(name, text) {
-    const path = join(tool.folder, name);
-    mkdirSync(dirname(path), { recursive: true });
-    writeFileSync(path, text);
-    return path;
-  }
-
-  /** This machine's way to its registry. */
-  async function readNpmSettings() {
-    const { stdout } = await run('npm', ['config', 'list', '--json']);
-    const { registry, cafile, globalconfig, userconfig } = JSON.parse(stdout);
-    const files = [globalconfig, userconfig].filter(existsSync).map((path) => readFileSync(path, 'utf8'));
-    const text = [...files, `registry=${registry}`].join('\n');
-    return { registry, text, cafile: cafile ?? process.env.NODE_EXTRA_CA_CERTS };
-  }
 
   function startContainer(args, env) {
     const container = image.exec([...image.config.Entrypoint, ...args], env);
@@ -115,11 +99,11 @@ describe.skipIf(lacksRoot || lacks('buildah', 'postgres', 'redis', 'openssl'))('
       'key.pem',
       'src/a.ts',
     ];
-    for (const path of paths) write(join('context', path), '');
+    for (const path of paths) tool.write(join('context', path), '');
     const context = join(tool.folder, 'context');
     cpSync(join(ROOT, '.dockerignore'), join(context, '.dockerignore'));
 
-    const file = write('Everything', 'FROM scratch\nCOPY . /\n');
+    const file = tool.write('Everything', 'FROM scratch\nCOPY . /\n');
     await tool.buildah('build', `--file=${file}`, '--tag=everything', context);
     const copied = await tool.buildah('mount', await tool.buildah('from', '--pull=never', 'everything'));
     expect(paths.filter((path) => existsSync(join(copied, path)))).toEqual(['src/a.ts']);
@@ -137,7 +121,10 @@ describe.skipIf(lacksRoot || lacks('buildah', 'postgres', 'redis', 'openssl'))('
     onTestFinished(() => void mirror.close());
 
     const address = `//127.0.0.1:${mirror.address().port}/`;
-    const npmrc = write('mirror', `registry=https:${address}\n${address}:_authToken=${token}\nnoproxy=127.0.0.1\n`);
+    const npmrc = tool.write(
+      'mirror',
+      `registry=https:${address}\n${address}:_authToken=${token}\nnoproxy=127.0.0.1\n`,
+    );
     // The mirror has no packages, so the build stops there.
     await expect(tool.build('mirrored', { npmrc, cafile: certificates.ca.certFile })).rejects.toThrow('E404');
     expect([...credentials]).toEqual([`Bearer ${token}`]);

@@ -2,30 +2,12 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { Policy } from '../../src/client/index.js';
 import { PASSWORD } from '../support/credentials.js';
 import { freePort } from '../support/host.js';
-import { bearer, createHttp } from '../support/http.js';
 import { lacks } from '../support/programs.js';
 import { eventually } from '../support/waiting.js';
 import { ownRedis } from './support/faults.js';
 import { probe, startFleet, targetOf, useShared } from './support/fleet.js';
+import { restApi } from './support/rest-api.js';
 import { startTraffic } from './support/traffic.js';
-
-/** The actors' calls as REST requests on kept-alive connections, to the gateways in turn. Nothing is retried. */
-function restApi(gateways) {
-  let turn = 0;
-  async function post(path, body, headers) {
-    const gateway = gateways[turn++ % gateways.length];
-    const answer = await createHttp(gateway.url).post(path, body, headers);
-    gateway.answered++;
-    if (answer.status !== 200) throw answer.body;
-    return { tokens: answer.body.data?.token };
-  }
-  return {
-    login: ({ trustedUserId }) => post('/api/auth/login', { userName: trustedUserId, password: PASSWORD }),
-    refresh: ({ token }) => post('/api/auth/refresh', { refreshToken: token }),
-    verify: ({ token }) => post('/api/v1/auth/verify', {}, bearer(token)),
-    logout: ({ token }) => post('/api/auth/logout', {}, bearer(token)),
-  };
-}
 
 /**
  * Keeps both servers busy with the calls that no client may send again: logins by password, and strict refreshes, which

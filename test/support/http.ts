@@ -1,10 +1,12 @@
-import { request } from 'node:http';
+import http from 'node:http';
+import https from 'node:https';
 
 /**
  * Requests to one base URL. An object is sent as JSON, a string or a Buffer as it is.
  * Built on node:http, since fetch refuses to send much of what real clients do.
  */
 export function createHttp(base) {
+  const { request } = String(base).startsWith('https:') ? https : http;
   function send(method, path, body, headers = {}) {
     const raw = body === undefined || typeof body === 'string' || Buffer.isBuffer(body);
     const bytes = body === undefined ? undefined : Buffer.from(raw ? body : JSON.stringify(body));

@@ -3,7 +3,7 @@ import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 /** Polls until `probe` gives something truthy, and returns that. A probe that throws has not succeeded yet. */
-export async function eventually(probe, what = 'a condition', timeout = 30_000) {
+export async function eventually(probe, what = 'a condition', timeout = 30_000, pause = 20) {
   const deadline = performance.now() + timeout;
   let cause: unknown;
   while (performance.now() < deadline) {
@@ -13,7 +13,7 @@ export async function eventually(probe, what = 'a condition', timeout = 30_000) 
     } catch (error) {
       cause = error;
     }
-    await sleep(20);
+    await sleep(pause);
   }
   throw new Error(`gave up waiting for ${what}`, { cause });
 }

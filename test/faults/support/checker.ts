@@ -28,6 +28,8 @@ export class Checker {
       // A response from a server takes more than one turn to come.
       if (kind === 'cached verify') answer.fromMemory = await Promise.race([calling.then(() => true), nextTurn(false)]);
       answer.response = await calling;
+      // A cache in another process tells it.
+      answer.fromMemory ||= answer.response?.fromMemory === true;
     } catch (error) {
       Object.assign(answer, { reason: error.reason ?? String(error), message: (error.cause ?? error).message });
     }

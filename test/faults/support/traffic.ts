@@ -17,11 +17,12 @@ export const PATIENCE = 90_000;
 
 /**
  * Starts users who call the fleet until the test ends. It resolves once every kind of call has succeeded. With servers
- * to `cacheFrom`, they also verify through a caching client, which must answer from memory at the start and at the end.
+ * to `cacheFrom`, or a `cache` that exists, they also verify through a caching client, which must answer from memory at
+ * the start and at the end.
  */
 export async function startTraffic(fleet, options = {}) {
   const { users = 8, policies = POLICIES, api = fleet.client, password = '', cacheFrom } = options;
-  const cache = cacheFrom && connect({ target: targetOf(cacheFrom), cache: true, timeout: 30_000 });
+  const { cache = cacheFrom && connect({ target: targetOf(cacheFrom), cache: true, timeout: 30_000 }) } = options;
   const checker = new Checker();
   const actors = [];
   for (let made = 0; made < users; made++) {
