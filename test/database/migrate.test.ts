@@ -126,7 +126,7 @@ describe.skipIf(lacks('postgres'))('a role that does not own the database', () =
     const { role, url } = await createRole(owner);
     const database = connectPostgres(url, 1);
     onTestFinished(database.close);
-    await expect(requireSchema(database.bulk)).rejects.toThrow(/permission denied.*grants listed in docs\/postgres.md/);
+    await expect(requireSchema(database.bulk)).rejects.toThrow(/permission denied.*grants listed in docs\/stores.md/);
 
     await query(
       owner,

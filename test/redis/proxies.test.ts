@@ -54,7 +54,7 @@ describe.skipIf(lacks('postgres', 'redis'))('shards behind one address', () => {
     const message = await refusal({ REDIS_URL });
     expect(message).toBe(
       `${SHARDED}: its keys are on 2 Redis processes; use a Redis with one primary, ` +
-        'or a Cluster whose nodes Hufu reaches directly (see Managed services in docs/redis.md)',
+        'or a Cluster whose nodes Hufu reaches directly (see Managed services in docs/stores.md)',
     );
     expect(await doctor({ REDIS_URL })).toEqual([`failed redis: ${message}`, line(/^skipped/)]);
     for (const shard of shards) expect(await shard.command('DBSIZE')).toBe(0);

@@ -32,7 +32,7 @@ describe.skipIf(lacks('postgres', 'redis'))('a new server', () => {
     const redis = await redisAllowing('~hufu:* -@dangerous');
     expect(await refusal({ REDIS_URL: urlAsHufu(redis) })).toBe(
       'hufu: Redis denies the user of REDIS_URL a command or key that Hufu needs: ' +
-        'add +info ~user:*:sessions to its ACL (docs/redis.md has the whole rule)\n',
+        'add +info ~user:*:sessions to its ACL (docs/stores.md has the whole rule)\n',
     );
   });
 

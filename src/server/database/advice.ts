@@ -40,7 +40,7 @@ const ADVICE: [RegExp, string][] = [
   [/^22P05 .*UTF8/, UTF8_ADVICE],
   [
     /^42501 /,
-    "the role in DATABASE_URL must own Hufu's database and tables, or have the grants listed in docs/postgres.md",
+    "the role in DATABASE_URL must own Hufu's database and tables, or have the grants listed in docs/stores.md",
   ],
 ];
 

@@ -5,7 +5,7 @@ import type { Sql, Tables } from './schema.js';
 const ALL = ['select', 'insert', 'update', 'delete'];
 const NO_DELETE = ['select', 'insert', 'update'];
 
-/** What a server's role must hold: the grants of docs/postgres.md, or those that the table's migration makes. */
+/** What a server's role must hold: the grants of docs/stores.md, or those that the table's migration makes. */
 const NEEDED = {
   hufu_migrations: ['select'],
   users: ALL,

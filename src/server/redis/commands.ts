@@ -1,5 +1,5 @@
 // Every command and key that Hufu uses, directly or in a script. No command may be newer than Redis 6.0. Start-up
-// tries each with the arguments given here, and docs/redis.md has them as an ACL rule.
+// tries each with the arguments given here, and docs/stores.md has them as an ACL rule.
 
 export const KEY_PATTERNS = ['hufu:*', 'user:*:sessions'];
 

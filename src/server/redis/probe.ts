@@ -101,7 +101,7 @@ function explain(refusals: Refusal[]): UsageError {
       `Redis does not know ${[...unknown].join(', ')}: use Redis 6.0 or later, and remove any rename-command for it`,
     denied.size > 0 &&
       `Redis denies the user of REDIS_URL a command or key that Hufu needs: add ${[...denied].join(' ')} to its ACL ` +
-        '(docs/redis.md has the whole rule)',
+        '(docs/stores.md has the whole rule)',
   ];
   return new UsageError(...problems.filter((problem) => problem !== false));
 }

@@ -9,7 +9,7 @@ import { isRefusal } from './refusals.js';
 
 export const SHARDS_UNKNOWN =
   'Hufu cannot tell whether this Redis address hides several shards, because a script cannot read run_id from INFO; ' +
-  'if it does, a failover can undo a logout (see Managed services in docs/redis.md)';
+  'if it does, a failover can undo a logout (see Managed services in docs/stores.md)';
 
 /** Two equal shards would go unnoticed once in 2^31 times. */
 const SAMPLES = 32;
@@ -28,7 +28,7 @@ export class HiddenShards extends UsageError {
   constructor(evidence: string) {
     super(
       `this Redis address is a proxy that shards keys, where a failover could undo a logout: ${evidence}`,
-      'use a Redis with one primary, or a Cluster whose nodes Hufu reaches directly (see Managed services in docs/redis.md)',
+      'use a Redis with one primary, or a Cluster whose nodes Hufu reaches directly (see Managed services in docs/stores.md)',
     );
   }
 }

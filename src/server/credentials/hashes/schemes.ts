@@ -65,7 +65,7 @@ function parseForeign(given: string): string {
     );
   }
   const guess = isHex(given) && GUESSES.get(given.length);
-  if (!guess) throw refused('is no known hash; docs/password-hashes.md lists the kinds that are read');
+  if (!guess) throw refused('is no known hash; docs/import.md lists the kinds that are read');
   throw refused(
     `is no known hash (it looks like ${guess.name}); say how it was made, such as --hash-formula '${guess.example}'`,
   );

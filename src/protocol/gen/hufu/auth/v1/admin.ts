@@ -152,7 +152,7 @@ export interface UserRecord {
   nickname: string;
   avatar: string;
   /**
-   * bcrypt, argon2, PBKDF2, scrypt, SHA-256 in hex, another kind from docs/password-hashes.md, or a value from
+   * bcrypt, argon2, PBKDF2, scrypt, SHA-256 in hex, another kind from docs/import.md, or a value from
    * ExportUsers. For a custom digest, put its formula in front: "$formula$v=1$md5(password+'<percent-encoded
    * salt>')$<hex>". Leave it empty for a user without a password.
    *
