@@ -53,7 +53,7 @@ export const HTTP_SETTINGS = {
   },
   HUFU_VERIFY_CACHE: {
     about:
-      'Cache token checks in the memory of the gateway. A revoked token is still refused at once, but each call that revokes takes 450 ms longer. Upgrade every server before you turn this on.',
+      'Cache token checks in the memory of the gateway. A revoked token is still refused at once, but each call that revokes takes 450 ms longer.',
     parse: is.flag,
     default: 'false',
   },

@@ -1,4 +1,4 @@
-// Copies the version in package.json into the image tags of deploy/ and the manual. `npm version` runs it.
+// Copies the version in package.json into the chart, and the image tags of deploy/ and the manual. `npm version` runs it.
 import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { ROOT } from './release.js';
@@ -6,7 +6,7 @@ import { ROOT } from './release.js';
 process.chdir(ROOT);
 
 const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
-const IMAGE_TAG = /(?<=\bhufu:|\bnewTag: )\d+\.\d+\.\d+[\w.-]*/g;
+const IMAGE_TAG = /(?<=\bhufu:|\bnewTag: |^version: |^appVersion: )\d+\.\d+\.\d+[\w.-]*/gm;
 
 for (const path of execFileSync('git', ['ls-files', 'deploy', '*.md'], { encoding: 'utf8' }).trim().split('\n')) {
   const text = readFileSync(path, 'utf8');

@@ -21,12 +21,12 @@ describe('the version in package.json', () => {
     expect(JSON.parse(readPage('package-lock.json'))).toMatchObject({ version, packages: { '': { version } } });
   });
 
-  it('is the only tag that the manual and the deployment files give the image', () => {
+  it('is that of the chart, and the only tag that the manual and the deployment files give the image', () => {
     const files = ['deploy', 'docs']
       .flatMap((folder) => readdirSync(join(ROOT, folder), { recursive: true }).map((name) => join(folder, name)))
       .filter((path) => statSync(join(ROOT, path)).isFile());
     const tags = ['README.md', 'README.zh-CN.md', ...files].flatMap(
-      (path) => readPage(path).match(/(?<=\bhufu:|\bnewTag: )\d+\.\d+\.\d+/g) ?? [],
+      (path) => readPage(path).match(/(?<=\bhufu:|\bnewTag: |^version: |^appVersion: )\d+\.\d+\.\d+/gm) ?? [],
     );
     expect(new Set(tags)).toEqual(new Set([version]));
   });

@@ -49,6 +49,15 @@ describe('in production, by Helm', () => {
     expect(older).toEqual([]);
   });
 
+  it('the new pods have logged no error, and nothing but JSON', async () => {
+    const log = await hufu.run("kubectl -n auth logs --tail=-1 -l 'app.kubernetes.io/component in (server, gateway)'");
+    const lines = log
+      .trim()
+      .split('\n')
+      .map((line) => JSON.parse(line));
+    expect(lines.filter(({ level }) => level === 'error')).toEqual([]);
+  });
+
   describe.skipIf(!IS_FULL)('and then', () => {
     it('a rollback fails no call', () => failsNoCall(rollBack, RELEASED_VERSION));
 

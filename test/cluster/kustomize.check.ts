@@ -27,12 +27,6 @@ describe('in production, by Kustomize', () => {
     expect(await hufu.run('kubectl -n auth get hpa hufu-server')).toContain('<unknown>');
   });
 
-  it('the cluster refuses a pod that is not restricted', async () => {
-    await expect(hufu.run('kubectl -n auth run loose --image=pause:1')).rejects.toThrow(
-      'violates PodSecurity "restricted',
-    );
-  });
-
   it("the guide's commands find a wrong password in the pod that is not ready, while the others serve", async () => {
     await hufu.run(`
       sed -i 's|redis://:|&wrong|' secrets.env

@@ -5,9 +5,12 @@ import { migratePostgres } from '../../src/cli/migrate.js';
 import { migrate, requireSchema } from '../../src/server/database/migrate.js';
 import { MIGRATIONS } from '../../src/server/database/migrations/index.js';
 import { connectPostgres } from '../../src/server/database/postgres.js';
+import { startRelay } from '../faults/support/relay.js';
+import { freePort } from '../support/host.js';
 import { outcome, startHufu } from '../support/hufu.js';
 import { startPgBouncer } from '../support/pgbouncer.js';
 import { createDatabase, query } from '../support/postgres.js';
+import { runHufu } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
 import { eventually } from '../support/waiting.js';
 
@@ -147,5 +150,27 @@ describe.skipIf(lacks('postgres', 'pgbouncer'))('through PgBouncer in transactio
       where locktype = 'advisory' and datname = current_database()`;
     expect(await query(direct, locks)).toEqual([]);
     expect(await signsIn(url)).toBe('OK');
+  });
+});
+
+describe.skipIf(lacks('postgres'))('hufu migrate with HUFU_STARTUP_TIMEOUT', () => {
+  it('waits for a Postgres that is still starting', async () => {
+    const url = new URL(await databaseWith());
+    const relay = await startRelay(await freePort());
+    const { port } = url;
+    url.port = relay.port;
+
+    const migrating = runHufu(['migrate'], { DATABASE_URL: url.href, HUFU_STARTUP_TIMEOUT: '1m' });
+    await eventually(() => relay.connections >= 2, 'a second attempt');
+    relay.to = Number(port);
+    expect(await migrating).toMatchObject({ code: 0, stdout: expect.stringContaining(`Applied ${ALL[0]}`) });
+  });
+
+  it('names the cause when the time has passed', async () => {
+    const env = { DATABASE_URL: `postgres://hufu@127.0.0.1:${await freePort()}/hufu`, HUFU_STARTUP_TIMEOUT: '1s' };
+    expect(await runHufu(['migrate'], env)).toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(/REFUSED.*host and port/),
+    });
   });
 });

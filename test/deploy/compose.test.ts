@@ -13,7 +13,8 @@ describe.skipIf(lacks('openssl'))('make-secrets.sh', () => {
     const read = (folder, secret) => ({ secret, mode: statSync(join(folder, '.env')).mode & 0o777 });
     const [first, second] = [await withDeployFolder(read), await withDeployFolder(read)];
     expect(first.mode).toBe(0o600);
-    for (const [name, value] of Object.entries(first.secret)) expect(second.secret[name]).not.toBe(value);
+    const same = Object.keys(first.secret).filter((name) => first.secret[name] === second.secret[name]);
+    expect(same).toEqual(['COMPOSE_PROJECT_NAME']);
   });
 
   it('refuses to replace secrets that exist', () =>
@@ -34,6 +35,13 @@ describe.skipIf(lacks('docker-compose', 'openssl'))('compose.yaml', () => {
     expect(Object.fromEntries(unknown)).toEqual({ serve: FOR_OTHERS, gateway: [], migrate: [] });
   });
 
+  it('has volumes of its own in a new installation, and keeps those of an existing one', async () => {
+    const existing = await renderCompose((text) => text.replace(/^COMPOSE_PROJECT_NAME=.*\n/m, ''));
+    const namesIn = ({ volumes }) => Object.values(volumes).map(({ name }) => name);
+    expect(namesIn(compose)).toEqual(['hufu_postgres', 'hufu_redis']);
+    expect(namesIn(existing)).toEqual(['deploy_postgres', 'deploy_redis']);
+  });
+
   it('gives the gateway no secret and no way to the stores', () => {
     const { gateway, postgres, redis } = compose.services;
     expect(Object.keys(gateway.environment).filter((name) => name in compose.secret)).toEqual([]);
@@ -46,9 +54,7 @@ describe.skipIf(lacks('docker-compose', 'openssl'))('compose.yaml', () => {
 
   it('publishes the ports that server and gateway listen on, to this host alone', () => {
     const { server, gateway } = compose.services;
-    // Compose 1 prints a port as text, and Compose 2 as an object.
-    const published = ({ ports }) =>
-      ports.map((port) => (port.target ? `${port.host_ip}:${port.target}` : port.replace(/:\d+(:\d+).*/, '$1')));
+    const published = ({ ports }) => ports.map((port) => `${port.host_ip}:${port.target}`);
     const onLoopback = (...ports) => ports.map((port) => `127.0.0.1:${port}`);
     const back = readSettingsOf.serve(server.environment);
     const front = readSettingsOf.gateway(gateway.environment);

@@ -171,7 +171,10 @@ describe.skipIf(lacks('kubectl', 'openssl')).each(['base', 'try-out'])('kubernet
     it('has the stores that the generated secrets name', () => {
       const [postgres, redis] = [cluster.secret.DATABASE_URL, cluster.secret.REDIS_URL].map((text) => new URL(text));
       for (const { hostname, port } of [postgres, redis]) {
-        const [store] = selected(cluster.find('Service', hostname).spec.selector);
+        const { selector, clusterIP } = cluster.find('Service', hostname).spec;
+        const [store] = selected(selector);
+        // Cluster DNS would go on giving the address of a deleted pod.
+        expect(clusterIP).not.toBe('None');
         expect(portOf(store.container, hostname)).toBe(Number(port));
       }
       expect(cluster.pod('postgres').env).toMatchObject({

@@ -52,6 +52,19 @@ export function renderKubernetes(name, overlay = '', otherSecrets = {}) {
   });
 }
 
+/** What `helm install` would send. Generated Secrets are among the objects, and `secrets` has any other. */
+export async function renderChart(values, { release = 'hufu', secrets = {} } = {}) {
+  const command = ['template', release, join(DEPLOY, 'helm/hufu'), '--namespace=hufu', '--values=-'];
+  const rendering = run('helm', command, { env: { PATH: process.env.PATH, HOME: tmpdir() } });
+  rendering.child.stdin.end(JSON.stringify(values));
+  const objects = parseAllDocuments((await rendering).stdout).flatMap((document) => document.toJS() ?? []);
+  const decode = (data) => Object.fromEntries(Object.entries(data).map(([key, value]) => [key, atob(value)]));
+  const generated = objects
+    .filter(({ kind }) => kind === 'Secret')
+    .map(({ metadata, data }) => [metadata.name, decode(data)]);
+  return describeObjects(objects, { ...secrets, ...Object.fromEntries(generated) });
+}
+
 function describeObjects(objects, secrets) {
   const all = (...kinds) => objects.filter(({ kind }) => kinds.includes(kind));
   const find = (kind, name) =>
@@ -76,8 +89,9 @@ function describeObjects(objects, secrets) {
 }
 
 /** compose.yaml as Compose reads it: checked against its schema, with every variable filled in. No engine is asked. */
-export function renderCompose() {
+export function renderCompose(editEnvFile = (text) => text) {
   return withDeployFolder(async (folder, secret) => {
+    writeFileSync(join(folder, '.env'), editEnvFile(readFileSync(join(folder, '.env'), 'utf8')));
     const { stdout } = await run('docker-compose', ['config'], { cwd: folder, env: { PATH: process.env.PATH } });
     return { ...parse(stdout), secret };
   });

@@ -67,5 +67,6 @@ spec:
   # Not headless: cluster DNS would remember the address of a deleted pod, or that there was none, for 30 s.
   selector:
     app.kubernetes.io/name: postgres
+    app.kubernetes.io/component: store
   ports:
     - { name: postgres, port: 5432, targetPort: postgres }

@@ -69,5 +69,6 @@ spec:
   # Not headless: cluster DNS would remember the address of a deleted pod, or that there was none, for 30 s.
   selector:
     app.kubernetes.io/name: redis
+    app.kubernetes.io/component: store
   ports:
     - { name: redis, port: 6379, targetPort: redis }
