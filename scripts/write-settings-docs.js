@@ -46,13 +46,16 @@ hufu keys generate --out api-key
 hufu migrate
 \`\`\`
 
-The gateway needs no secrets, so run it as a user who cannot read the key files.
+The gateway needs no secrets, so run it as a user who cannot read the key files. Without \`GATEWAY_OPS_PORT\`, both
+processes would use \`OPS_PORT\`. The gateway logs the server's address as \`target\` when it is ready.
 
 - Write \`NAME=value\`, with an optional \`export\`. Variables such as \`$OTHER\` are not expanded.
 - An unquoted \`#\` starts a comment, even inside a password. A value in single quotes, double quotes or backticks may
   contain \`#\` and span lines. The only escape is \`\\n\`, in double quotes.
-- Use UTF-8 or UTF-16. A value in another encoding, such as GBK, stops the command. Comments may be in GBK.
-- Commands warn of ignored lines, values that were cut short, and unknown \`HUFU_\` names. Warnings never show a value.
+- Use UTF-8 or UTF-16, with any line ending or byte-order mark. A value in another encoding, such as GBK, stops the
+  command. Comments may be in GBK.
+- Commands warn of ignored lines, values that were cut short, and unknown \`HUFU_\` names here or in the environment.
+  Warnings never show a value.
 `;
 
 const EXAMPLE = `# Copy this file to .env, and uncomment the settings that you need. \`hufu dev\` needs none of them.

@@ -1,4 +1,4 @@
-# For Prometheus Operator, which ignores the pods' prometheus.io annotations. See docs/monitoring.md.
+# For Prometheus Operator, which ignores the pods' prometheus.io annotations. See docs/kubernetes.md.
 apiVersion: kustomize.config.k8s.io/v1alpha1
 kind: Component
 
