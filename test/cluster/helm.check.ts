@@ -63,6 +63,13 @@ describe('in production, by Helm', () => {
 
     it('a second upgrade fails no call', () => failsNoCall(upgrade, VERSION));
 
+    it("an upgrade refuses to replace lost keys, which the guide's backup brings back", async () => {
+      await hufu.run(`${blocks('In production')[2].trim()} >keys.env\nkubectl -n auth delete secret hufu-keys`);
+      await expect(hufu.run(upgrade)).rejects.toThrow('hufu-keys is missing');
+      await hufu.run(`kubectl -n auth create secret generic hufu-keys --from-env-file keys.env\n${upgrade}`);
+      expect((await hufu.firstSession()).status).toBe(200);
+    });
+
     it('a rolling restart fails no call', async () => {
       const before = await podsOf(namespace, 'server');
       await failsNoCall(

@@ -169,6 +169,22 @@ describe.skipIf(lacks('helm'))('the chart', () => {
     expect(settings.HUFU_ENCRYPTION_KEY).not.toEqual(others.HUFU_ENCRYPTION_KEY);
   });
 
+  it('lets a file take the place of a generated key', async () => {
+    const file = join(DEPLOY, 'Dockerfile');
+    const chart = await render({ server: { settings: { HUFU_ENCRYPTION_KEY_FILE: file } } });
+    expect(readSettingsOf.serve(chart.pod('hufu-server').env).HUFU_ENCRYPTION_KEY).toContain('FROM node');
+  });
+
+  it.each([
+    ['two long names', [{ release: `${'r'.repeat(45)}-blue` }, { release: `${'r'.repeat(45)}-green` }]],
+    ['two copies in one release', [{ fullnameOverride: 'staff' }, { fullnameOverride: 'customers' }]],
+  ])('keeps the names and selectors of %s apart', async (_, cases) => {
+    const charts = await Promise.all(cases.map(({ release, ...values }) => render(values, { release })));
+    const [[first], [second]] = charts.map((chart) => chart.all('Service'));
+    expect(first.metadata.name).not.toBe(second.metadata.name);
+    expect(first.spec.selector).not.toEqual(second.spec.selector);
+  });
+
   it('gives the migration a new name for a new image, and otherwise the same', async () => {
     const nameFor = async (tag) => (await render({ image: { tag } })).all('Job')[0].metadata.name;
     const [first, again, next] = await Promise.all(['1', '1', '2'].map((tag) => nameFor(tag)));
@@ -184,6 +200,10 @@ describe.skipIf(lacks('helm'))('the chart', () => {
     ['a secret among the settings', { server: { settings: { JWT_SECRET: 'x' } } }, "'JWT_SECRET' not allowed"],
     ['another port', { gateway: { settings: { PORT: 80 } } }, "'PORT' not allowed"],
     ['more replicas than the maximum', { server: { replicas: 7 } }, 'server.autoscaling.maxReplicas'],
+    ['a switch that is null', { networkPolicy: { enabled: null } }, 'enabled'],
+    ['a switch that only a parent chart reads', { enabled: false }, 'parent chart'],
+    ['a number that it would round', { server: { settings: { JWT_AUDIENCE: 2 ** 60 } } }, 'JWT_AUDIENCE'],
+    ['a name that no Service can have', { fullnameOverride: '1st' }, 'set fullnameOverride'],
     ['an Ingress without a host', { ingress: { enabled: true } }, 'ingress.host'],
     ['a route without a Gateway', { httpRoute: { enabled: true, hostnames: ['a.test'] } }, 'httpRoute.parentRefs'],
     ['a route to every listener', { httpRoute: { parentRefs: [{ name: 'public' }] } }, 'sectionName'],

@@ -2,13 +2,14 @@
 
 image:
   repository: hufu
-  # By default, the chart's own version.
+  # By default, the chart's own version. To pin a digest, add @sha256:… to the tag.
   tag: ""
   pullPolicy: IfNotPresent
   # The names of Secrets.
   pullSecrets: []
 
 # Also runs one Postgres and one Redis, with no replicas or backups, and serves the test page. Not for production.
+# They take the place of any store in existingSecret. Their passwords are generated, so this does not suit Argo CD.
 tryOut: false
 tryOutImages:
   postgres: postgres:17
@@ -19,8 +20,10 @@ existingSecret: ""
 
 # Makes JWT_SECRET, HUFU_ENCRYPTION_KEY and an API key at the first install, in the Secret <name>-keys. Upgrades and
 # `helm uninstall` leave that Secret as it is. A key in existingSecret takes the place of the generated one.
-# Turn this off with Argo CD or `helm template`, which cannot read what was generated before.
+# Turn this off with Argo CD or `helm template --skip-tests`, which cannot read what was generated before.
 generateKeys: true
+# An upgrade that finds no generated Secret fails. Set this once if new keys are what you want.
+allowNewKeys: false
 
 # If this ConfigMap exists, it is mounted at /etc/hufu/ca, for the sslrootcert of DATABASE_URL.
 caConfigMap: hufu-ca

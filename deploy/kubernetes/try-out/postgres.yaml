@@ -37,7 +37,7 @@ spec:
           readinessProbe:
             exec:
               command: [pg_isready, --host=127.0.0.1, --username=hufu]
-            periodSeconds: 1
+            periodSeconds: 5
           resources:
             requests: { cpu: 100m, memory: 256Mi }
             limits: { memory: 1Gi }
@@ -65,6 +65,8 @@ metadata:
   name: postgres
 spec:
   # Not headless: cluster DNS would remember the address of a deleted pod, or that there was none, for 30 s.
+  # There is no other pod to prefer, so Hufu need not wait for the readiness probe either.
+  publishNotReadyAddresses: true
   selector:
     app.kubernetes.io/name: postgres
     app.kubernetes.io/component: store

@@ -44,7 +44,7 @@ spec:
           readinessProbe:
             exec:
               command: [redis-cli, -e, ping]
-            periodSeconds: 1
+            periodSeconds: 5
           resources:
             requests: { cpu: 100m, memory: 128Mi }
             limits: { memory: 320Mi }
@@ -67,6 +67,8 @@ metadata:
   name: redis
 spec:
   # Not headless: cluster DNS would remember the address of a deleted pod, or that there was none, for 30 s.
+  # There is no other pod to prefer, so Hufu need not wait for the readiness probe either.
+  publishNotReadyAddresses: true
   selector:
     app.kubernetes.io/name: redis
     app.kubernetes.io/component: store

@@ -34,7 +34,7 @@ async function buildHufu(): Promise<void> {
 }
 
 async function makeStandIns(): Promise<void> {
-  const postgres = dirname(realpathSync(findProgram('initdb')));
+  const postgres = dirname(realpathSync(findProgram('initdb') ?? ''));
   const installed = (...names: string[]) =>
     Object.fromEntries(names.map((name) => [`/bin/${name}`, findProgram(name)]));
   const inPlace = (...paths: string[]) => Object.fromEntries(paths.map((path) => [path, path]));

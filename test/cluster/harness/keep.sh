@@ -33,7 +33,8 @@ if [ -e /sys/fs/cgroup/cgroup.controllers ]; then
 else
   while IFS=: read -r _ controllers path; do
     own=/sys/fs/cgroup/${controllers#name=}${path%/}
-    if [ -z "$controllers" ] || [ ! -d "$own" ]; then continue; fi
+    if [ -z "$controllers" ]; then continue; fi
+    [ -d "$own" ] || { echo "This machine cannot run the cluster. Its cgroup is not mounted at $own." >&2 && exit 1; }
     add_cgroup "$own"
     # A new cpuset has no CPU and no memory.
     if [ "$controllers" = cpuset ]; then cp "$own"/cpuset.{cpus,mems} "${cgroups[-1]}"; fi

@@ -64,6 +64,11 @@ function missingPowers(): string[] {
     [`${GIGABYTES} GB of memory.`]: totalmem() >= GIGABYTES * 1e9,
     'the kernel module br_netfilter. Load it with `modprobe br_netfilter`.': works('test -d /proc/sys/net/bridge'),
     'the kernel module overlay. Load it with `modprobe overlay`.': works('grep -qw overlay /proc/filesystems'),
+    'a clone and programs outside /var/lib, /var/log and /run, which the cluster hides.': ![
+      import.meta.dirname,
+      process.execPath,
+      findProgram('kubelet'),
+    ].some((path) => /^\/(var\/(lib|log)|run)\//.test(path ?? '')),
     'NAT in iptables.': works('iptables --table nat --list-rules'),
     'systemd, which must hand out a cgroup under cgroup v2.': !hasCgroupV2() || existsSync('/run/systemd/system'),
     'cgroups that it may write to.': hasCgroupV2() || works('test -w /sys/fs/cgroup/pids/cgroup.procs'),

@@ -9,6 +9,7 @@ import { pathOf } from './place.js';
 
 const PATIENCE = 120_000;
 const VOLUMES = 20;
+const ON_THE_PATH_OF_CALLS = ['coredns', 'kube-proxy', 'traefik'];
 
 /** Two cores could not otherwise hold even one installation with its real requests, and the pod that a rollout adds. */
 const SMALL_REQUESTS = [
@@ -68,7 +69,9 @@ function startAll(programs: Record<string, object>): void {
     const path = pathOf(`${program}.log`);
     const log = openSync(path, 'a');
     const args = Object.entries(flags).map(([name, value]) => `--${name}=${value}`);
-    const child = spawn(program, args, { cwd: pathOf(), stdio: ['ignore', log, log] });
+    // On a busy machine, the cluster should react late rather than slow its pods' calls down.
+    const niceness = ON_THE_PATH_OF_CALLS.includes(program) ? 0 : 10;
+    const child = spawn('nice', [`-n${niceness}`, program, ...args], { cwd: pathOf(), stdio: ['ignore', log, log] });
     child.unref();
     child.on('exit', () => {
       console.error(`${program} stopped. The end of its log:\n${readFileSync(path, 'utf8').slice(-3000)}`);

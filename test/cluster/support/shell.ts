@@ -12,7 +12,10 @@ import '../harness/place.js';
 
 /** Runs a script, and gives its output. Whatever asks for a password gets the tests' own. */
 export async function sh(script, { cwd = tmpdir(), input = PASSWORD } = {}) {
-  const running = promisify(execFile)('bash', ['--norc', '-euo', 'pipefail', '-c', script], { cwd, maxBuffer: 1e8 });
+  const running = promisify(execFile)('nice', ['bash', '--norc', '-euo', 'pipefail', '-c', script], {
+    cwd,
+    maxBuffer: 1e8,
+  });
   running.child.stdin.on('error', () => {}).end(input);
   return (await running.catch((error) => Promise.reject(new Error(`${error.message}${error.stdout}`)))).stdout;
 }

@@ -90,7 +90,7 @@ export async function expectEqualShares(servers) {
     const now = await Promise.all(servers.map(verifies));
     const calls = now.map((count, index) => count - before[index]);
     const total = calls.reduce((sum, count) => sum + count);
-    if (total < 300) return false;
+    if (total < 40 * servers.length) return false;
     before = now;
     return Math.min(...calls) >= (0.75 * total) / servers.length && calls;
   }, 'every server to get its share of calls');

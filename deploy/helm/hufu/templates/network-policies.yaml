@@ -63,7 +63,7 @@ metadata: {{- include "hufu.metadata" (list . "stores") | nindent 2 }}
 spec:
   podSelector:
     matchLabels:
-      app.kubernetes.io/instance: {{ quote .Release.Name }}
+      app.kubernetes.io/instance: {{ include "hufu.name" . | quote }}
       app.kubernetes.io/component: store
   policyTypes: [Ingress]
   ingress:

@@ -13,7 +13,7 @@ spec:
   selector:
     matchLabels:
       app.kubernetes.io/name: hufu
-      app.kubernetes.io/instance: {{ quote .Release.Name }}
+      app.kubernetes.io/instance: {{ include "hufu.name" . | quote }}
     matchExpressions:
       - { key: app.kubernetes.io/component, operator: In, values: [server, gateway] }
   podMetricsEndpoints:

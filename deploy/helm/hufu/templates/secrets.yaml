@@ -1,3 +1,6 @@
+{{- if eq (toString .Values.enabled) "false" }}
+{{- fail "enabled=false has an effect only as the `condition` of a parent chart's dependency" }}
+{{- end }}
 {{- if not (or .Values.existingSecret .Values.tryOut) }}
 {{- fail "set existingSecret to the name of a Secret with DATABASE_URL and REDIS_URL, or set tryOut=true" }}
 {{- end }}
@@ -11,7 +14,14 @@ unreadable. So it outlives the release, and Kubernetes refuses other values from
 */}}
 {{- define "hufu.generatedSecret" }}
 {{- $root := first . }}
-{{- $old := lookup "v1" "Secret" $root.Release.Namespace (print (include "hufu.name" $root) "-" (index . 1)) }}
+{{- $name := print (include "hufu.name" $root) "-" (index . 1) }}
+{{- $old := lookup "v1" "Secret" $root.Release.Namespace $name }}
+{{- if and $root.Release.IsUpgrade (not $old) (not $root.Values.allowNewKeys) }}
+{{- /* A dry run finds no Secret at all, not even those in which Helm keeps the release. */}}
+{{- if (lookup "v1" "Secret" $root.Release.Namespace "").items }}
+{{- fail (printf "the Secret %s is missing, and new keys would sign everyone out; restore it, or set allowNewKeys=true" $name) }}
+{{- end }}
+{{- end }}
 ---
 apiVersion: v1
 kind: Secret
@@ -23,8 +33,8 @@ data:
   {{- with $old.data }}
   {{- toYaml . | nindent 2 }}
   {{- else }}
-  {{- range $name, $value := index . 2 }}
-  {{ $name }}: {{ b64enc $value }}
+  {{- range $key, $value := index . 2 }}
+  {{ $key }}: {{ b64enc $value }}
   {{- end }}
   {{- end }}
 {{- end }}

@@ -1,7 +1,15 @@
 {{- define "hufu.server" -}}
 readsCa: true
 annotations: { prometheus.io/scrape: "true", prometheus.io/port: "9464", prometheus.io/path: /metrics }
-settings: { GRPC_PORT: 50051, OPS_PORT: 9464 }
+settings:
+  GRPC_PORT: 50051
+  OPS_PORT: 9464
+  # A file takes the place of a generated key.
+  {{- range list "JWT_SECRET" "HUFU_ENCRYPTION_KEY" "HUFU_API_KEYS" "HUFU_API_KEY" }}
+  {{- if and $.Values.generateKeys (get $.Values.server.settings (print . "_FILE")) }}
+  {{ . }}: ""
+  {{- end }}
+  {{- end }}
 pod: {{- include "hufu.spread" (list . "server") | nindent 2 }}
 container:
   args: [serve]

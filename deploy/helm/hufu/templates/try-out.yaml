@@ -9,7 +9,7 @@ env:
 readinessProbe:
   exec:
     command: [pg_isready, --host=127.0.0.1, --username=hufu]
-  periodSeconds: 1
+  periodSeconds: 5
 resources:
   requests: { cpu: 100m, memory: 256Mi }
   limits: { memory: 1Gi }
@@ -28,7 +28,7 @@ env:
 readinessProbe:
   exec:
     command: [redis-cli, -e, ping]
-  periodSeconds: 1
+  periodSeconds: 5
 resources:
   requests: { cpu: 100m, memory: 128Mi }
   limits: { memory: 320Mi }
@@ -87,6 +87,8 @@ metadata:
   labels: {{- include "hufu.labels" $it | nindent 4 }}
 spec:
   # Not headless: cluster DNS would remember the address of a deleted pod, or that there was none, for 30 s.
+  # There is no other pod to prefer, so Hufu need not wait for the readiness probe either.
+  publishNotReadyAddresses: true
   selector: {{- include "hufu.selector" $it | nindent 4 }}
   ports:
     - { name: {{ $store }}, port: {{ $port }}, targetPort: {{ $store }} }
