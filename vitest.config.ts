@@ -5,10 +5,11 @@ import { QuietReporter } from './test/support/quiet-reporter.js';
 // Any other test file runs in `npm test`, unless this list gives it to `npm run test:slow`.
 const SLOW = [
   'test/{browser,commands,database,import,integration,limits,moving-in,operations,redis}/**/*.test.ts',
+  'test/accounts/throttle.test.ts',
   'test/admin/{list-costs,many-roles}.test.ts',
   'test/cache/{model,protocol,revocations,second-factor}.test.ts',
   'test/client/connections.test.ts',
-  'test/credentials/{doors,keys,races}.test.ts',
+  'test/credentials/{doors,keys,races,second-factor}.test.ts',
   'test/formats/second-factor-1.test.ts',
   'test/fuzz.test.ts',
   'test/sessions/{model,replicas}.test.ts',
