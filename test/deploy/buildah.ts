@@ -1,6 +1,15 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { ROOT } from '../support/processes.js';
@@ -29,6 +38,7 @@ export function createBuildah() {
       output: '',
       // On SIGTERM buildah kills the container. On SIGKILL it would leave the container running.
       stop: () => stopChild(child, 'SIGTERM'),
+      signal: (name) => process.kill(innermost(child.pid), name),
     };
     for (const stream of [child.stdout, child.stderr]) {
       stream.setEncoding('utf8').on('data', (text) => {
@@ -65,4 +75,12 @@ export async function readNpmSettings() {
   const files = [globalconfig, userconfig].filter(existsSync).map((path) => readFileSync(path, 'utf8'));
   const text = [...files, `registry=${registry}`].join('\n');
   return { registry, text, cafile: cafile ?? process.env.NODE_EXTRA_CA_CERTS };
+}
+
+/** The container's process, which buildah starts through a chain of its own. */
+function innermost(pid) {
+  const tasks = `/proc/${pid}/task`;
+  const children = readdirSync(tasks).map((task) => readFileSync(join(tasks, task, 'children'), 'utf8'));
+  const child = Number.parseInt(children.join(''), 10);
+  return child ? innermost(child) : pid;
 }

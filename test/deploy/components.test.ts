@@ -96,7 +96,7 @@ describe.skipIf(lacks('kubectl', 'openssl'))('a component', () => {
 
   it('direct-migration gives its URL to the Job alone', async () => {
     const cluster = await withComponent('direct-migration');
-    expect(cluster.pod('hufu-migrate').env).toMatchObject(DIRECT['hufu-migrate']);
+    expect(cluster.pod('hufu-migrate').env).toEqual({ ...DIRECT['hufu-migrate'], HUFU_STARTUP_TIMEOUT: '5m' });
     expect(cluster.pod('hufu-server').env.DATABASE_URL).toBe(cluster.secret.DATABASE_URL);
   });
 });
@@ -127,6 +127,6 @@ describe.skipIf(lacks('kubectl', 'openssl'))("the manual's overlay", () => {
     });
     const labelled = { namespace: 'auth', labels: { release: 'your-release' } };
     expect(cluster.all('PodMonitor', 'PrometheusRule')).toMatchObject([{ metadata: labelled }, { metadata: labelled }]);
-    expect(cluster.pod('hufu-migrate').env).toMatchObject(DIRECT['hufu-migrate']);
+    expect(cluster.pod('hufu-migrate').env).toEqual({ ...DIRECT['hufu-migrate'], HUFU_STARTUP_TIMEOUT: '5m' });
   });
 });

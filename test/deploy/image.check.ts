@@ -13,7 +13,7 @@ import { eventually } from '../support/waiting.js';
 import { BASE_IMAGE, makeBaseImage } from './base-image.js';
 import { createBuildah, readNpmSettings } from './buildah.js';
 import { createLoopback } from './loopback.js';
-import { renderCompose, run } from './manifests.js';
+import { portOf, renderCompose, renderKubernetes, run } from './manifests.js';
 import { lacksRoot } from './root.js';
 
 describe.skipIf(lacksRoot || lacks('buildah', 'postgres', 'redis', 'openssl'))('the image', () => {
@@ -61,8 +61,9 @@ describe.skipIf(lacksRoot || lacks('buildah', 'postgres', 'redis', 'openssl'))('
     const proxied = { 'X-Forwarded-For': '203.0.113.9' };
     const login = await http.post('/api/auth/login', { userName: 'admin', password: PASSWORD }, proxied);
     expect(login.status).toBe(200);
-    const sessions = await http.get('/api/auth/sessions', bearer(login.body.data.token.accessToken));
-    expect(sessions.text).toContain('203.0.113.9');
+    const listSessions = () => http.get('/api/auth/sessions', bearer(login.body.data.token.accessToken));
+    expect((await listSessions()).text).toContain('203.0.113.9');
+    return listSessions;
   }
 
   it('runs Node 24 as a user other than root, who can change none of its files', async () => {
@@ -175,6 +176,56 @@ describe.skipIf(lacksRoot || lacks('buildah', 'postgres', 'redis', 'openssl'))('
     }
     const loaded = [...paths].map((path) => path.split('/').slice(-2).join('/'));
     expect(loaded).toEqual(expect.arrayContaining(['docs/reader.js', 'public/uqr.js', 'browser/index.js']));
+  });
+
+  it.skipIf(lacks('kubectl'))('starts, serves and drains as kubernetes/try-out runs it', async () => {
+    const cluster = await renderKubernetes('try-out');
+    const network = await createLoopback([...image.ports, 6379]);
+
+    function start(name) {
+      const { container, spec, env: given } = cluster.pod(name);
+      expect(`${spec.securityContext.runAsUser}:${spec.securityContext.runAsGroup}`).toBe(image.config.User);
+      const env = network.environment(given);
+      async function probe(kind) {
+        const { port, path } = container[`${kind}Probe`].httpGet;
+        return (await createHttp(`http://127.0.0.1:${network.port(portOf(container, port))}`).get(path)).status;
+      }
+      const reaches = (kind, status) => eventually(async () => (await probe(kind)) === status, `${name}'s ${kind}`);
+      return Object.assign(startContainer(container.args, env), { env, spec, probe, reaches });
+    }
+
+    // Kubernetes starts everything at once, and this is the worst order.
+    const [gateway, server] = [start('hufu-gateway'), start('hufu-server')];
+    await Promise.all([gateway.reaches('startup', 200), server.reaches('liveness', 200)]);
+    expect([await gateway.probe('readiness'), await server.probe('startup')]).toEqual([503, 503]);
+
+    const redis = cluster.pod('redis');
+    network.startRedis(redis.container.args.map((word) => word.replace(/\$\((\w+)\)/, (_, name) => redis.env[name])));
+    for (const { container, env } of [redis, cluster.pod('postgres')]) {
+      await passes(network, container.readinessProbe.exec.command, env);
+    }
+    expect(await server.probe('startup')).toBe(503);
+    expect(await start('hufu-migrate').exited).toMatchObject({ code: 0, output: expect.stringContaining('Applied') });
+    await Promise.all([server.reaches('startup', 200), gateway.reaches('readiness', 200)]);
+
+    const listSessions = await signIn(server.env, gateway.env);
+
+    const signalled = performance.now();
+    for (const pod of [gateway, server]) pod.signal('SIGTERM');
+    await Promise.all([gateway.reaches('readiness', 503), server.reaches('readiness', 503)]);
+    expect((await listSessions()).status).toBe(200);
+    expect([await gateway.probe('liveness'), await server.probe('liveness')]).toEqual([200, 200]);
+    for (const pod of [gateway, server]) {
+      const { code, output } = await pod.exited;
+      expect(code).toBe(0);
+      expect(performance.now() - signalled).toBeLessThan(pod.spec.terminationGracePeriodSeconds * 1000);
+      // A warning from Node 24 would be a line that is not JSON.
+      const lines = output
+        .trim()
+        .split('\n')
+        .map((line) => JSON.parse(line));
+      expect(lines.filter(({ level }) => level === 'error')).toEqual([]);
+    }
   });
 
   it.skipIf(lacks('docker-compose'))('starts and serves as compose.yaml runs it', async () => {

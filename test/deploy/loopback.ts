@@ -7,7 +7,7 @@ import { findProgram, freePort } from '../support/host.js';
 import { createDatabase } from '../support/postgres.js';
 import { stopChild } from '../support/waiting.js';
 
-const HOLDS_NO_ADDRESS = /^(JWT_SECRET|HUFU_ENCRYPTION_KEY|HUFU_API_KEYS?|\w+_(NAME|PASSWORD|TIMEOUT|DELAY))$/;
+const HOLDS_NO_ADDRESS = /^(JWT_SECRET|HUFU_ENCRYPTION_KEY|HUFU_API_KEYS?|\w+_(NAME|PASSWORD|TIMEOUT|DELAY|AGE|PAGE))$/;
 
 /**
  * Stands in for a deployment's network during one test: each port that the manifests name gets a free one on
