@@ -2,7 +2,7 @@ import { beforeEach, describe, expect, it } from 'vitest';
 import { IMAGES, RELEASED_VERSION, REPOSITORY, VERSION } from './harness/names.js';
 import { blocks, expectClientAddress, prepareProduction, signIn } from './support/guide.js';
 import { IS_FULL, list, podsOf, settled, showOnFailure } from './support/kubectl.js';
-import { expectEqualShares, lengthOfOutage, startCaller, underTraffic } from './support/traffic.js';
+import { expectEqualShares, outageAfterDeleting, startCaller, underTraffic } from './support/traffic.js';
 
 const namespace = 'auth';
 const host = 'login.example.com';
@@ -18,7 +18,6 @@ describe('in production, by Helm', () => {
     const [servers, gateways] = [await settled(namespace, 'server', count), await settled(namespace, 'gateway', 2)];
     for (const { image } of [...servers, ...gateways]) expect(image).toBe(`${REPOSITORY}:${version}`);
     await expectEqualShares(servers);
-    return servers.map(({ name }) => name);
   }
 
   async function failsNoCall(script, version, count = 2) {
@@ -93,12 +92,7 @@ describe('in production, by Helm', () => {
     });
 
     it('a deleted Redis pod costs under 10 s of 503, and signs nobody out', async () => {
-      const refused = await underTraffic(hufu, async () => {
-        await hufu.run(`kubectl -n ${hufu.stores} delete pod redis-0`);
-        await settled(hufu.stores, 'store', 2);
-      });
-      expect(refused).not.toEqual([]);
-      expect(lengthOfOutage(refused)).toBeLessThan(10);
+      expect(await outageAfterDeleting(hufu, hufu.stores, 'redis-0')).toBeLessThan(10);
     });
   });
 });

@@ -6,7 +6,7 @@ import { RELEASED_VERSION, VERSION } from './harness/names.js';
 import { blocks, signIn } from './support/guide.js';
 import { IS_FULL, list, settled, showOnFailure, troubledPods } from './support/kubectl.js';
 import { createClone, leaveRunning, sh } from './support/shell.js';
-import { lengthOfOutage, startCaller, underTraffic } from './support/traffic.js';
+import { outageAfterDeleting, startCaller, underTraffic } from './support/traffic.js';
 
 const namespace = 'hufu';
 const FORWARDED = 'http://127.0.0.1:3000';
@@ -101,12 +101,7 @@ describe('the try-out by Kustomize', () => {
     });
 
     it.each(['redis', 'postgres'])('then refuses calls for under 10 s when its %s pod is deleted', async (store) => {
-      const refused = await underTraffic(hufu, async () => {
-        await sh(`kubectl -n hufu delete pod ${store}-0`);
-        await settled(namespace, 'store', 2);
-      });
-      expect(refused).not.toEqual([]);
-      expect(lengthOfOutage(refused)).toBeLessThan(10);
+      expect(await outageAfterDeleting(hufu, namespace, `${store}-0`)).toBeLessThan(10);
     });
   });
 });

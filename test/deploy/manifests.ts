@@ -11,12 +11,15 @@ import { ROOT } from '../support/processes.js';
 export const DEPLOY = join(ROOT, 'deploy');
 export const run = promisify(execFile);
 
+/** Copies deploy/ as a new clone has it. */
+export const copyDeploy = (to) => cpSync(DEPLOY, to, { recursive: true, filter: (path) => basename(path) !== '.env' });
+
 /** Gives `work` a copy of deploy/ with new secrets, as an operator has it after the first step. */
 export async function withDeployFolder(work) {
   const scratch = mkdtempSync(join(tmpdir(), 'hufu-deploy-'));
   const folder = join(scratch, 'deploy');
   try {
-    cpSync(DEPLOY, folder, { recursive: true, filter: (path) => basename(path) !== '.env' });
+    copyDeploy(folder);
     await run(join(folder, 'make-secrets.sh'));
     return await work(folder, parseEnv(readFileSync(join(folder, '.env'), 'utf8')));
   } finally {

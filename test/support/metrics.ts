@@ -1,7 +1,7 @@
 import { createHttp } from './http.js';
 
 /** Requests to the OPS_PORT of a server or a gateway. */
-export const opsOf = ({ opsPort }) => createHttp(`http://127.0.0.1:${opsPort}`);
+export const opsOf = ({ address = '127.0.0.1', opsPort }) => createHttp(`http://${address}:${opsPort}`);
 
 /** Reads /metrics. `sum(name, labels)` adds up the samples that have those labels. */
 export async function scrape(service) {

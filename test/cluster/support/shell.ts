@@ -1,11 +1,11 @@
 import { execFile, spawn } from 'node:child_process';
-import { cpSync, mkdtempSync } from 'node:fs';
+import { mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { basename, join } from 'node:path';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { onTestFinished } from 'vitest';
+import { copyDeploy } from '../../deploy/manifests.js';
 import { PASSWORD } from '../../support/credentials.js';
-import { ROOT } from '../../support/processes.js';
 import { stopChild } from '../../support/waiting.js';
 // Outside the cluster this throws, so kubectl can never reach a developer's own.
 import '../harness/place.js';
@@ -29,6 +29,6 @@ export function leaveRunning(command) {
 /** A folder that stands for the root of a new clone. */
 export function createClone() {
   const clone = mkdtempSync(join(tmpdir(), 'clone-'));
-  cpSync(join(ROOT, 'deploy'), join(clone, 'deploy'), { recursive: true, filter: (path) => basename(path) !== '.env' });
+  copyDeploy(join(clone, 'deploy'));
   return clone;
 }

@@ -6,8 +6,9 @@ import { restApi } from '../../faults/support/rest-api.js';
 import { startTraffic } from '../../faults/support/traffic.js';
 import { PASSWORD } from '../../support/credentials.js';
 import { createHttp } from '../../support/http.js';
+import { scrape } from '../../support/metrics.js';
 import { IMAGES } from '../harness/names.js';
-import { apply, podsOf, troubledPods, waitFor } from './kubectl.js';
+import { apply, podsOf, settled, troubledPods, waitFor } from './kubectl.js';
 import { sh } from './shell.js';
 
 /** Starts caller.js in a namespace of its own, and gives stand-ins for its two clients. */
@@ -80,10 +81,8 @@ export async function underTraffic({ namespace, url, caller: { client, cache } }
 
 /** Waits until every server gets at least three quarters of an equal share of the Verify calls. */
 export async function expectEqualShares(servers) {
-  const verifies = async ({ address }) => {
-    const { text } = await createHttp(`http://${address}:9464`).get('/metrics');
-    return Number(/^hufu_grpc_requests_total{method="Verify",reason="OK"} (\d+)/m.exec(text)?.[1] ?? 0);
-  };
+  const verifies = async ({ address }) =>
+    (await scrape({ address, opsPort: 9464 })).sum('hufu_grpc_requests_total', { method: 'Verify', reason: 'OK' });
   const started = performance.now();
   let before = await Promise.all(servers.map(verifies));
   const shares = await waitFor(async () => {
@@ -97,11 +96,15 @@ export async function expectEqualShares(servers) {
   console.log(`After ${Math.round((performance.now() - started) / 1000)} s, Verify calls per server: ${shares}`);
 }
 
-/** From the start of the first refused call to the end of the last, in seconds. */
-export function lengthOfOutage(refused) {
-  const seconds =
-    (Math.max(...refused.map((call) => call.started + call.ms)) - Math.min(...refused.map((call) => call.started))) /
-    1000;
+/** Deletes a store's pod under traffic. Gives the seconds from the first refused call's start to the last one's end. */
+export async function outageAfterDeleting(hufu, namespace, pod) {
+  const refused = await underTraffic(hufu, async () => {
+    await sh(`kubectl -n ${namespace} delete pod ${pod}`);
+    await settled(namespace, 'store', 2);
+  });
+  expect(refused).not.toEqual([]);
+  const start = Math.min(...refused.map(({ started }) => started));
+  const seconds = (Math.max(...refused.map(({ started, ms }) => started + ms)) - start) / 1000;
   console.log(`${refused.length} calls were refused, within ${seconds.toFixed(1)} s`);
   return seconds;
 }
