@@ -1,6 +1,6 @@
 // Sessions and tokens, made with the server's own rules and signer: a million logins would take hours.
 import { randomBytes, randomUUID } from 'node:crypto';
-import { Passwords } from '../../dist/src/server/credentials/passwords.js';
+import { Passwords } from '../../dist/src/server/passwords/passwords.js';
 import { termsFrom } from '../../dist/src/server/sessions/policies.js';
 import { recordExpiry } from '../../dist/src/server/sessions/record.js';
 import { encodeRecord } from '../../dist/src/server/sessions/record-format.js';

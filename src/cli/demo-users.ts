@@ -1,5 +1,5 @@
 import { SUPER_ADMIN } from '../protocol/permissions.js';
-import { ALL_AUTHORITY } from '../server/accounts/authority.js';
+import { ALL_AUTHORITY } from '../server/access/authority.js';
 import type { Core } from '../server/grpc/core.js';
 
 export const DEMO_USERS = [

@@ -8,7 +8,7 @@ import { startOpsServer } from '../runtime/ops-server.js';
 import { repeat } from '../runtime/repeat.js';
 import { StoreClock } from '../runtime/store-clock.js';
 import { REAL_TIMING, type Timing } from '../runtime/timing.js';
-import { followRoles } from './accounts/role-follower.js';
+import { followRoles } from './access/role-follower.js';
 import { assemble } from './assemble.js';
 import type { Database } from './database/database.js';
 import { requireSchema } from './database/migrate.js';

@@ -1,6 +1,6 @@
 import * as bcrypt from '@node-rs/bcrypt';
 import { afterEach, describe, expect, it, vi } from 'vitest';
-import { HashQueue, PATIENT } from '../../src/server/credentials/hash-queue.js';
+import { HashQueue, PATIENT } from '../../src/server/passwords/hash-queue.js';
 import { PASSWORD } from '../support/credentials.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { createEnrolled, issueCode } from '../support/second-factor.js';

@@ -1,6 +1,6 @@
 import { setImmediate as settle } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
-import { HashQueue, PATIENT } from '../../src/server/credentials/hash-queue.js';
+import { HashQueue, PATIENT } from '../../src/server/passwords/hash-queue.js';
 import { createClock, outcome } from '../support/hufu.js';
 
 const COST = 100;

@@ -1,6 +1,6 @@
 import { hashSync } from '@node-rs/argon2';
 import { expect, it } from 'vitest';
-import { Passwords } from '../../src/server/credentials/passwords.js';
+import { Passwords } from '../../src/server/passwords/passwords.js';
 
 const CHEAP_HASH = hashSync('right', { memoryCost: 64, timeCost: 1 });
 

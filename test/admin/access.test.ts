@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, it } from 'vitest';
 import { CodePurpose } from '../../src/client/index.js';
-import { ADMIN_PERMISSIONS } from '../../src/server/accounts/authority.js';
+import { ADMIN_PERMISSIONS } from '../../src/server/access/authority.js';
 import { ACCESS, authorize } from '../../src/server/grpc/access.js';
 import { SERVICES } from '../../src/server/grpc/services.js';
 import { API_KEY, PASSWORD } from '../support/credentials.js';

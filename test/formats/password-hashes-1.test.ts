@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { parseHash } from '../../src/server/credentials/hashes/index.js';
+import { parseHash } from '../../src/server/passwords/hashes/index.js';
 import { outcome, useHufu } from '../support/hufu.js';
 
 // The sample is what imports stored in `users.password_hash`, and so what exports hold. Never regenerate it: a new form

@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { FORMATS } from '../../src/cli/transfer/formats.js';
 import { withUserFile } from '../../src/cli/transfer/user-file.js';
-import { parseRecord } from '../../src/server/accounts/import/record.js';
+import { parseRecord } from '../../src/server/import/record.js';
 import { ALSO_SAVED_AS, CSV, DIGEST, encode, HASH, SAVED_AS, table, USERS, useFolder } from './fixtures.js';
 import { readUsers } from './reading.js';
 

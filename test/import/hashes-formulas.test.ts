@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { UsageError } from '../../src/protocol/errors.js';
-import { acceptsPassword, isWrapped, parseFormula, parseHash } from '../../src/server/credentials/hashes/index.js';
-import { Passwords } from '../../src/server/credentials/passwords.js';
+import { acceptsPassword, isWrapped, parseFormula, parseHash } from '../../src/server/passwords/hashes/index.js';
+import { Passwords } from '../../src/server/passwords/passwords.js';
 import { outcome } from '../support/hufu.js';
 import { DIGEST, HASH, PHP, sha256 } from './fixtures.js';
 import { DECOMPOSED, FORMULAS, hashNamed } from './hashes-vectors.js';

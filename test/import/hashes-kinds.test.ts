@@ -8,7 +8,7 @@ import {
   isWrapped,
   parseFormula,
   parseHash,
-} from '../../src/server/credentials/hashes/index.js';
+} from '../../src/server/passwords/hashes/index.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { exportAll } from './fixtures.js';
 import { FORMULAS, hashNamed, PASSWORD, VECTORS } from './hashes-vectors.js';

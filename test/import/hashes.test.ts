@@ -2,8 +2,8 @@ import * as argon2 from '@node-rs/argon2';
 import * as bcrypt from '@node-rs/bcrypt';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { parseHash } from '../../src/server/credentials/hashes/index.js';
-import { Passwords } from '../../src/server/credentials/passwords.js';
+import { parseHash } from '../../src/server/passwords/hashes/index.js';
+import { Passwords } from '../../src/server/passwords/passwords.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { DIGEST, exportAll, HASH, PHP, sha256 } from './fixtures.js';
 

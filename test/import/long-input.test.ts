@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { Columns } from '../../src/cli/transfer/columns.js';
 import { parseTime } from '../../src/cli/transfer/times.js';
-import { acceptsPassword, parseFormula, parseHash } from '../../src/server/credentials/hashes/index.js';
+import { acceptsPassword, parseFormula, parseHash } from '../../src/server/passwords/hashes/index.js';
 import { useHufu } from '../support/hufu.js';
 import { HASH, useFolder } from './fixtures.js';
 import { readUsers } from './reading.js';

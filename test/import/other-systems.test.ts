@@ -1,6 +1,6 @@
 import { scryptSync } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
-import { acceptsPassword, isOwnHash, parseFormula, parseHash } from '../../src/server/credentials/hashes/index.js';
+import { acceptsPassword, isOwnHash, parseFormula, parseHash } from '../../src/server/passwords/hashes/index.js';
 import { API_KEY } from '../support/credentials.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { runHufu } from '../support/processes.js';

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { isOwnHash } from '../../src/server/credentials/hashes/argon2.js';
+import { isOwnHash } from '../../src/server/passwords/hashes/argon2.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { describeStores } from '../support/stores.js';
 import { eventually } from '../support/waiting.js';

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { isOwnHash } from '../../src/server/credentials/hashes/index.js';
+import { isOwnHash } from '../../src/server/passwords/hashes/index.js';
 import { API_KEY, PASSWORD } from '../support/credentials.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { runHufu } from '../support/processes.js';

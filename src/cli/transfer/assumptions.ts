@@ -1,5 +1,5 @@
 import type { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
-import { isBareSha256 } from '../../server/credentials/hashes/index.js';
+import { isBareSha256 } from '../../server/passwords/hashes/index.js';
 import { type Column, foldHeading, type Row } from './columns.js';
 import type { Findings } from './findings.js';
 import { ALARMING } from './standing/marks.js';

@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
-import type { ParsedRecord } from '../../server/accounts/import/record.js';
-import { isBareDigest } from '../../server/credentials/hashes/index.js';
+import type { ParsedRecord } from '../../server/import/record.js';
+import { isBareDigest } from '../../server/passwords/hashes/index.js';
 
 export interface Numbered {
   line: number;

@@ -1,6 +1,6 @@
 import type { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
-import type { ParsedRecord } from '../../server/accounts/import/record.js';
-import { hashKind } from '../../server/credentials/hashes/index.js';
+import type { ParsedRecord } from '../../server/import/record.js';
+import { hashKind } from '../../server/passwords/hashes/index.js';
 import type { Outcome } from './standing/standing.js';
 import { withoutHash } from './words.js';
 

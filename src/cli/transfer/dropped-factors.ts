@@ -1,5 +1,5 @@
-import type { ParsedRecord } from '../../server/accounts/import/record.js';
 import { carriesFactor } from '../../server/credentials/exported-factor.js';
+import type { ParsedRecord } from '../../server/import/record.js';
 import { type Column, foldHeading, type Row } from './columns.js';
 import type { Findings } from './findings.js';
 import { foldValue, type Mark, markOf } from './standing/marks.js';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { writePbkdf2 } from '../../server/credentials/hashes/pbkdf2.js';
-import { fromBase64, writePhc } from '../../server/credentials/hashes/phc.js';
-import { damaged, refused } from '../../server/credentials/hashes/scheme.js';
+import { writePbkdf2 } from '../../server/passwords/hashes/pbkdf2.js';
+import { fromBase64, writePhc } from '../../server/passwords/hashes/phc.js';
+import { damaged, refused } from '../../server/passwords/hashes/scheme.js';
 import { foldHeading } from './columns.js';
 
 // Keycloak keeps a user's password and second factors in one list, `credentials`. A password's salt and key, and its

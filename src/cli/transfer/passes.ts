@@ -1,9 +1,9 @@
 import { UsageError } from '../../protocol/errors.js';
 import { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
+import { MAX_ROLES } from '../../server/access/roles.js';
 import { idNumber } from '../../server/accounts/ids.js';
-import { NameIndex } from '../../server/accounts/import/name-index.js';
+import { NameIndex } from '../../server/accounts/name-index.js';
 import { DEFAULT_REGION, isPhoneRegion } from '../../server/accounts/phones.js';
-import { MAX_ROLES } from '../../server/accounts/roles.js';
 import { Assumptions } from './assumptions.js';
 import { inBatches, type Numbered } from './batches.js';
 import { Census } from './census.js';

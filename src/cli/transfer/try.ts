@@ -1,7 +1,7 @@
 import { UsageError } from '../../protocol/errors.js';
-import { NameIndex } from '../../server/accounts/import/name-index.js';
+import { NameIndex } from '../../server/accounts/name-index.js';
 import { DEFAULT_REGION } from '../../server/accounts/phones.js';
-import { acceptsPassword, hashKind } from '../../server/credentials/hashes/index.js';
+import { acceptsPassword, hashKind } from '../../server/passwords/hashes/index.js';
 import { report } from '../admin/output.js';
 import { readPassword } from '../admin/password-input.js';
 import { Findings } from './findings.js';

@@ -1,6 +1,6 @@
 import { foldPhone } from '../../server/accounts/identifiers.js';
-import { attempt } from '../../server/accounts/import/record.js';
 import { type PhoneRegion, phoneKey } from '../../server/accounts/phones.js';
+import { attempt } from '../../server/import/record.js';
 import type { Column, Row } from './columns.js';
 import type { Findings } from './findings.js';
 import { withCountry } from './phone-country.js';

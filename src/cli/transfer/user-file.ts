@@ -1,6 +1,6 @@
 import { UsageError } from '../../protocol/errors.js';
-import type { Fault, ParsedRecord } from '../../server/accounts/import/record.js';
-import { parseFormula } from '../../server/credentials/hashes/index.js';
+import type { Fault, ParsedRecord } from '../../server/import/record.js';
+import { parseFormula } from '../../server/passwords/hashes/index.js';
 import { Columns, foldHeading, type Row } from './columns.js';
 import { readDelimited } from './delimited.js';
 import { decode, detectEncoding, readText } from './encoding.js';

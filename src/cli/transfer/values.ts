@@ -1,6 +1,6 @@
 import { tidy } from '../../server/accounts/identifiers.js';
-import { attempt, type Fault, type ParsedRecord, parseRecord } from '../../server/accounts/import/record.js';
-import { type Formula, parseHash } from '../../server/credentials/hashes/index.js';
+import { attempt, type Fault, type ParsedRecord, parseRecord } from '../../server/import/record.js';
+import { type Formula, parseHash } from '../../server/passwords/hashes/index.js';
 import { foldHeading, type Row, textOf } from './columns.js';
 import { fromKeycloak } from './keycloak.js';
 import { withCountry } from './phone-country.js';

@@ -1,10 +1,10 @@
 import { sql } from 'kysely';
 import { HufuError } from '../../protocol/errors.js';
 import { SUPER_ADMIN } from '../../protocol/permissions.js';
+import { type Authority, holds, lackOf, roleRefusal, userRefusal } from '../access/authority.js';
+import type { RoleSet } from '../access/roles.js';
 import type { Sql } from '../database/schema.js';
-import { type Authority, holds, lackOf, roleRefusal, userRefusal } from './authority.js';
 import { DETAIL_FIELDS } from './identifiers.js';
-import type { RoleSet } from './roles.js';
 import type { User } from './users.js';
 
 // The rules for every change to a user. They stand apart so that an import can check a change before it makes it.

@@ -1,10 +1,10 @@
 import { sql } from 'kysely';
 import { HufuError } from '../../protocol/errors.js';
 import type { Sql } from '../database/schema.js';
+import { findHolders } from './holders.js';
 import { foldName, foldPhone } from './identifiers.js';
 import { newIds } from './ids.js';
-import { findHolders } from './import/holders.js';
-import { NameIndex, type Names } from './import/name-index.js';
+import { NameIndex, type Names } from './name-index.js';
 import type { Naming } from './names.js';
 import { type PhoneRegion, phoneKey, phoneSpellings, withMainlandCode } from './phones.js';
 

@@ -1,12 +1,13 @@
 import { HufuError, invalid } from '../../protocol/errors.js';
 import { SUPER_ADMIN } from '../../protocol/permissions.js';
 import type { Clock } from '../../runtime/clock.js';
-import { type AuditEntry, insertAuditEntries, type Origin } from '../audit/entries.js';
+import type { Actor } from '../access/actor.js';
+import type { RoleCatalog } from '../access/role-catalog.js';
+import { type AuditEntry, insertAuditEntries } from '../audit/entries.js';
 import { inTransaction } from '../database/database.js';
 import type { Sql } from '../database/schema.js';
 import type { Change } from '../sessions/rules/end.js';
-import type { Requester, Sessions } from '../sessions/sessions.js';
-import type { Authority } from './authority.js';
+import type { Sessions } from '../sessions/sessions.js';
 import {
   changesBetween,
   hasSuperAdminBesides,
@@ -20,18 +21,7 @@ import type { IdGuard } from './ids.js';
 import type { LostChanges } from './lost-changes.js';
 import { detailColumns, firstRevision, lockNames, type Naming } from './names.js';
 import type { PhoneRegion } from './phones.js';
-import type { RoleCatalog } from './role-catalog.js';
 import { lockUser, profileOf, selectUsers, toUser, type User, writeUser } from './users.js';
-
-/** Who makes a change. */
-export interface Actor {
-  authority: Authority;
-  /** Unless it is the API key. */
-  userId?: string | undefined;
-  origin: Origin;
-  /** Checked just before the commit, which is abandoned if the requester has stopped waiting. */
-  requester?: Requester;
-}
 
 export interface NewUser extends Details {
   /** A new one when empty. */

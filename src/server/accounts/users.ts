@@ -4,9 +4,9 @@ import { createBatcher } from '../../runtime/batcher.js';
 import { withDeadline } from '../../runtime/deadline.js';
 import type { Database } from '../database/database.js';
 import type { Sql, Tables } from '../database/schema.js';
+import { importedTrace, passwordColumns, type StoredPassword } from '../passwords/password-origin.js';
 import type { Profile } from '../sessions/record.js';
 import { detailColumns } from './names.js';
-import { importedTrace, passwordColumns, type StoredPassword } from './password-origin.js';
 import type { AccountKind, TypedAccount } from './typed-account.js';
 
 export interface User extends Profile, StoredPassword {

@@ -1,9 +1,9 @@
-import { ALL_AUTHORITY } from '../accounts/authority.js';
-import type { Actor } from '../accounts/user-changes.js';
+import type { Actor } from '../access/actor.js';
+import { ALL_AUTHORITY } from '../access/authority.js';
 import type { AuditNotes, Origin } from '../audit/entries.js';
+import type { Waiter } from '../passwords/hash-queue.js';
 import type { Device } from '../sessions/record.js';
 import type { Requester } from '../sessions/sessions.js';
-import type { Waiter } from './hash-queue.js';
 
 /** The request in which somebody proves who they are. */
 export interface Attempt extends Requester, Waiter {

@@ -1,6 +1,7 @@
 import { HufuError, invalid, tolerate } from '../../protocol/errors.js';
 import { type Clock, MINUTE } from '../../runtime/clock.js';
-import type { Actor, UserChanges } from '../accounts/user-changes.js';
+import type { Actor } from '../access/actor.js';
+import type { UserChanges } from '../accounts/user-changes.js';
 import { lockUser, type User, type Users } from '../accounts/users.js';
 import { type AuditEntry, insertAuditEntries } from '../audit/entries.js';
 import { inTransaction } from '../database/database.js';

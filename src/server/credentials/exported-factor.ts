@@ -1,4 +1,4 @@
-import { refused } from './hashes/scheme.js';
+import { refused } from '../passwords/hashes/scheme.js';
 
 // A confirmed second factor is exported in front of its user's password hash:
 //

@@ -4,12 +4,12 @@ import { plainText } from '../accounts/identifiers.js';
 import type { PhoneRegion } from '../accounts/phones.js';
 import { type AccountKind, TypedAccount } from '../accounts/typed-account.js';
 import type { User, Users } from '../accounts/users.js';
+import { requirePassword } from '../passwords/password-rules.js';
+import type { Passwords } from '../passwords/passwords.js';
 import { digest } from '../sessions/rules/find.js';
 import type { Sessions } from '../sessions/sessions.js';
 import type { Attempt } from './attempt.js';
 import { type CheckedCode, type OneTimeCodes, type Purpose, wrongCode } from './one-time-codes.js';
-import { requirePassword } from './password-rules.js';
-import type { Passwords } from './passwords.js';
 import type { Throttle } from './throttle.js';
 import { requireCode } from './typed-code.js';
 

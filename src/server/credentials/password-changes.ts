@@ -1,13 +1,13 @@
 import { HufuError } from '../../protocol/errors.js';
 import type { UserChanges } from '../accounts/user-changes.js';
 import type { Users } from '../accounts/users.js';
+import { requireGoodPassword, requirePassword } from '../passwords/password-rules.js';
+import type { Passwords } from '../passwords/passwords.js';
 import type { Standing } from '../sessions/rules/check.js';
 import type { Sessions } from '../sessions/sessions.js';
 import { type Attempt, asOwner } from './attempt.js';
 import { type FirstFactor, parseAccount } from './first-factor.js';
 import { spendCode } from './one-time-codes.js';
-import { requireGoodPassword, requirePassword } from './password-rules.js';
-import type { Passwords } from './passwords.js';
 import { requireCode } from './typed-code.js';
 
 /** Matches no session. It makes the revoked sessions report that their user did this, and not an administrator. */

@@ -1,7 +1,7 @@
 import { hash, timingSafeEqual } from 'node:crypto';
 import { HufuError } from '../../protocol/errors.js';
 import { bearerToken } from '../../protocol/wire.js';
-import { type AdminPermission, ALL_AUTHORITY, holds, NO_AUTHORITY } from '../accounts/authority.js';
+import { type AdminPermission, ALL_AUTHORITY, holds, NO_AUTHORITY } from '../access/authority.js';
 import type { AuditEntry } from '../audit/entries.js';
 import type { Call, Caller } from './call.js';
 

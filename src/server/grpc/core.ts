@@ -1,9 +1,9 @@
 import type { Clock } from '../../runtime/clock.js';
 import type { Logger } from '../../runtime/logger.js';
+import type { RoleCatalog } from '../access/role-catalog.js';
+import type { RoleChanges } from '../access/role-changes.js';
 import type { IdGuard } from '../accounts/ids.js';
 import type { Naming } from '../accounts/names.js';
-import type { RoleCatalog } from '../accounts/role-catalog.js';
-import type { RoleChanges } from '../accounts/role-changes.js';
 import type { UserChanges } from '../accounts/user-changes.js';
 import type { Users } from '../accounts/users.js';
 import type { AuditQueue } from '../audit/queue.js';

@@ -1,7 +1,7 @@
 import { invalid } from '../../protocol/errors.js';
 import * as wire from '../../protocol/gen/hufu/auth/v1/types.js';
 import { toSeconds } from '../../runtime/clock.js';
-import type { RoleSet } from '../accounts/roles.js';
+import type { RoleSet } from '../access/roles.js';
 import type { User } from '../accounts/users.js';
 import type { PolicyName } from '../sessions/policies.js';
 import { accountOf, type Profile, type Session, sessionExpiry } from '../sessions/record.js';

@@ -1,4 +1,4 @@
-import { administrativePart, lackOf, userRefusal } from '../accounts/authority.js';
+import { administrativePart, lackOf, userRefusal } from '../access/authority.js';
 import { neverExisted } from '../accounts/users.js';
 import type { EndCause, Session } from '../sessions/record.js';
 import { asOf, type Selection } from '../sessions/rules/select.js';

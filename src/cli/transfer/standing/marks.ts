@@ -1,5 +1,5 @@
 import { foldName } from '../../../server/accounts/identifiers.js';
-import { attempt } from '../../../server/accounts/import/record.js';
+import { attempt } from '../../../server/import/record.js';
 import { bareDigits, isNull, whole } from '../spreadsheet.js';
 import { parseTime } from '../times.js';
 

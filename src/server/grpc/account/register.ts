@@ -1,8 +1,8 @@
 import { HufuError } from '../../../protocol/errors.js';
 import type { RegisterRequest, RegisterResponse } from '../../../protocol/gen/hufu/auth/v1/account.js';
-import { NO_AUTHORITY } from '../../accounts/authority.js';
+import { NO_AUTHORITY } from '../../access/authority.js';
 import { parseDetails } from '../../accounts/identifiers.js';
-import { requireGoodPassword } from '../../credentials/password-rules.js';
+import { requireGoodPassword } from '../../passwords/password-rules.js';
 import { sessionRequest, signIn } from '../auth/login.js';
 import type { Call } from '../call.js';
 

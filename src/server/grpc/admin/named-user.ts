@@ -1,7 +1,7 @@
 import { HufuError, invalid } from '../../../protocol/errors.js';
 import type { User as UserMessage } from '../../../protocol/gen/hufu/auth/v1/types.js';
 import { LIMITS } from '../../../protocol/limits.js';
-import { holds } from '../../accounts/authority.js';
+import { holds } from '../../access/authority.js';
 import { requireReach } from '../../accounts/edit-rules.js';
 import { parseUserId, plainText } from '../../accounts/identifiers.js';
 import { TypedAccount } from '../../accounts/typed-account.js';

@@ -1,6 +1,6 @@
 import type * as wire from '../../../protocol/gen/hufu/auth/v1/admin.js';
+import type { NewPermission } from '../../access/role-changes.js';
 import { parseKey, parseKeys, plainText } from '../../accounts/identifiers.js';
-import type { NewPermission } from '../../accounts/role-changes.js';
 import type { Call } from '../call.js';
 import { pageSize, readPageToken, toPage } from './paging.js';
 

@@ -1,12 +1,12 @@
 import { sql } from 'kysely';
 import { invalid } from '../../../protocol/errors.js';
 import type * as wire from '../../../protocol/gen/hufu/auth/v1/admin.js';
-import { ImportBatch } from '../../accounts/import/batch.js';
-import { UPDATE_FIELDS } from '../../accounts/import/updates.js';
 import { selectUsersAfter, toUser, type User } from '../../accounts/users.js';
 import { insertAuditEntries } from '../../audit/entries.js';
 import { type ExportedFactor, joinFactor } from '../../credentials/exported-factor.js';
-import { MAX_SUFFIX_BYTES } from '../../credentials/hashes/index.js';
+import { ImportBatch } from '../../import/batch.js';
+import { UPDATE_FIELDS } from '../../import/updates.js';
+import { MAX_SUFFIX_BYTES } from '../../passwords/hashes/index.js';
 import type { Call } from '../call.js';
 import { pageSize, toPage, userIdAfter } from './paging.js';
 

@@ -5,7 +5,7 @@ import { foldName, parseDetails, parseKey, parseKeys, parseUserId, plainText } f
 import { namePrefixes } from '../../accounts/name-prefix.js';
 import { searchUsers, type UserFilter } from '../../accounts/user-search.js';
 import { ERASED } from '../../accounts/users.js';
-import { requireGoodPassword } from '../../credentials/password-rules.js';
+import { requireGoodPassword } from '../../passwords/password-rules.js';
 import type { Call } from '../call.js';
 import { userMessage } from '../messages.js';
 import { findUser, show } from './named-user.js';

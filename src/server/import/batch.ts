@@ -1,25 +1,26 @@
 import { sql } from 'kysely';
-import { HufuError, invalid } from '../../../protocol/errors.js';
+import { HufuError, invalid } from '../../protocol/errors.js';
 import type {
   ImportProblem,
   ImportUsersRequest,
   ImportUsersResponse,
   UserRecord,
-} from '../../../protocol/gen/hufu/auth/v1/admin.js';
-import type { Clock } from '../../../runtime/clock.js';
-import { type AuditEntry, insertAuditEntries } from '../../audit/entries.js';
-import type { Encryption } from '../../credentials/encryption.js';
-import type { Waiter } from '../../credentials/hash-queue.js';
-import { isBareDigest } from '../../credentials/hashes/index.js';
-import type { Passwords } from '../../credentials/passwords.js';
-import { type Database, inTransaction } from '../../database/database.js';
-import type { Sql } from '../../database/schema.js';
-import { holds } from '../authority.js';
-import { requireMayGrant } from '../edit-rules.js';
-import { lockNames, type Naming } from '../names.js';
-import type { RoleCatalog } from '../role-catalog.js';
-import { MAX_ROLES, type RoleSet } from '../roles.js';
-import type { Actor, UserChanges } from '../user-changes.js';
+} from '../../protocol/gen/hufu/auth/v1/admin.js';
+import type { Clock } from '../../runtime/clock.js';
+import type { Actor } from '../access/actor.js';
+import { holds } from '../access/authority.js';
+import type { RoleCatalog } from '../access/role-catalog.js';
+import { MAX_ROLES, type RoleSet } from '../access/roles.js';
+import { requireMayGrant } from '../accounts/edit-rules.js';
+import { lockNames, type Naming } from '../accounts/names.js';
+import type { UserChanges } from '../accounts/user-changes.js';
+import { type AuditEntry, insertAuditEntries } from '../audit/entries.js';
+import type { Encryption } from '../credentials/encryption.js';
+import { type Database, inTransaction } from '../database/database.js';
+import type { Sql } from '../database/schema.js';
+import type { Waiter } from '../passwords/hash-queue.js';
+import { isBareDigest } from '../passwords/hashes/index.js';
+import type { Passwords } from '../passwords/passwords.js';
 import { adoptFactor, findLostFactors, insertFactors } from './factors.js';
 import { insertUsers, reserveIds, secureRoles, withIds } from './insert.js';
 import { type Entry, type Plan, planImport, type Wanted } from './plan.js';

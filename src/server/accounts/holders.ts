@@ -1,9 +1,9 @@
 import { sql } from 'kysely';
-import type { Sql } from '../../database/schema.js';
-import { emailKey, emailSpellings } from '../emails.js';
-import { foldName, foldPhone, NAME_FIELDS } from '../identifiers.js';
-import { type PhoneRegion, phoneKey, phoneSpellings, withMainlandCode } from '../phones.js';
+import type { Sql } from '../database/schema.js';
+import { emailKey, emailSpellings } from './emails.js';
+import { foldName, foldPhone, NAME_FIELDS } from './identifiers.js';
 import type { Names } from './name-index.js';
+import { type PhoneRegion, phoneKey, phoneSpellings, withMainlandCode } from './phones.js';
 
 /** An existing user, as far as names go. */
 export type Holder = Names & { deleted: boolean };

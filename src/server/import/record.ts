@@ -1,9 +1,9 @@
-import { HufuError, invalid } from '../../../protocol/errors.js';
-import type { UserRecord } from '../../../protocol/gen/hufu/auth/v1/admin.js';
-import { type ExportedFactor, splitFactor } from '../../credentials/exported-factor.js';
-import { parseHash } from '../../credentials/hashes/index.js';
-import { DETAIL_PARSERS, parseKeys, parseUserId, tidy } from '../identifiers.js';
-import { MAX_ROLES_PER_USER } from '../user-changes.js';
+import { HufuError, invalid } from '../../protocol/errors.js';
+import type { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
+import { DETAIL_PARSERS, parseKeys, parseUserId, tidy } from '../accounts/identifiers.js';
+import { MAX_ROLES_PER_USER } from '../accounts/user-changes.js';
+import { type ExportedFactor, splitFactor } from '../credentials/exported-factor.js';
+import { parseHash } from '../passwords/hashes/index.js';
 
 /** Reads as a sentence: "phone" "is not a phone number". */
 export interface Fault {

@@ -1,12 +1,12 @@
 import { sql } from 'kysely';
-import { HufuError } from '../../../protocol/errors.js';
-import type { UserRecord } from '../../../protocol/gen/hufu/auth/v1/admin.js';
-import type { Sql } from '../../database/schema.js';
-import { type IdKind, idNumber, newIds } from '../ids.js';
-import { detailColumns, firstRevision } from '../names.js';
-import { asImported } from '../password-origin.js';
-import { lockRoles } from '../role-changes.js';
-import type { Role, RoleSet } from '../roles.js';
+import { HufuError } from '../../protocol/errors.js';
+import type { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
+import { lockRoles } from '../access/role-changes.js';
+import type { Role, RoleSet } from '../access/roles.js';
+import { type IdKind, idNumber, newIds } from '../accounts/ids.js';
+import { detailColumns, firstRevision } from '../accounts/names.js';
+import type { Sql } from '../database/schema.js';
+import { asImported } from '../passwords/password-origin.js';
 import type { ParsedRecord } from './record.js';
 
 type Held = Pick<Role, 'id' | 'key' | 'protected'>;

@@ -1,7 +1,7 @@
 import { sql } from 'kysely';
-import type { Sql } from '../../database/schema.js';
-import { type Authority, holds, lackOf, userRefusal } from '../authority.js';
-import type { RoleCatalog } from '../role-catalog.js';
+import { type Authority, holds, lackOf, userRefusal } from '../access/authority.js';
+import type { RoleCatalog } from '../access/role-catalog.js';
+import type { Sql } from '../database/schema.js';
 import type { Plan } from './plan.js';
 
 /**

@@ -1,18 +1,19 @@
 import { sql } from 'kysely';
-import { HufuError, hasReason } from '../../../protocol/errors.js';
-import type { ImportProblem, ImportUpdates } from '../../../protocol/gen/hufu/auth/v1/admin.js';
-import { SUPER_ADMIN } from '../../../protocol/permissions.js';
-import type { Clock } from '../../../runtime/clock.js';
-import { insertAuditEntries } from '../../audit/entries.js';
-import { isBareDigest } from '../../credentials/hashes/index.js';
-import type { Sql } from '../../database/schema.js';
-import { changesBetween, hasSuperAdminBesides, removesSuperAdmin, requireMayGain } from '../edit-rules.js';
-import { DETAIL_FIELDS, NAME_FIELDS } from '../identifiers.js';
-import { asImported, importedTrace, traceOf } from '../password-origin.js';
-import type { PhoneRegion } from '../phones.js';
-import type { Actor, UserChanges } from '../user-changes.js';
-import { selectUsers, toUser, type User } from '../users.js';
-import { differences } from './holders.js';
+import { HufuError, hasReason } from '../../protocol/errors.js';
+import type { ImportProblem, ImportUpdates } from '../../protocol/gen/hufu/auth/v1/admin.js';
+import { SUPER_ADMIN } from '../../protocol/permissions.js';
+import type { Clock } from '../../runtime/clock.js';
+import type { Actor } from '../access/actor.js';
+import { changesBetween, hasSuperAdminBesides, removesSuperAdmin, requireMayGain } from '../accounts/edit-rules.js';
+import { differences } from '../accounts/holders.js';
+import { DETAIL_FIELDS, NAME_FIELDS } from '../accounts/identifiers.js';
+import type { PhoneRegion } from '../accounts/phones.js';
+import type { UserChanges } from '../accounts/user-changes.js';
+import { selectUsers, toUser, type User } from '../accounts/users.js';
+import { insertAuditEntries } from '../audit/entries.js';
+import type { Sql } from '../database/schema.js';
+import { isBareDigest } from '../passwords/hashes/index.js';
+import { asImported, importedTrace, traceOf } from '../passwords/password-origin.js';
 import type { Entry, Plan } from './plan.js';
 
 /** The fields of UserRecord that an import can change. */

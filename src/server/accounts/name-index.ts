@@ -1,6 +1,6 @@
-import { emailKey } from '../emails.js';
-import { foldName, foldPhone, NAME_FIELDS } from '../identifiers.js';
-import { type PhoneRegion, phoneKey } from '../phones.js';
+import { emailKey } from './emails.js';
+import { foldName, foldPhone, NAME_FIELDS } from './identifiers.js';
+import { type PhoneRegion, phoneKey } from './phones.js';
 
 export const ID_AND_NAMES = ['id', ...NAME_FIELDS] as const;
 

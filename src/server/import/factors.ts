@@ -1,9 +1,9 @@
 import { sql } from 'kysely';
-import type { ImportProblem } from '../../../protocol/gen/hufu/auth/v1/admin.js';
-import type { Encryption } from '../../credentials/encryption.js';
-import type { ExportedFactor } from '../../credentials/exported-factor.js';
-import { refused } from '../../credentials/hashes/scheme.js';
-import type { Sql } from '../../database/schema.js';
+import type { ImportProblem } from '../../protocol/gen/hufu/auth/v1/admin.js';
+import type { Encryption } from '../credentials/encryption.js';
+import type { ExportedFactor } from '../credentials/exported-factor.js';
+import type { Sql } from '../database/schema.js';
+import { refused } from '../passwords/hashes/scheme.js';
 import type { Plan } from './plan.js';
 import type { ParsedRecord } from './record.js';
 

@@ -1,8 +1,8 @@
-import type { ImportProblem } from '../../../protocol/gen/hufu/auth/v1/admin.js';
-import type { Sql } from '../../database/schema.js';
-import type { PhoneRegion } from '../phones.js';
-import { differences, findHolders, type Holder } from './holders.js';
-import { type Clash, ID_AND_NAMES, NameIndex, type Names } from './name-index.js';
+import type { ImportProblem } from '../../protocol/gen/hufu/auth/v1/admin.js';
+import { differences, findHolders, type Holder } from '../accounts/holders.js';
+import { type Clash, ID_AND_NAMES, NameIndex, type Names } from '../accounts/name-index.js';
+import type { PhoneRegion } from '../accounts/phones.js';
+import type { Sql } from '../database/schema.js';
 import type { ParsedRecord } from './record.js';
 
 /** A record that has passed `parseRecord`, and its place in the batch. */

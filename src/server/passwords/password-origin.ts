@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { isOwnHash, isWrapped } from '../credentials/hashes/index.js';
+import { isOwnHash, isWrapped } from './hashes/index.js';
 
 // A later import may replace an imported password, but not one that was set in Hufu. Once a login has rehashed it, the
 // two look alike. So `users.password_origin` says which imported hash the stored one stands for:

@@ -5,10 +5,10 @@ import type { Clock } from '../../runtime/clock.js';
 import { type AuditEntry, insertAuditEntries } from '../audit/entries.js';
 import { inTransaction } from '../database/database.js';
 import type { Sql } from '../database/schema.js';
+import type { Actor } from './actor.js';
 import { lackOf, NO_AUTHORITY, roleRefusal } from './authority.js';
 import type { RoleCatalog } from './role-catalog.js';
 import { MAX_PERMISSIONS, MAX_ROLES, type Permission, type Role } from './roles.js';
-import type { Actor } from './user-changes.js';
 
 export type NewPermission = Omit<Permission, 'id'>;
 
