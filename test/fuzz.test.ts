@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { DIALECTS } from '../gateway/dialects/index.js';
 import { Policy } from '../src/client/index.js';
-import { SERVICES } from '../src/server/grpc/services.js';
+import { SERVICES } from '../src/protocol/rpcs.js';
 import { API_KEY, PASSWORD } from './support/credentials.js';
 import { outcome, useHufu } from './support/hufu.js';
 

@@ -7,6 +7,7 @@ import { usualTimeout } from '../../src/client/client.js';
 import type { CallOptions, Device } from '../../src/client/index.js';
 import { METHODS, PACKAGE, pathOf } from '../../src/protocol/descriptors.js';
 import { HufuError, hasReason } from '../../src/protocol/errors.js';
+import { isAdministrative, rpcOf } from '../../src/protocol/rpcs.js';
 import { SMALL } from '../../src/runtime/admission/turns.js';
 import { MINUTE } from '../../src/runtime/clock.js';
 import { Exchange, type Gateway } from '../exchange.js';
@@ -20,8 +21,7 @@ const MAX_TIMEOUT = 10 * MINUTE;
 /** Not protobuf: a tag that never ends. */
 const NO_REQUEST = Buffer.of(0xff);
 
-/** A poll is left out: it would let any stranger slow down every logout. */
-const SERVED = new Map([...METHODS].filter(([, rpc]) => rpc.methodKind === 'unary' && rpc.name !== 'PollRevocations'));
+const SERVED = new Map([...METHODS].filter(([, rpc]) => !rpcOf(rpc).grpcOnly));
 
 /** Serves the RPCs as unary calls of the Connect protocol: https://connectrpc.com/docs/protocol */
 export function serveJsonApi(gateway: Gateway): RequestHandler {
@@ -55,7 +55,7 @@ async function relay(exchange: Exchange, method: DescMethod, body: Buffer): Prom
   const options = () => ({ ...caller, timeout: deadline - Date.now() });
   const retriable = method.idempotency !== MethodOptions_IdempotencyLevel.IDEMPOTENCY_UNKNOWN;
   try {
-    if (body.length > SMALL && method.parent.name === 'AdminService') {
+    if (body.length > SMALL && isAdministrative(rpcOf(method))) {
       await requireAuthority(channel, method, { ...options(), device: { ...device, ip: exchange.device.ip } });
     }
     const request = codec.read(method, body);

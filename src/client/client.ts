@@ -8,6 +8,7 @@ import {
 } from '../protocol/gen/hufu/auth/v1/auth.js';
 import { KeyServiceDefinition } from '../protocol/gen/hufu/auth/v1/keys.js';
 import { Policy } from '../protocol/gen/hufu/auth/v1/types.js';
+import { rpcOf } from '../protocol/rpcs.js';
 import {
   type Complete,
   defineMethod,
@@ -63,7 +64,7 @@ const VERIFY_TIMEOUT = 1900;
 /** A login may wait its turn for a password hash. */
 const DEFAULT_TIMEOUT = 10_000;
 
-const isVerification = (method: { name: string }) => method.name.endsWith('Verify');
+const isVerification = (method: { name: string }) => rpcOf(method).kind === 'check';
 
 export function usualTimeout(method: { name: string }): number {
   return isVerification(method) ? VERIFY_TIMEOUT : DEFAULT_TIMEOUT;

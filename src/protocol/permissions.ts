@@ -4,6 +4,19 @@ import type { Principal, VerifyRequest } from './gen/hufu/auth/v1/auth.js';
 /** The role that holds every permission, including those that are created later. */
 export const SUPER_ADMIN = 'super_admin';
 
+/** The permissions that Hufu itself asks for. Any others are the application's. */
+export const ADMIN_PERMISSIONS = [
+  'users:list',
+  'users:write',
+  'roles:list',
+  'roles:write',
+  'sessions:list',
+  'sessions:revoke',
+  'audit:list',
+] as const;
+
+export type AdminPermission = (typeof ADMIN_PERMISSIONS)[number];
+
 /** Throws unless a principal has what a Verify demands. The server and a caller's cache both use this check. */
 export function requireDemands(
   { roles, permissions, secondFactor }: Pick<Principal, 'roles' | 'permissions' | 'secondFactor'>,

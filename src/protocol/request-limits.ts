@@ -1,27 +1,8 @@
 import type { DescField, DescMessage, DescMethod } from '@bufbuild/protobuf';
 import { BinaryReader, WireType } from '@bufbuild/protobuf/wire';
 import { HufuError, invalid } from './errors.js';
-import { KB, LIMITS, MB } from './limits.js';
-
-// What the request of each RPC may hold. Decoding costs by the field and not by the byte, so both have a limit.
-
-export interface RequestLimits {
-  /** After decompression. */
-  bytes: number;
-  /** At every depth together. Each item of a list counts, and so does a field that is unknown or given again. */
-  fields: number;
-}
-
-const USUAL: RequestLimits = { bytes: MB, fields: 25_000 };
-const BULK: RequestLimits = { bytes: 4 * MB, fields: 500_000 };
-
-const BY_METHOD: Record<string, RequestLimits> = {
-  PollRevocations: { bytes: 4 * KB, fields: 100 },
-  BatchVerify: { bytes: BULK.bytes, fields: 10_000 },
-  ImportUsers: BULK,
-  CreateRole: BULK,
-  UpdateRole: BULK,
-};
+import { LIMITS } from './limits.js';
+import { BULK, type RequestLimits, rpcOf, USUAL } from './rpcs.js';
 
 const BY_LIST: Record<string, number> = {
   'BatchVerifyRequest.requests': LIMITS.batchRequests,
@@ -31,7 +12,7 @@ const BY_LIST: Record<string, number> = {
   'ImportUsersRequest.yielding_user_ids': BULK.fields,
 };
 
-export const limitsOf = (method: DescMethod): RequestLimits => BY_METHOD[method.name] ?? USUAL;
+export const limitsOf = (method: DescMethod): RequestLimits => rpcOf(method).limits ?? USUAL;
 
 export const maxItemsOf = ({ parent, name }: DescField) => BY_LIST[`${parent.name}.${name}`] ?? LIMITS.listItems;
 

@@ -1,8 +1,7 @@
 import { beforeAll, describe, expect, it } from 'vitest';
 import { CodePurpose } from '../../src/client/index.js';
-import { ADMIN_PERMISSIONS } from '../../src/server/access/authority.js';
-import { ACCESS, authorize } from '../../src/server/grpc/access.js';
-import { SERVICES } from '../../src/server/grpc/services.js';
+import { ADMIN_PERMISSIONS } from '../../src/protocol/permissions.js';
+import { RPCS as DECLARED, SERVICES } from '../../src/protocol/rpcs.js';
 import { API_KEY, PASSWORD } from '../support/credentials.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { createHolder, createPerson, createRole } from '../support/people.js';
@@ -128,7 +127,7 @@ describe('who may call', () => {
   it('is settled for every RPC of the services, and for no other', () => {
     const names = RPCS.map(({ rpc }) => rpc).sort();
     expect(Object.keys(EXPECTED).sort()).toEqual(names);
-    expect(Object.keys(ACCESS).sort()).toEqual(names);
+    expect(Object.keys(DECLARED).sort()).toEqual(names.map((rpc) => rpc.split('/')[1]).sort());
   });
 
   it.each(RPCS)('$rpc admits those it should, and nobody else', async ({ rpc, service, method }) => {
@@ -141,10 +140,6 @@ describe('who may call', () => {
       seen[name] = await outcome(send(await request(caller), caller.as));
     }
     expect(seen).toEqual(outcomesFor(who));
-  });
-
-  it('refuses an RPC that the table leaves out', async () => {
-    expect(await outcome(authorize({}, undefined))).toBe('PERMISSION_DENIED');
   });
 
   it('lets only the API key vouch for a user', async () => {

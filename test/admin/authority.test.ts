@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, it } from 'vitest';
 import { Policy } from '../../src/client/index.js';
-import { ADMIN_PERMISSIONS } from '../../src/server/access/authority.js';
+import { ADMIN_PERMISSIONS } from '../../src/protocol/permissions.js';
 import { PASSWORD } from '../support/credentials.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { createHolder, createPerson, createRole } from '../support/people.js';

@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, it } from 'vitest';
-import { ADMIN_PERMISSIONS } from '../../src/server/access/authority.js';
+import { ADMIN_PERMISSIONS } from '../../src/protocol/permissions.js';
 import { API_KEY, PASSWORD } from '../support/credentials.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { createHolder, createPerson, createRole } from '../support/people.js';

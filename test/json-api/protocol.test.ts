@@ -1,6 +1,6 @@
 import { brotliCompressSync, gzipSync } from 'node:zlib';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { SERVICES } from '../../src/server/grpc/services.js';
+import { SERVICES } from '../../src/protocol/rpcs.js';
 import { API_KEY, PASSWORD } from '../support/credentials.js';
 import { bearer } from '../support/http.js';
 import { useHufu } from '../support/hufu.js';

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { AuditEntry, HufuClient } from '../../client/index.js';
+import { AUDIT_KINDS } from '../../protocol/audit-kinds.js';
 import { USER_ID } from '../../protocol/limits.js';
-import { AUDIT_KINDS } from '../../server/audit/kinds.js';
 import { withClient } from './client.js';
 import { declare, notBlank } from './declare.js';
 import { ACCOUNT_FORMS, lookUpUser, noSuchUser } from './find-user.js';

@@ -1,18 +1,5 @@
 import { HufuError } from '../../protocol/errors.js';
-import { SUPER_ADMIN } from '../../protocol/permissions.js';
-
-/** The permissions that Hufu itself asks for. Any others are the application's. */
-export const ADMIN_PERMISSIONS = [
-  'users:list',
-  'users:write',
-  'roles:list',
-  'roles:write',
-  'sessions:list',
-  'sessions:revoke',
-  'audit:list',
-] as const;
-
-export type AdminPermission = (typeof ADMIN_PERMISSIONS)[number];
+import { ADMIN_PERMISSIONS, SUPER_ADMIN } from '../../protocol/permissions.js';
 
 /** What somebody holds. */
 export interface Authority {

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import { SUPER_ADMIN } from '../../protocol/permissions.js';
-import { ADMIN_PERMISSIONS, type Authority, administrativePart, lackOf } from './authority.js';
+import { ADMIN_PERMISSIONS, SUPER_ADMIN } from '../../protocol/permissions.js';
+import { type Authority, administrativePart, lackOf } from './authority.js';
 
 /** Every replica holds all of them in memory. */
 export const MAX_ROLES = 10_000;

@@ -1,8 +1,8 @@
 import { sql } from 'kysely';
+import type { AuditKind } from '../../protocol/audit-kinds.js';
 import type { ReasonName } from '../../protocol/errors.js';
 import { alongIndexes, leadsWith } from '../database/indexes.js';
 import type { Sql } from '../database/schema.js';
-import type { AUDIT_KINDS } from './kinds.js';
 
 /** Where a request came from. */
 export interface Origin {
@@ -16,7 +16,7 @@ export interface Origin {
 /** It has no field for a token, a password, a fingerprint or an account as typed, which may be a misplaced password. */
 export interface AuditEntry extends Origin {
   at: number;
-  kind: (typeof AUDIT_KINDS)[number];
+  kind: AuditKind;
   /** Set for a failure. */
   reason?: ReasonName;
   userId?: string;

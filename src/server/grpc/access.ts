@@ -1,77 +1,12 @@
 import { hash, timingSafeEqual } from 'node:crypto';
 import { HufuError } from '../../protocol/errors.js';
+import type { Rpc } from '../../protocol/rpcs.js';
 import { bearerToken } from '../../protocol/wire.js';
-import { type AdminPermission, ALL_AUTHORITY, holds, NO_AUTHORITY } from '../access/authority.js';
-import type { AuditEntry } from '../audit/entries.js';
+import { ALL_AUTHORITY, holds, NO_AUTHORITY } from '../access/authority.js';
 import type { Call, Caller } from './call.js';
 
-export interface Access {
-  /**
-   * `anyone`: metadata is not looked at. `key-optional`: anyone, but an API key that is sent must be right.
-   * `user`: a bearer token. `everything`: the API key or super_admin. Otherwise a permission.
-   */
-  needs: 'anyone' | 'key-optional' | 'user' | 'everything' | AdminPermission;
-  /** The kind of its audit entries, if it has any. */
-  audit?: AuditEntry['kind'];
-  /** A success commits together with its own entry, so only a failure is queued. */
-  commits?: true;
-  /** It responds only after the cache leases have expired, even if it changed nothing: it may be a retry. */
-  revokes?: true;
-}
-
-/** Who may call what. An RPC that is missing here is refused. */
-export const ACCESS: Record<string, Access | undefined> = {
-  'AuthService/Login': { needs: 'key-optional', audit: 'login' },
-  'AuthService/Refresh': { needs: 'anyone', audit: 'refresh' },
-  'AuthService/Logout': { needs: 'anyone', audit: 'logout', revokes: true },
-  'AuthService/ForceLogout': { needs: 'sessions:revoke', audit: 'force_logout', revokes: true },
-  'AuthService/Verify': { needs: 'anyone' },
-  'AuthService/BatchVerify': { needs: 'anyone' },
-  'AuthService/PollRevocations': { needs: 'anyone' },
-
-  'KeyService/GetJwks': { needs: 'anyone' },
-
-  'AccountService/Register': { needs: 'key-optional', audit: 'register' },
-  'AccountService/GetProfile': { needs: 'user' },
-  'AccountService/ChangePassword': { needs: 'user', audit: 'password_change', commits: true, revokes: true },
-  'AccountService/ResetPassword': { needs: 'anyone', audit: 'password_reset', commits: true, revokes: true },
-  'AccountService/GetTotp': { needs: 'user' },
-  'AccountService/EnrollTotp': { needs: 'user', audit: 'totp_enroll', commits: true },
-  'AccountService/ConfirmTotp': { needs: 'user', audit: 'totp_confirm', commits: true, revokes: true },
-  'AccountService/ReplaceRecoveryCodes': { needs: 'user', audit: 'recovery_codes_replace', commits: true },
-  'AccountService/RemoveTotp': { needs: 'user', audit: 'totp_remove', commits: true },
-  'AccountService/ListOwnSessions': { needs: 'user' },
-  'AccountService/EndOwnSession': { needs: 'user', audit: 'logout', revokes: true },
-
-  'AdminService/CreateUser': { needs: 'users:write', audit: 'user_create', commits: true },
-  'AdminService/GetUser': { needs: 'users:list' },
-  'AdminService/ListUsers': { needs: 'users:list' },
-  'AdminService/UpdateUser': { needs: 'users:write', audit: 'user_update', commits: true, revokes: true },
-  'AdminService/DeleteUser': { needs: 'users:write', audit: 'user_delete', commits: true, revokes: true },
-  'AdminService/IssueCode': { needs: 'users:write', audit: 'code_issue', commits: true },
-  'AdminService/ResetSecondFactor': {
-    needs: 'users:write',
-    audit: 'second_factor_reset',
-    commits: true,
-    revokes: true,
-  },
-  'AdminService/ReencryptSecrets': { needs: 'everything', audit: 'secrets_reencrypt' },
-  'AdminService/ImportUsers': { needs: 'users:write', audit: 'user_import', commits: true },
-  'AdminService/ExportUsers': { needs: 'everything', audit: 'user_export', commits: true },
-  'AdminService/CreateRole': { needs: 'roles:write', audit: 'role_create', commits: true },
-  'AdminService/ListRoles': { needs: 'roles:list' },
-  'AdminService/UpdateRole': { needs: 'roles:write', audit: 'role_update', commits: true, revokes: true },
-  'AdminService/DeleteRole': { needs: 'roles:write', audit: 'role_delete', commits: true },
-  'AdminService/ListSessions': { needs: 'sessions:list' },
-  'AdminService/CountSessions': { needs: 'sessions:list' },
-  'AdminService/EndSessions': { needs: 'sessions:revoke', audit: 'force_logout', revokes: true },
-  'AdminService/ListAuditEntries': { needs: 'audit:list' },
-};
-
 /** Sets `call.caller`, or throws. */
-export async function authorize(call: Call, access: Access | undefined): Promise<void> {
-  if (!access) throw new HufuError('PERMISSION_DENIED');
-  const { needs } = access;
+export async function authorize(call: Call, { needs }: Rpc): Promise<void> {
   if (needs === 'anyone') return;
 
   const byKey = keyCaller(call);

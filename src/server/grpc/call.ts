@@ -40,7 +40,7 @@ function clipUserAgent(text: string): string {
 export class Call implements Attempt {
   caller: Caller | undefined;
   readonly audit: AuditNotes = {};
-  /** Whether the response must wait for the cache leases to expire. `ACCESS` sets it, and a handler may change it. */
+  /** Whether the response must wait for the cache leases to expire. `RPCS` sets it, and a handler may change it. */
   revokes = false;
   #trace: Trace | undefined;
   #device: Device | undefined;
@@ -73,7 +73,7 @@ export class Call implements Attempt {
     return { actor: this.caller?.name, ip, platform, userAgent, requestId: this.trace.requestId };
   }
 
-  /** For an RPC that the access table closes to anonymous callers. */
+  /** For an RPC that is closed to anonymous callers. */
   get actor(): Actor {
     if (!this.caller) throw new HufuError('CREDENTIALS_INVALID');
     return {
@@ -84,7 +84,7 @@ export class Call implements Attempt {
     };
   }
 
-  /** For an RPC that the access table gives to users. */
+  /** For an RPC that needs a user. */
   get standing(): Standing {
     if (!this.caller?.standing) throw new HufuError('TOKEN_INVALID');
     return this.caller.standing;

@@ -1,13 +1,15 @@
 import type { DescMethod } from '@bufbuild/protobuf';
 import type { Server, ServerUnaryCall, sendUnaryData } from '@grpc/grpc-js';
+import type { AuditKind } from '../../protocol/audit-kinds.js';
 import { METHODS } from '../../protocol/descriptors.js';
 import { asHufuError, type HufuError, hasReason, type ReasonName } from '../../protocol/errors.js';
 import { decodeRequest } from '../../protocol/request-limits.js';
+import { isAdministrative, type Rpc, rpcOf } from '../../protocol/rpcs.js';
 import { toStatus } from '../../protocol/status.js';
 import { defineMethod, type RequestOf, type ResponseOf, type ServiceDescription } from '../../protocol/wire.js';
 import { Workload } from '../../runtime/admission/workload.js';
 import { Throttled } from '../credentials/throttle.js';
-import { ACCESS, type Access, authorize } from './access.js';
+import { authorize } from './access.js';
 import type { Overseer } from './admission.js';
 import { Call, type RawCall } from './call.js';
 import type { Core } from './core.js';
@@ -53,19 +55,19 @@ export class Dispatcher implements Overseer {
     for (const [name, method] of Object.entries(service.methods)) {
       const { path, requestDeserialize, responseSerialize } = defineMethod(service, method);
       const decode = (bytes: Buffer) => decodeRequest(METHODS.get(path) as DescMethod, bytes, requestDeserialize);
-      const access = ACCESS[`${service.name}/${method.name}`];
       this.#observers.set(path, this.core.metrics.rpcObserver(method.name));
-      const handler = this.#wrap(path, method.name, access, decode, handlers[name] as Handler);
+      const handler = this.#wrap(path, method.name, rpcOf(method), decode, handlers[name] as Handler);
       server.register(path, handler, responseSerialize, (bytes) => bytes, 'unary');
     }
   }
 
   async requireAdministrator(path: string, raw: RawCall): Promise<boolean> {
     const method = METHODS.get(path);
-    if (method?.parent.name !== 'AdminService') return false;
-    const [call, access] = [new Call(this.core, raw), ACCESS[`AdminService/${method.name}`]];
-    await authorize(call, access).catch((error) => {
-      if (access?.audit) this.#audit(call, access.audit, asHufuError(error));
+    const rpc = method && rpcOf(method);
+    if (!rpc || !isAdministrative(rpc)) return false;
+    const call = new Call(this.core, raw);
+    await authorize(call, rpc).catch((error) => {
+      if (rpc.audit) this.#audit(call, rpc.audit, asHufuError(error));
       throw error;
     });
     return true;
@@ -77,19 +79,18 @@ export class Dispatcher implements Overseer {
     this.core.logger.debug({ path, reason, cause: message }, 'refused a request');
   }
 
-  #wrap(path: string, method: string, access: Access | undefined, decode: Decoder, handler: Handler) {
+  #wrap(path: string, method: string, rpc: Rpc, decode: Decoder, handler: Handler) {
     const { logger, listeners } = this.core;
-    const isPoll = method === 'PollRevocations';
-    const kind = method.endsWith('Verify') ? 'check' : 'other';
-    const usualLevel = isPoll || kind === 'check' ? 'debug' : 'info';
+    const { kind = 'other' } = rpc;
+    const usualLevel = kind === 'other' ? 'info' : 'debug';
 
     async function work(call: Call, bytes: Buffer): Promise<unknown> {
-      if (access?.revokes) {
+      if (rpc.revokes) {
         call.revokes = true;
         listeners.prefetch();
       }
-      if (access?.needs !== 'anyone') await authorize(call, access);
-      if (access?.audit) call.requireWaiting();
+      if (rpc.needs !== 'anyone') await authorize(call, rpc);
+      if (rpc.audit) call.requireWaiting();
       let request: unknown;
       try {
         request = decode(bytes);
@@ -109,11 +110,13 @@ export class Dispatcher implements Overseer {
       let failure: HufuError | undefined;
       try {
         // Polls spend their time waiting, and have a limit of their own.
-        response = await (isPoll ? work(call, bytes) : this.#workload.run(kind, bytes.length, () => work(call, bytes)));
+        response = await (kind === 'poll'
+          ? work(call, bytes)
+          : this.#workload.run(kind, bytes.length, () => work(call, bytes)));
       } catch (error) {
         failure = asHufuError(error);
       }
-      if (access?.audit && (failure || !access.commits)) this.#audit(call, access.audit, failure);
+      if (rpc.audit && (failure || !rpc.commits)) this.#audit(call, rpc.audit, failure);
       if (call.revokes && (!failure || hasReason(failure, ...GONE))) await listeners.outwaitLeases();
       if (failure) respond(toStatus(failure));
       else respond(null, response);
@@ -132,7 +135,7 @@ export class Dispatcher implements Overseer {
     };
   }
 
-  #audit(call: Call, kind: NonNullable<Access['audit']>, failure?: HufuError): void {
+  #audit(call: Call, kind: AuditKind, failure?: HufuError): void {
     const { skip, guessed, ...entry } = call.audit;
     if (failure instanceof Throttled) {
       // Of the calls that a limit refuses in one window, only the first is audited, whoever made it.

@@ -1,8 +1,8 @@
 import type { handleServerStreamingCall, Server, ServerWritableStream } from '@grpc/grpc-js';
 import { HealthImplementation } from 'grpc-health-check';
 import { HufuError } from '../../protocol/errors.js';
+import { SERVICES } from '../../protocol/rpcs.js';
 import { toStatus } from '../../protocol/status.js';
-import { SERVICES } from './services.js';
 
 const MAX_WATCHES = 4096;
 

@@ -20,8 +20,6 @@ import { refresh } from './auth/refresh.js';
 import { batchVerify, verify } from './auth/verify.js';
 import type { Dispatcher } from './dispatch.js';
 
-export const SERVICES = [AuthServiceDefinition, AccountServiceDefinition, AdminServiceDefinition, KeyServiceDefinition];
-
 export function addServices(server: Server, dispatcher: Dispatcher): void {
   dispatcher.serve(server, AuthServiceDefinition, {
     login,

@@ -1,9 +1,9 @@
+import { AUDIT_KINDS } from '../../../protocol/audit-kinds.js';
 import { invalid } from '../../../protocol/errors.js';
 import type { ListAuditEntriesRequest, ListAuditEntriesResponse } from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import { withDeadline } from '../../../runtime/deadline.js';
 import { parseUserId } from '../../accounts/identifiers.js';
 import { searchAuditEntries } from '../../audit/entries.js';
-import { AUDIT_KINDS } from '../../audit/kinds.js';
 import type { Call } from '../call.js';
 import { pageSize, readPageToken, toPage } from './paging.js';
 

@@ -25,3 +25,5 @@ export const AUDIT_KINDS = [
   'role_update',
   'role_delete',
 ] as const;
+
+export type AuditKind = (typeof AUDIT_KINDS)[number];

@@ -1,0 +1,100 @@
+import type { AuditKind } from './audit-kinds.js';
+import { AccountServiceDefinition } from './gen/hufu/auth/v1/account.js';
+import { AdminServiceDefinition } from './gen/hufu/auth/v1/admin.js';
+import { AuthServiceDefinition } from './gen/hufu/auth/v1/auth.js';
+import { KeyServiceDefinition } from './gen/hufu/auth/v1/keys.js';
+import { KB, MB } from './limits.js';
+import type { AdminPermission } from './permissions.js';
+
+export const SERVICES = [AuthServiceDefinition, AccountServiceDefinition, AdminServiceDefinition, KeyServiceDefinition];
+
+/** What the server, the gateway and the client must know of an RPC, beyond its messages. */
+export interface Rpc {
+  /**
+   * `anyone`: metadata is not looked at. `key-optional`: anyone, but an API key that is sent must be right.
+   * `user`: a bearer token. `everything`: a key of HUFU_API_KEYS or super_admin. Otherwise a permission.
+   */
+  needs: 'anyone' | 'key-optional' | 'user' | 'everything' | AdminPermission;
+  /** The kind of its audit entries, if it has any. */
+  audit?: AuditKind;
+  /** A success commits together with its own entry, so only a failure is queued. */
+  commits?: true;
+  /** It responds only after the cache leases have expired, even if it changed nothing: it may be a retry. */
+  revokes?: true;
+  /**
+   * A `check` of tokens has a short timeout and a budget of its own. A `poll` spends its time waiting, and is no work.
+   * Both are too frequent for the usual log level.
+   */
+  kind?: 'check' | 'poll';
+  /** The JSON API does not serve it. */
+  grpcOnly?: true;
+  limits?: RequestLimits;
+}
+
+/** What a request may hold. Decoding costs by the field and not by the byte, so both have a limit. */
+export interface RequestLimits {
+  /** After decompression. */
+  bytes: number;
+  /** At every depth together. Each item of a list counts, and so does a field that is unknown or given again. */
+  fields: number;
+}
+
+export const USUAL: RequestLimits = { bytes: MB, fields: 25_000 };
+export const BULK: RequestLimits = { bytes: 4 * MB, fields: 500_000 };
+
+type NamesOf<Service> = Service extends { methods: Record<string, { name: infer Name }> } ? Name : never;
+
+/** An RPC that is missing here does not compile. No two services have an RPC of one name. */
+export const RPCS: Record<NamesOf<(typeof SERVICES)[number]>, Rpc> = {
+  Login: { needs: 'key-optional', audit: 'login' },
+  Refresh: { needs: 'anyone', audit: 'refresh' },
+  Logout: { needs: 'anyone', audit: 'logout', revokes: true },
+  ForceLogout: { needs: 'sessions:revoke', audit: 'force_logout', revokes: true },
+  Verify: { needs: 'anyone', kind: 'check' },
+  BatchVerify: { needs: 'anyone', kind: 'check', limits: { bytes: BULK.bytes, fields: 10_000 } },
+  // Through the JSON API, any stranger could slow down every logout.
+  PollRevocations: { needs: 'anyone', kind: 'poll', grpcOnly: true, limits: { bytes: 4 * KB, fields: 100 } },
+
+  GetJwks: { needs: 'anyone' },
+
+  Register: { needs: 'key-optional', audit: 'register' },
+  GetProfile: { needs: 'user' },
+  ChangePassword: { needs: 'user', audit: 'password_change', commits: true, revokes: true },
+  ResetPassword: { needs: 'anyone', audit: 'password_reset', commits: true, revokes: true },
+  GetTotp: { needs: 'user' },
+  EnrollTotp: { needs: 'user', audit: 'totp_enroll', commits: true },
+  ConfirmTotp: { needs: 'user', audit: 'totp_confirm', commits: true, revokes: true },
+  ReplaceRecoveryCodes: { needs: 'user', audit: 'recovery_codes_replace', commits: true },
+  RemoveTotp: { needs: 'user', audit: 'totp_remove', commits: true },
+  ListOwnSessions: { needs: 'user' },
+  EndOwnSession: { needs: 'user', audit: 'logout', revokes: true },
+
+  CreateUser: { needs: 'users:write', audit: 'user_create', commits: true },
+  GetUser: { needs: 'users:list' },
+  ListUsers: { needs: 'users:list' },
+  UpdateUser: { needs: 'users:write', audit: 'user_update', commits: true, revokes: true },
+  DeleteUser: { needs: 'users:write', audit: 'user_delete', commits: true, revokes: true },
+  IssueCode: { needs: 'users:write', audit: 'code_issue', commits: true },
+  ResetSecondFactor: {
+    needs: 'users:write',
+    audit: 'second_factor_reset',
+    commits: true,
+    revokes: true,
+  },
+  ReencryptSecrets: { needs: 'everything', audit: 'secrets_reencrypt' },
+  ImportUsers: { needs: 'users:write', audit: 'user_import', commits: true, limits: BULK },
+  ExportUsers: { needs: 'everything', audit: 'user_export', commits: true },
+  CreateRole: { needs: 'roles:write', audit: 'role_create', commits: true, limits: BULK },
+  ListRoles: { needs: 'roles:list' },
+  UpdateRole: { needs: 'roles:write', audit: 'role_update', commits: true, revokes: true, limits: BULK },
+  DeleteRole: { needs: 'roles:write', audit: 'role_delete', commits: true },
+  ListSessions: { needs: 'sessions:list' },
+  CountSessions: { needs: 'sessions:list' },
+  EndSessions: { needs: 'sessions:revoke', audit: 'force_logout', revokes: true },
+  ListAuditEntries: { needs: 'audit:list' },
+};
+
+export const rpcOf = ({ name }: { name: string }): Rpc => RPCS[name as keyof typeof RPCS];
+
+/** Whether a caller needs more than to be signed in. */
+export const isAdministrative = ({ needs }: Rpc) => needs !== 'anyone' && needs !== 'key-optional' && needs !== 'user';
