@@ -27,10 +27,12 @@ describe('the first login of an imported user', () => {
 
   /** Keeps new hashes from being stored until the gate opens. */
   function holdRehashes() {
-    const { users } = hufu.server.core;
+    const { userChanges } = hufu.server.core;
     const { open, opened } = createGate();
-    const store = users.upgradeHash.bind(users);
-    const stores = vi.spyOn(users, 'upgradeHash').mockImplementation((...args) => opened.then(() => store(...args)));
+    const store = userChanges.upgradeHash.bind(userChanges);
+    const stores = vi
+      .spyOn(userChanges, 'upgradeHash')
+      .mockImplementation((...args) => opened.then(() => store(...args)));
     return { open, stores };
   }
 
@@ -47,7 +49,7 @@ describe('the first login of an imported user', () => {
 
   it('succeeds although the rehash fails, which the next login makes up for', async () => {
     await importUser('unlucky');
-    vi.spyOn(hufu.server.core.users, 'upgradeHash').mockRejectedValueOnce(new Error('no space left'));
+    vi.spyOn(hufu.server.core.userChanges, 'upgradeHash').mockRejectedValueOnce(new Error('no space left'));
     expect(await login('unlucky')).toBe('OK');
     await eventually(() => hufu.logs.some(({ msg, userId }) => userId === 'unlucky' && msg.includes('outdated')));
     expect(await login('unlucky')).toBe('OK');

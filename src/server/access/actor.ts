@@ -1,13 +1,9 @@
-import type { Origin } from '../audit/entries.js';
-import type { Requester } from '../sessions/sessions.js';
+import type { Author } from '../audit/commit.js';
 import type { Authority } from './authority.js';
 
-/** Who makes a change. */
-export interface Actor {
+/** Who asks for a change, and what they hold. */
+export interface Actor extends Author {
   authority: Authority;
-  /** Unless it is the API key. */
+  /** Unless it is an API key. */
   userId?: string | undefined;
-  origin: Origin;
-  /** Checked just before the commit, which is abandoned if the requester has stopped waiting. */
-  requester?: Requester;
 }

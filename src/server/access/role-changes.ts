@@ -2,7 +2,8 @@ import { sql } from 'kysely';
 import { HufuError, invalid } from '../../protocol/errors.js';
 import { SUPER_ADMIN } from '../../protocol/permissions.js';
 import type { Clock } from '../../runtime/clock.js';
-import { type AuditEntry, insertAuditEntries } from '../audit/entries.js';
+import { conclude } from '../audit/commit.js';
+import type { AuditEntry } from '../audit/entries.js';
 import { inTransaction } from '../database/database.js';
 import type { Sql } from '../database/schema.js';
 import type { Actor } from './actor.js';
@@ -91,8 +92,7 @@ export class RoleChanges {
     await inTransaction(this.db, async (transaction) => {
       await lockRoles(transaction);
       await work(transaction);
-      await insertAuditEntries(transaction, [{ ...actor.origin, at: this.clock(), kind, detail }]);
-      actor.requester?.requireWaiting();
+      await conclude(transaction, actor, this.clock(), [{ kind, detail }]);
     });
     await this.catalog.refresh();
   }

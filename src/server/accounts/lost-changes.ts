@@ -1,13 +1,13 @@
 import { tolerate } from '../../protocol/errors.js';
 import type { Clock } from '../../runtime/clock.js';
-import { insertAuditEntries } from '../audit/entries.js';
 import { inTransaction } from '../database/database.js';
 import type { Sql } from '../database/schema.js';
 import type { Profile } from '../sessions/record.js';
 import type { Journal } from '../sessions/sessions.js';
 import type { SessionStore } from '../sessions/store.js';
 import { NAME_FIELDS } from './identifiers.js';
-import { ERASED, profileOf, selectUsers, toUser, type User, writeUser } from './users.js';
+import { commitChange } from './user-writes.js';
+import { ERASED, selectUsers, toUser, type User } from './users.js';
 
 /** A profile reaches a session record only after its commit. So one that is newer than Postgres shows a lost commit. */
 export class LostChanges {
@@ -40,20 +40,14 @@ export class LostChanges {
       const at = this.clock();
       const before = toUser(await selectUsers(transaction).where('id', '=', userId).executeTakeFirstOrThrow());
       const after = restored(before, recorded, Math.max(recorded.revision + 1, at));
-      await writeUser(transaction, after);
       const removed = before.roles.filter((key) => !after.roles.includes(key));
-      if (removed.length > 0) {
-        const ids = transaction.selectFrom('roles').select('id').where('key', 'in', removed);
-        await transaction.deleteFrom('user_roles').where('user_id', '=', userId).where('role_id', 'in', ids).execute();
-      }
-
       const detail = [
         ...(after.state === before.state ? [] : [after.state]),
         ...removed.map((key) => `-${key}`),
         ...(after.state === 'enabled' && recorded.signedOutAt > before.signedOutAt ? ['password may be outdated'] : []),
       ].join(' ');
-      await insertAuditEntries(transaction, [{ at, kind: 'user_restore', userId, detail }]);
-      await this.journal.appendWithin(transaction, { kind: 'profile', userId, user: profileOf(after) });
+      const made = { author: { origin: {} }, at, kind: 'user_restore', detail, before, after } as const;
+      await commitChange(transaction, this.journal, made);
     });
   }
 }

@@ -3,7 +3,8 @@ import { SUPER_ADMIN } from '../../protocol/permissions.js';
 import type { Clock } from '../../runtime/clock.js';
 import type { Actor } from '../access/actor.js';
 import type { RoleCatalog } from '../access/role-catalog.js';
-import { type AuditEntry, insertAuditEntries } from '../audit/entries.js';
+import { conclude } from '../audit/commit.js';
+import type { AuditEntry } from '../audit/entries.js';
 import { inTransaction } from '../database/database.js';
 import type { Sql } from '../database/schema.js';
 import type { Change } from '../sessions/rules/end.js';
@@ -19,11 +20,12 @@ import { freeId, requireFreeNames } from './free-names.js';
 import { type Details, foldName, NAME_FIELDS } from './identifiers.js';
 import type { IdGuard } from './ids.js';
 import type { LostChanges } from './lost-changes.js';
-import { detailColumns, firstRevision, lockNames, type Naming } from './names.js';
+import { lockNames, type Naming } from './names.js';
 import type { PhoneRegion } from './phones.js';
-import { lockUser, profileOf, selectUsers, toUser, type User, writeUser } from './users.js';
+import { commitChange, insertUsers, swapHash } from './user-writes.js';
+import { lockUser, selectUsers, toUser, type User } from './users.js';
 
-export interface NewUser extends Details {
+export interface Draft extends Details {
   /** A new one when empty. */
   id: string;
   passwordHash: string | null;
@@ -45,7 +47,7 @@ export interface Edit {
 /** Role keys travel in every session record and every Verify. */
 export const MAX_ROLES_PER_USER = 64;
 
-/** Creates and changes users. Each change commits together with its audit entry and its journal entry. */
+/** Creates and changes users, if the actor may. */
 export class UserChanges {
   constructor(
     private readonly db: Sql,
@@ -57,33 +59,22 @@ export class UserChanges {
     private readonly naming: Naming,
   ) {}
 
-  create(actor: Actor, kind: 'register' | 'user_create', draft: NewUser): Promise<User> {
+  create(actor: Actor, kind: 'register' | 'user_create', draft: Draft): Promise<User> {
     return this.guardIds(() => this.#insert(actor, kind, draft));
   }
 
-  #insert(actor: Actor, kind: AuditEntry['kind'], draft: NewUser): Promise<User> {
+  #insert(actor: Actor, kind: AuditEntry['kind'], draft: Draft): Promise<User> {
     return inTransaction(this.db, async (transaction) => {
-      const roleIds = await this.#grantable(transaction, actor, draft.roles);
+      await this.#requireGrantable(transaction, actor, draft.roles);
       await lockNames(transaction);
       const { username, email, phone } = draft;
       await requireFreeNames(transaction, { username, email, phone, id: draft.id }, this.naming.phoneRegion);
       const id = draft.id || (await freeId(transaction, this.naming));
       const at = this.clock();
-      await transaction
-        .insertInto('users')
-        .values({
-          id,
-          state: 'enabled',
-          ...detailColumns(draft),
-          ...firstRevision(at),
-          password_hash: draft.passwordHash,
-          created_at: new Date(at),
-        })
-        .execute();
-      await insertRoles(transaction, id, roleIds);
+      const user = { ...draft, id, state: 'enabled', passwordOrigin: null, createdAt: new Date(at) } as const;
+      await insertUsers(transaction, [user], at);
       const detail = draft.roles.map((key) => `+${key}`).join(' ');
-      await insertAuditEntries(transaction, [{ ...actor.origin, at, kind, userId: id, detail }]);
-      actor.requester?.requireWaiting();
+      await conclude(transaction, actor, at, [{ kind, userId: id, detail }]);
       return toUser(await selectUsers(transaction).where('id', '=', id).executeTakeFirstOrThrow());
     });
   }
@@ -98,52 +89,40 @@ export class UserChanges {
       const at = this.clock();
       const after = revise(before, edit, at);
       requireMayEdit(actor, roles, before, after);
-      const changesRoles = after.roles.join() !== before.roles.join();
-      const roleIds = changesRoles && (await this.#grantable(transaction, actor, after.roles));
+      if (after.roles.join() !== before.roles.join()) await this.#requireGrantable(transaction, actor, after.roles);
       if (!edit.force && removesSuperAdmin(before, after) && !(await hasSuperAdminBesides(transaction, [userId]))) {
         throw new HufuError('FAILED_PRECONDITION', `this is the last ${SUPER_ADMIN}; appoint another, or force it`);
       }
       await claimNewNames(transaction, before, after, this.naming.phoneRegion);
       await edit.alongWith?.(transaction);
-      await writeUser(transaction, after);
-      if (roleIds) {
-        await transaction.deleteFrom('user_roles').where('user_id', '=', userId).execute();
-        await insertRoles(transaction, userId, roleIds);
-      }
-
-      const change: Change = { kind: 'profile', userId, user: profileOf(after) };
-      await insertAuditEntries(transaction, [
-        { ...actor.origin, at, kind: edit.kind, userId, detail: changesBetween(before, after).join(' ') },
-      ]);
-      await this.sessions.journal.appendWithin(transaction, change);
-      actor.requester?.requireWaiting();
-      return [after, change];
+      const made = {
+        author: actor,
+        at,
+        kind: edit.kind,
+        detail: changesBetween(before, after).join(' '),
+        before,
+        after,
+      };
+      return [after, await commitChange(transaction, this.sessions.journal, made)];
     });
     await this.sessions.apply(change);
     return user;
   }
 
-  /** The ids of roles that the actor may grant. */
-  async #grantable(transaction: Sql, actor: Actor, keys: string[]): Promise<number[]> {
-    if (keys.length === 0) return [];
+  /** For a stronger hash of the same password, which is no change to its user and needs no actor. */
+  upgradeHash(user: User, hash: string): Promise<void> {
+    return swapHash(this.db, user, hash);
+  }
+
+  async #requireGrantable(transaction: Sql, actor: Actor, keys: string[]): Promise<void> {
+    if (keys.length === 0) return;
     if (keys.length > MAX_ROLES_PER_USER) throw invalid('roles', 'too_long', `are over ${MAX_ROLES_PER_USER}`);
     // The lock keeps the roles from being deleted before the commit.
-    const found = await transaction
-      .selectFrom('roles')
-      .select(['id', 'key'])
-      .where('key', 'in', keys)
-      .forKeyShare()
-      .execute();
+    const found = await transaction.selectFrom('roles').select('key').where('key', 'in', keys).forKeyShare().execute();
     const missing = keys.find((key) => !found.some((role) => role.key === key));
     if (missing !== undefined) throw new HufuError('NOT_FOUND', `no such role: ${missing}`);
     requireMayGrant(actor.authority, await this.roles.refresh(transaction), keys);
-    return found.map(({ id }) => id);
   }
-}
-
-async function insertRoles(transaction: Sql, userId: string, roleIds: number[]): Promise<void> {
-  const rows = roleIds.map((id) => ({ user_id: userId, role_id: id }));
-  if (rows.length > 0) await transaction.insertInto('user_roles').values(rows).execute();
 }
 
 function revise(before: User, edit: Edit, now: number): User {

@@ -4,9 +4,8 @@ import { createBatcher } from '../../runtime/batcher.js';
 import { withDeadline } from '../../runtime/deadline.js';
 import type { Database } from '../database/database.js';
 import type { Sql, Tables } from '../database/schema.js';
-import { importedTrace, passwordColumns, type StoredPassword } from '../passwords/password-origin.js';
+import type { StoredPassword } from '../passwords/password-origin.js';
 import type { Profile } from '../sessions/record.js';
-import { detailColumns } from './names.js';
 import type { AccountKind, TypedAccount } from './typed-account.js';
 
 export interface User extends Profile, StoredPassword {
@@ -89,23 +88,6 @@ export async function lockUser(transaction: Sql, id: string): Promise<User> {
   return toUser(row);
 }
 
-/** Stores a user who exists, but not their roles or their second factor. */
-export async function writeUser(transaction: Sql, user: User): Promise<void> {
-  await transaction
-    .updateTable('users')
-    .set({
-      ...detailColumns(user),
-      state: user.state,
-      ...passwordColumns(user.passwordHash, importedTrace(user)),
-      created_at: user.createdAt,
-      revision: user.revision,
-      signed_out_at: user.signedOutAt,
-      spared_session: user.sparedSession,
-    })
-    .where('id', '=', user.id)
-    .execute();
-}
-
 /** Reads users. */
 export class Users {
   readonly #selectByIds: Prepared<[ids: readonly string[]]>;
@@ -139,16 +121,6 @@ export class Users {
     const matches = account.matches(rows);
     const alike = matches[0]?.row ?? rows.find((row) => account.resembles(row));
     return { named: matches.map(({ kind, row }) => ({ kind, user: toUser(row) })), alike: alike && toUser(alike) };
-  }
-
-  /** Swaps in a stronger hash of the same password, unless the password has changed meanwhile. */
-  async upgradeHash(user: User, hash: string): Promise<void> {
-    await this.database.db
-      .updateTable('users')
-      .set(passwordColumns(hash, importedTrace(user)))
-      .where('id', '=', user.id)
-      .where('password_hash', '=', user.passwordHash)
-      .execute();
   }
 }
 

@@ -3,7 +3,8 @@ import { type Clock, MINUTE } from '../../runtime/clock.js';
 import type { Actor } from '../access/actor.js';
 import type { UserChanges } from '../accounts/user-changes.js';
 import { lockUser, type User, type Users } from '../accounts/users.js';
-import { type AuditEntry, insertAuditEntries } from '../audit/entries.js';
+import { conclude } from '../audit/commit.js';
+import type { AuditEntry } from '../audit/entries.js';
 import { inTransaction } from '../database/database.js';
 import type { Sql } from '../database/schema.js';
 import { accountOf } from '../sessions/record.js';
@@ -67,7 +68,6 @@ export class Enrolment {
       const secret = kept || (await factors.begin(transaction, user.id));
       if (code) await spendCode(transaction, code);
       await this.#record(transaction, 'totp_enroll', standing, attempt);
-      attempt.requireWaiting();
       return describeTotp(secret, issuer, accountOf(user));
     });
   }
@@ -177,8 +177,8 @@ export class Enrolment {
       .where('id', '=', user.id)
       .executeTakeFirstOrThrow();
     if (Number(latest.signed_out_at) > user.signedOutAt) throw wrongPassword();
-    const entry = { ...attempt.origin, at: this.options.clock(), kind, userId: user.id, sessionId: session.id, detail };
-    await insertAuditEntries(transaction, [entry]);
+    const deed = { kind, userId: user.id, sessionId: session.id, detail };
+    await conclude(transaction, asOwner(attempt), this.options.clock(), [deed]);
   }
 }
 

@@ -3,6 +3,7 @@ import { LIMITS } from '../../protocol/limits.js';
 import { plainText } from '../accounts/identifiers.js';
 import type { PhoneRegion } from '../accounts/phones.js';
 import { type AccountKind, TypedAccount } from '../accounts/typed-account.js';
+import type { UserChanges } from '../accounts/user-changes.js';
 import type { User, Users } from '../accounts/users.js';
 import { requirePassword } from '../passwords/password-rules.js';
 import type { Passwords } from '../passwords/passwords.js';
@@ -40,6 +41,7 @@ export function parseSecret({ password, code }: { password: string; code: string
 }
 
 export interface FirstFactorOptions {
+  userChanges: UserChanges;
   users: Users;
   sessions: Sessions;
   passwords: Passwords;
@@ -97,11 +99,11 @@ export class FirstFactor {
   }
 
   async #rehash(user: User, password: string): Promise<void> {
-    const { users, passwords } = this.options;
+    const { userChanges, passwords } = this.options;
     if (this.#rehashing.has(user.id)) return;
     this.#rehashing.add(user.id);
     try {
-      await users.upgradeHash(user, await passwords.rehash(password));
+      await userChanges.upgradeHash(user, await passwords.rehash(password));
     } finally {
       this.#rehashing.delete(user.id);
     }

@@ -6,7 +6,7 @@ import type { Actor } from '../access/actor.js';
 import type { RoleCatalog } from '../access/role-catalog.js';
 import { requireMayEdit } from '../accounts/edit-rules.js';
 import { lockUser, type User } from '../accounts/users.js';
-import { insertAuditEntries } from '../audit/entries.js';
+import { conclude } from '../audit/commit.js';
 import { inTransaction } from '../database/database.js';
 import type { Sql } from '../database/schema.js';
 import type { RotatingKeys } from '../tokens/keys.js';
@@ -65,8 +65,7 @@ export class OneTimeCodes {
         .insertInto('one_time_codes')
         .values({ user_id: userId, purpose, issued_at: new Date(at), digest: digestOf(keys[0], userId, purpose, code) })
         .execute();
-      await insertAuditEntries(transaction, [{ ...actor.origin, at, kind: 'code_issue', userId, detail: purpose }]);
-      actor.requester?.requireWaiting();
+      await conclude(transaction, actor, at, [{ kind: 'code_issue', userId, detail: purpose }]);
       return { user, code, expiresAt: new Date(at + LIFETIME) };
     });
     if (Array.isArray(outcome)) throw await throttle.refusal(outcome);

@@ -14,7 +14,8 @@ import { MAX_ROLES, type RoleSet } from '../access/roles.js';
 import { requireMayGrant } from '../accounts/edit-rules.js';
 import { lockNames, type Naming } from '../accounts/names.js';
 import type { UserChanges } from '../accounts/user-changes.js';
-import { type AuditEntry, insertAuditEntries } from '../audit/entries.js';
+import { insertUsers } from '../accounts/user-writes.js';
+import { conclude, type Deed } from '../audit/commit.js';
 import type { Encryption } from '../credentials/encryption.js';
 import { type Database, inTransaction } from '../database/database.js';
 import type { Sql } from '../database/schema.js';
@@ -22,7 +23,7 @@ import type { Waiter } from '../passwords/hash-queue.js';
 import { isBareDigest } from '../passwords/hashes/index.js';
 import type { Passwords } from '../passwords/passwords.js';
 import { adoptFactor, findLostFactors, insertFactors } from './factors.js';
-import { insertUsers, reserveIds, secureRoles, withIds } from './insert.js';
+import { asNewUser, reserveIds, secureRoles, withIds } from './insert.js';
 import { type Entry, type Plan, planImport, type Wanted } from './plan.js';
 import { requireReachOfAll } from './reach.js';
 import { attempt, type Fault, parseRecord } from './record.js';
@@ -121,20 +122,23 @@ export class ImportBatch {
       throw new HufuError('UNAVAILABLE', 'a user changed during the import');
     }
 
-    const made = { ...this.actor.origin, at: this.parts.clock() };
-    const audited: AuditEntry[] = response.createdRoles.map((key) => ({ ...made, kind: 'role_create', detail: key }));
+    const at = this.parts.clock();
+    const deeds: Deed[] = response.createdRoles.map((key) => ({ kind: 'role_create', detail: key }));
     await secureRoles(transaction, granted, known);
     await reserveIds(transaction, this.#wanted.leftOut);
     if (plan.fresh.length > 0) {
       const users = await withIds(transaction, plan.fresh, this.request.minNewId, this.parts.naming.newIds);
-      await insertUsers(transaction, users, new Date(made.at));
+      await insertUsers(
+        transaction,
+        users.map((record) => asNewUser(record, at)),
+        at,
+      );
       await insertFactors(transaction, users);
       const span = `${users.length} from id ${users[0]?.id} to ${users.at(-1)?.id}`;
       const detail = [span, ...rolesOf(users).map((key) => `+${key}`)].join(' ');
-      audited.push({ ...made, kind: 'user_import', detail });
+      deeds.push({ kind: 'user_import', detail });
     }
-    if (audited.length > 0) await insertAuditEntries(transaction, audited);
-    this.actor.requester?.requireWaiting();
+    await conclude(transaction, this.actor, at, deeds);
     return response;
   }
 

@@ -4,7 +4,7 @@ import type { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
 import { lockRoles } from '../access/role-changes.js';
 import type { Role, RoleSet } from '../access/roles.js';
 import { type IdKind, idNumber, newIds } from '../accounts/ids.js';
-import { detailColumns, firstRevision } from '../accounts/names.js';
+import type { NewUser } from '../accounts/user-writes.js';
 import type { Sql } from '../database/schema.js';
 import { asImported } from '../passwords/password-origin.js';
 import type { ParsedRecord } from './record.js';
@@ -50,29 +50,11 @@ export async function reserveIds(transaction: Sql, records: UserRecord[]): Promi
   if (highest > 0) await sql`update reserved_ids set highest = greatest(highest, ${highest})`.execute(transaction);
 }
 
-/** Two statements, however many users. */
-export async function insertUsers(transaction: Sql, records: UserRecord[], now: Date): Promise<void> {
-  const rows = records.map((record) => ({
-    id: record.id,
+export function asNewUser(record: UserRecord, now: number): NewUser {
+  return {
+    ...record,
+    ...asImported(record.passwordHash),
     state: record.disabled ? 'disabled' : 'enabled',
-    ...detailColumns(record),
-    ...firstRevision(now.getTime()),
-    password_hash: record.passwordHash || null,
-    password_origin: asImported(record.passwordHash).passwordOrigin ?? undefined,
-    created_at: record.createdAt ?? now,
-  }));
-  const columns = sql.join(Object.keys(rows[0] ?? {}).map((name) => sql.ref(name)));
-  await sql`
-    insert into users (${columns})
-    select ${columns} from json_populate_recordset(null::users, ${JSON.stringify(rows)}::text::json)`.execute(
-    transaction,
-  );
-
-  const holders = records.flatMap(({ id, roles }) => roles.map(() => id));
-  if (holders.length === 0) return;
-  await sql`
-    insert into user_roles (user_id, role_id)
-    select holder, roles.id
-    from unnest(${holders}::text[], ${records.flatMap(({ roles }) => roles)}::text[]) as given (holder, key)
-    join roles on roles.key = given.key`.execute(transaction);
+    createdAt: record.createdAt ?? new Date(now),
+  };
 }

@@ -10,7 +10,7 @@ import { DETAIL_FIELDS, NAME_FIELDS } from '../accounts/identifiers.js';
 import type { PhoneRegion } from '../accounts/phones.js';
 import type { UserChanges } from '../accounts/user-changes.js';
 import { selectUsers, toUser, type User } from '../accounts/users.js';
-import { insertAuditEntries } from '../audit/entries.js';
+import { conclude, type Deed } from '../audit/commit.js';
 import type { Sql } from '../database/schema.js';
 import { isBareDigest } from '../passwords/hashes/index.js';
 import { asImported, importedTrace, traceOf } from '../passwords/password-origin.js';
@@ -166,11 +166,11 @@ export class Updates {
    */
   async #auditComparisons(db: Sql, ids: string[]): Promise<void> {
     if (ids.length === 0) return;
-    const entry = { ...this.actor.origin, at: this.clock(), kind: 'password_compare' } as const;
-    const entries = this.actor.authority.everything
-      ? [{ ...entry, detail: `${ids.length} from id ${ids[0]} to ${ids.at(-1)}` }]
-      : ids.map((userId) => ({ ...entry, userId }));
-    await insertAuditEntries(db, entries);
+    const kind = 'password_compare';
+    const deeds: Deed[] = this.actor.authority.everything
+      ? [{ kind, detail: `${ids.length} from id ${ids[0]} to ${ids.at(-1)}` }]
+      : ids.map((userId) => ({ kind, userId }));
+    await conclude(db, this.actor, this.clock(), deeds);
   }
 
   #hasOtherNames(user: User, entry: Entry): boolean {

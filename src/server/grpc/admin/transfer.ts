@@ -1,10 +1,8 @@
-import { sql } from 'kysely';
 import { invalid } from '../../../protocol/errors.js';
 import type * as wire from '../../../protocol/gen/hufu/auth/v1/admin.js';
-import { selectUsersAfter, toUser, type User } from '../../accounts/users.js';
-import { insertAuditEntries } from '../../audit/entries.js';
-import { type ExportedFactor, joinFactor } from '../../credentials/exported-factor.js';
+import { conclude } from '../../audit/commit.js';
 import { ImportBatch } from '../../import/batch.js';
+import { recordsAfter } from '../../import/export.js';
 import { UPDATE_FIELDS } from '../../import/updates.js';
 import { MAX_SUFFIX_BYTES } from '../../passwords/hashes/index.js';
 import type { Call } from '../call.js';
@@ -13,12 +11,6 @@ import { pageSize, toPage, userIdAfter } from './paging.js';
 const MAX_DIGESTS = 100;
 /** One more than the highest id of 15 digits. */
 const MAX_NEW_ID = 1e15;
-
-/** Read in the same statement as its user, so that no user is exported without their factor. */
-const FACTOR = sql<ExportedFactor | null>`(
-  select json_build_object('secret', secret, 'lastStep', last_step, 'recoveryDigests', recovery_digests)
-  from second_factors where user_id = users.id and confirmed
-)`.as('factor');
 
 export async function importUsers(request: wire.ImportUsersRequest, call: Call): Promise<wire.ImportUsersResponse> {
   const { dryRun, sha256Suffix, minNewId, updateFields } = request;
@@ -41,27 +33,13 @@ export async function importUsers(request: wire.ImportUsersRequest, call: Call):
 export async function exportUsers(request: wire.ExportUsersRequest, call: Call): Promise<wire.ExportUsersResponse> {
   const { database, roles, clock } = call.core;
   const size = pageSize(request);
-  const after = userIdAfter(request);
-  const found = await selectUsersAfter(database.bulk, after)
-    .select(FACTOR)
-    .limit(size + 1)
-    .execute();
+  const found = await recordsAfter(database.bulk, userIdAfter(request), size + 1);
   const { rows, nextPageToken } = toPage(found, size, ({ id }) => id);
   const known = await roles.refresh();
   const protectedRoles = [...new Set(rows.flatMap((row) => row.roles))].filter((key) => known.isProtected(key));
 
   // Written at once rather than queued, so that no hash leaves without a trace.
   const detail = rows.length > 0 ? `${rows.length} from id ${rows[0]?.id} to ${rows.at(-1)?.id}` : '0';
-  await insertAuditEntries(database.bulk, [{ ...call.origin, at: clock(), kind: 'user_export', detail }]);
-  return { users: rows.map((row) => toRecord(toUser(row), row.factor)), nextPageToken, protectedRoles };
-}
-
-function toRecord(user: User, factor: ExportedFactor | null): wire.UserRecord {
-  const { id, username, email, phone, nickname, avatar, createdAt } = user;
-  return {
-    ...{ id, username, email, phone, nickname, avatar, createdAt },
-    passwordHash: joinFactor(factor, user.passwordHash ?? ''),
-    disabled: user.state === 'disabled',
-    roles: user.roles.toSorted(),
-  };
+  await conclude(database.bulk, call.actor, clock(), [{ kind: 'user_export', detail }]);
+  return { users: rows, nextPageToken, protectedRoles };
 }

@@ -1,0 +1,107 @@
+import { sql } from 'kysely';
+import { type Author, conclude, type Deed } from '../audit/commit.js';
+import type { Sql } from '../database/schema.js';
+import { importedTrace, passwordColumns, type StoredPassword } from '../passwords/password-origin.js';
+import type { Change } from '../sessions/rules/end.js';
+import type { Journal } from '../sessions/sessions.js';
+import { type Details, foldName } from './identifiers.js';
+import { profileOf, type User } from './users.js';
+
+// All the code that writes users. Its callers have checked the change, and hold the locks that keep their checks true.
+
+export type NewUser = Details & StoredPassword & Pick<User, 'id' | 'state' | 'roles' | 'createdAt'>;
+
+export interface UserChange extends Pick<Deed, 'kind' | 'detail'> {
+  author: Author;
+  at: number;
+  before: User;
+  after: User;
+}
+
+/** Writes a change to a user with its audit entry and its journal entry, as the last step of a transaction. */
+export async function commitChange(transaction: Sql, journal: Journal, made: UserChange): Promise<Change> {
+  const { author, at, kind, detail, before, after } = made;
+  const userId = after.id;
+  await transaction
+    .updateTable('users')
+    .set({
+      ...columnsOf(after),
+      ...passwordColumns(after.passwordHash, importedTrace(after)),
+      revision: after.revision,
+      signed_out_at: after.signedOutAt,
+      spared_session: after.sparedSession,
+    })
+    .where('id', '=', userId)
+    .execute();
+  await revokeRoles(transaction, userId, without(before.roles, after.roles));
+  await grantRoles(transaction, [{ id: userId, roles: without(after.roles, before.roles) }]);
+  await conclude(transaction, author, at, [{ kind, userId, detail }]);
+
+  const change: Change = { kind: 'profile', userId, user: profileOf(after) };
+  await journal.appendWithin(transaction, change);
+  // It may have waited for the journal's lock.
+  author.requester?.requireWaiting();
+  return change;
+}
+
+/** Two statements, however many users. They have no sessions yet, so the journal need not know. */
+export async function insertUsers(transaction: Sql, users: NewUser[], at: number): Promise<void> {
+  const rows = users.map((user) => ({
+    id: user.id,
+    ...columnsOf(user),
+    password_hash: user.passwordHash,
+    password_origin: user.passwordOrigin ?? undefined,
+    // The first revision is the time. If a lost user's id is given to a new one on purpose, the new profile then
+    // displaces the old one in Redis, instead of inheriting its roles.
+    revision: Math.floor(at),
+    signed_out_at: Math.floor(at),
+  }));
+  const columns = sql.join(Object.keys(rows[0] ?? {}).map((name) => sql.ref(name)));
+  await sql`
+    insert into users (${columns})
+    select ${columns} from json_populate_recordset(null::users, ${JSON.stringify(rows)}::text::json)
+  `.execute(transaction);
+  await grantRoles(transaction, users);
+}
+
+/** Does nothing if the password has changed since `user` was read. */
+export async function swapHash(db: Sql, user: User, hash: string): Promise<void> {
+  await db
+    .updateTable('users')
+    .set(passwordColumns(hash, importedTrace(user)))
+    .where('id', '=', user.id)
+    .where('password_hash', '=', user.passwordHash)
+    .execute();
+}
+
+function columnsOf({ state, username, email, phone, nickname, avatar, createdAt }: NewUser) {
+  return {
+    state,
+    username: username || null,
+    username_key: foldName(username) || null,
+    email: email || null,
+    email_key: foldName(email) || null,
+    phone: phone || null,
+    nickname,
+    avatar,
+    created_at: createdAt,
+  };
+}
+
+async function grantRoles(transaction: Sql, grants: Pick<User, 'id' | 'roles'>[]): Promise<void> {
+  const holders = grants.flatMap(({ id, roles }) => roles.map(() => id));
+  if (holders.length === 0) return;
+  await sql`
+    insert into user_roles (user_id, role_id)
+    select holder, roles.id
+    from unnest(${holders}::text[], ${grants.flatMap(({ roles }) => roles)}::text[]) as given (holder, key)
+    join roles on roles.key = given.key`.execute(transaction);
+}
+
+async function revokeRoles(transaction: Sql, userId: string, keys: string[]): Promise<void> {
+  if (keys.length === 0) return;
+  const ids = transaction.selectFrom('roles').select('id').where('key', 'in', keys);
+  await transaction.deleteFrom('user_roles').where('user_id', '=', userId).where('role_id', 'in', ids).execute();
+}
+
+const without = (keys: string[], others: string[]) => keys.filter((key) => !others.includes(key));
