@@ -31,7 +31,7 @@ describeStores('keeping records', (name) => {
       policy: 'PAIR',
       device,
       rememberMe: false,
-      secondFactor: count % 2 === 0,
+      methods: [undefined, ['password'], ['code', 'totp']][count % 3],
     };
     return { ...newSession(opening, terms(), hufu.clock()), ...more };
   };

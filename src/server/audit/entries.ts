@@ -24,14 +24,6 @@ export interface AuditEntry extends Origin {
   detail?: string;
 }
 
-/** What the audit log is to say of a request, filled in as it becomes known. */
-export interface AuditNotes extends Partial<AuditEntry> {
-  /** It gets no entry of its own. */
-  skip?: boolean;
-  /** The throttle counted this attempt, so its entry is written even if it matches no user. */
-  guessed?: true;
-}
-
 const MAX_DETAIL = 2000;
 
 export async function insertAuditEntries(db: Sql, entries: AuditEntry[]): Promise<void> {

@@ -12,13 +12,15 @@ import type { RotatingKeys } from '../tokens/keys.js';
 import type { Counters } from './counters.js';
 import { Encryption } from './encryption.js';
 import { Enrolment } from './enrolment.js';
-import { FirstFactor } from './first-factor.js';
 import { OneTimeCodes } from './one-time-codes.js';
-import { OtpCheck, type OtpCheckOptions } from './otp-check.js';
 import { PasswordChanges } from './password-changes.js';
 import { SecondFactors } from './second-factors.js';
 import type { CREDENTIAL_SETTINGS } from './settings.js';
-import { SignIn } from './sign-in.js';
+import { createCodeSecrets } from './sign-in/code.js';
+import { FirstFactor } from './sign-in/first-factor.js';
+import { OtpCheck, type OtpCheckOptions } from './sign-in/otp-check.js';
+import { createPasswordSecrets } from './sign-in/password.js';
+import { SignIn } from './sign-in/sign-in.js';
 import { Throttle } from './throttle.js';
 
 interface Parts {
@@ -51,7 +53,8 @@ export function assembleCredentials(settings: Values<typeof CREDENTIAL_SETTINGS>
   const encryption = new Encryption(settings.HUFU_ENCRYPTION_KEY, settings.HUFU_ENCRYPTION_KEY_PREVIOUS);
   const codes = new OneTimeCodes({ ...parts, keys: parts.codeKeys, throttle });
   const factors = new SecondFactors(db, encryption, clock);
-  const firstFactor = new FirstFactor({ ...parts, passwords, codes, throttle });
+  const secrets = { password: createPasswordSecrets(passwords, parts.userChanges), code: createCodeSecrets(codes, db) };
+  const firstFactor = new FirstFactor({ ...parts, throttle });
   const otpCheck = new OtpCheck({ db, factors, encryption, throttle, count: parts.countOtp });
   return {
     throttle,
@@ -59,12 +62,15 @@ export function assembleCredentials(settings: Values<typeof CREDENTIAL_SETTINGS>
     encryption,
     codes,
     factors,
-    signIn: new SignIn({ ...parts, firstFactor, otpCheck }),
-    passwordChanges: new PasswordChanges({ ...parts, passwords, firstFactor }),
+    secrets,
+    firstFactor,
+    signIn: new SignIn({ ...parts, otpCheck }),
+    passwordChanges: new PasswordChanges({ ...parts, passwords, secrets, firstFactor }),
     enrolment: new Enrolment({
       ...parts,
       factors,
       encryption,
+      secrets,
       firstFactor,
       otpCheck,
       issuer: settings.HUFU_TOTP_ISSUER,

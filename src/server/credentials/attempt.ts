@@ -1,6 +1,6 @@
 import type { Actor } from '../access/actor.js';
 import { ALL_AUTHORITY } from '../access/authority.js';
-import type { AuditNotes, Origin } from '../audit/entries.js';
+import type { Origin } from '../audit/entries.js';
 import type { Waiter } from '../passwords/hash-queue.js';
 import type { Device } from '../sessions/record.js';
 import type { Requester } from '../sessions/sessions.js';
@@ -8,9 +8,6 @@ import type { Requester } from '../sessions/sessions.js';
 /** The request in which somebody proves who they are. */
 export interface Attempt extends Requester, Waiter {
   readonly origin: Origin;
-  readonly audit: AuditNotes;
-  /** Set once the request has ended a session. */
-  revokes: boolean;
   device(): Device;
 }
 

@@ -12,10 +12,8 @@ import type { Standing } from '../sessions/rules/check.js';
 import type { Sessions } from '../sessions/sessions.js';
 import { type Attempt, asOwner } from './attempt.js';
 import type { Encryption } from './encryption.js';
-import { type FirstFactor, type Proof, parseSecret } from './first-factor.js';
-import { spendCode, wrongCode } from './one-time-codes.js';
+import { wrongCode } from './one-time-codes.js';
 import { describeTotp, newRecoveryCodes } from './otp.js';
-import type { OtpCheck } from './otp-check.js';
 import {
   alreadyEnrolled,
   confirmFactor,
@@ -24,6 +22,9 @@ import {
   type SecondFactors,
   setRecoveryDigests,
 } from './second-factors.js';
+import { type FirstFactor, parseSecret, type Secrets } from './sign-in/first-factor.js';
+import type { OtpCheck } from './sign-in/otp-check.js';
+import type { Proof } from './sign-in/proof.js';
 import { parseCode, requireCode } from './typed-code.js';
 
 /** An enrolment that is repeated within this time keeps its secret, which the user may have scanned already. */
@@ -43,6 +44,7 @@ export interface EnrolmentOptions {
   sessions: Sessions;
   factors: SecondFactors;
   encryption: Encryption;
+  secrets: Secrets;
   firstFactor: FirstFactor;
   otpCheck: OtpCheck;
   /** The name under which an authenticator app lists the account. */
@@ -59,14 +61,14 @@ export class Enrolment {
     encryption.requireKey();
     const user = await users.byId(standing.user.id);
     if (user.hasSecondFactor) throw alreadyEnrolled();
-    const { code } = await this.#prove(user, given, attempt);
+    const { spend } = await this.#prove(user, given, attempt);
 
     return inTransaction(db, async (transaction) => {
       // Enrolments take turns on all replicas, so the second of two that race sees the first.
       await lockUser(transaction, user.id);
       const kept = (await this.#isRepeat(transaction, standing)) && (await factors.pending(transaction, user.id));
       const secret = kept || (await factors.begin(transaction, user.id));
-      if (code) await spendCode(transaction, code);
+      await spend?.(transaction);
       await this.#record(transaction, 'totp_enroll', standing, attempt);
       return describeTotp(secret, issuer, accountOf(user));
     });
@@ -92,7 +94,7 @@ export class Enrolment {
       alongWith: (transaction) => confirmFactor(transaction, user.id, digests),
     });
     // The recovery codes matter more than this mark, which the next login sets too.
-    await sessions.noteSecondFactor(user.id, session.id).catch(tolerate('UNAVAILABLE'));
+    await sessions.noteSecondFactor(user.id, session.id, 'totp').catch(tolerate('UNAVAILABLE'));
     return { recoveryCodes: codes, endedCount: live.length };
   }
 
@@ -155,8 +157,8 @@ export class Enrolment {
   }
 
   async #prove(user: User, given: OwnSecret, attempt: Attempt): Promise<Proof> {
-    const secret = parseSecret(given);
-    const byCode = 'code' in secret;
+    const secret = parseSecret(this.options.secrets, given);
+    const byCode = secret.method === 'code';
     if (byCode && user.passwordHash) throw invalid('password', 'required', 'is required, since the user has one');
     const proof = await this.options.firstFactor.ofUser(user, secret, attempt);
     if (!proof) throw byCode ? wrongCode() : wrongPassword();

@@ -1,14 +1,14 @@
 import { HufuError } from '../../protocol/errors.js';
 import type { UserChanges } from '../accounts/user-changes.js';
 import type { Users } from '../accounts/users.js';
-import { requireGoodPassword, requirePassword } from '../passwords/password-rules.js';
+import { noting } from '../audit/notes.js';
+import { requireGoodPassword } from '../passwords/password-rules.js';
 import type { Passwords } from '../passwords/passwords.js';
 import type { Standing } from '../sessions/rules/check.js';
 import type { Sessions } from '../sessions/sessions.js';
 import { type Attempt, asOwner } from './attempt.js';
-import { type FirstFactor, parseAccount } from './first-factor.js';
-import { spendCode } from './one-time-codes.js';
-import { requireCode } from './typed-code.js';
+import { type FirstFactor, parseAccount, type Secrets } from './sign-in/first-factor.js';
+import type { Proof } from './sign-in/proof.js';
 
 /** Matches no session. It makes the revoked sessions report that their user did this, and not an administrator. */
 const NO_SESSION = '-';
@@ -18,22 +18,23 @@ export interface PasswordChangesOptions {
   userChanges: UserChanges;
   sessions: Sessions;
   passwords: Passwords;
+  secrets: Secrets;
   firstFactor: FirstFactor;
 }
 
-/** The two ways for users to set their own password. Each returns how many sessions it ended. */
+/** The two ways for users to set their own password. */
 export class PasswordChanges {
   constructor(private readonly options: PasswordChangesOptions) {}
 
+  /** Returns how many sessions it ended. */
   async change(standing: Standing, request: { oldPassword: string; newPassword: string }, attempt: Attempt) {
-    const { users, userChanges, sessions, passwords, firstFactor } = this.options;
+    const { users, userChanges, sessions, passwords, secrets, firstFactor } = this.options;
     const { user: caller, session } = standing;
-    requirePassword('old_password', request.oldPassword);
+    const secret = secrets.password('old_password', request.oldPassword);
     await requireGoodPassword('new_password', request.newPassword);
 
     const wrong = new HufuError('CREDENTIALS_INVALID', 'the old password is wrong');
-    if (!(await firstFactor.ofUser(await users.byId(caller.id), { password: request.oldPassword }, attempt)))
-      throw wrong;
+    if (!(await firstFactor.ofUser(await users.byId(caller.id), secret, attempt))) throw wrong;
     const passwordHash = await passwords.hashAfterCheck(request.newPassword, attempt);
 
     const { live } = await sessions.list(caller.id, { except: [session.id] });
@@ -50,20 +51,25 @@ export class PasswordChanges {
   }
 
   async reset(request: { account: string; code: string; newPassword: string }, attempt: Attempt) {
-    const { userChanges, sessions, passwords, firstFactor } = this.options;
+    const { secrets, firstFactor } = this.options;
     const account = parseAccount(request.account);
-    const secret = { code: requireCode('code', request.code), purpose: 'password_reset' } as const;
+    const secret = secrets.code('password_reset', request.code);
     await requireGoodPassword('new_password', request.newPassword);
 
-    const { user, code } = await firstFactor.ofAccount(account, undefined, secret, attempt);
-    const passwordHash = await passwords.hash(request.newPassword, attempt);
+    const proof = await firstFactor.ofAccount(account, undefined, secret, attempt);
+    const userId = proof.user.id;
+    return { userId, endedCount: await this.#replace(proof, request.newPassword, attempt).catch(noting({ userId })) };
+  }
 
+  async #replace({ user, spend }: Proof, password: string, attempt: Attempt): Promise<number> {
+    const { userChanges, sessions, passwords } = this.options;
+    const passwordHash = await passwords.hash(password, attempt);
     const { live } = await sessions.list(user.id);
     await userChanges.edit(asOwner(attempt), user.id, {
       kind: 'password_reset',
       spare: NO_SESSION,
       apply: (current) => ({ ...current, passwordHash }),
-      alongWith: (transaction) => spendCode(transaction, code),
+      alongWith: spend,
     });
     return live.length;
   }

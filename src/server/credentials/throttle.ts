@@ -1,6 +1,7 @@
 import { HufuError } from '../../protocol/errors.js';
 import { networkOf } from '../../runtime/addresses.js';
 import { type Clock, HOUR, MINUTE, SECOND } from '../../runtime/clock.js';
+import { NotedError } from '../audit/notes.js';
 import type { Count, Counters } from './counters.js';
 
 export interface ThrottleLimits {
@@ -31,16 +32,6 @@ interface Bucket extends Limit {
 }
 
 export type ReachedLimit = Limit & { until: number };
-
-export class Throttled extends HufuError {
-  constructor(
-    retryAfter: number,
-    /** The limits for which this is the first refusal in their window, across all replicas. */
-    readonly newlyReached: string[],
-  ) {
-    super('RATE_LIMITED', undefined, { retryAfter });
-  }
-}
 
 export class Throttle {
   /** Failures on their way to the store. A query on another connection could overtake them. */
@@ -113,12 +104,15 @@ export class Throttle {
   }
 
   /** Also for limits that are counted elsewhere. */
-  async refusal(full: ReachedLimit[]): Promise<Throttled> {
+  async refusal(full: ReachedLimit[]): Promise<HufuError> {
     const wait = Math.max(...full.map(({ until }) => until)) - this.clock();
     // The refusal stands even if the store cannot note it.
     const first = await Promise.all(full.map((bucket) => this.#isFirstRefusal(bucket).catch(() => false)));
     const newlyReached = full.filter((_, index) => first[index]).map(({ name }) => name);
-    return new Throttled(Math.max(1, Math.ceil(wait / SECOND)), newlyReached);
+    const error = new HufuError('RATE_LIMITED', undefined, { retryAfter: Math.max(1, Math.ceil(wait / SECOND)) });
+    // Of the calls that a limit refuses in one window, only the first is audited, whoever made it.
+    const detail = `limit reached: ${newlyReached.join(', ')}`;
+    return new NotedError(error, { skip: newlyReached.length === 0, guessed: true, detail });
   }
 
   /** A counter of its own picks one refusal among all replicas. It is read first, so that a flood writes nothing. */

@@ -16,7 +16,7 @@ import { Inbox } from '../../runtime/admission/inbox.js';
 import { type Transfer, Transfers } from '../../runtime/admission/transfers.js';
 import { createTurns } from '../../runtime/admission/turns.js';
 import { MINUTE } from '../../runtime/clock.js';
-import type { RawCall } from './call.js';
+import type { RawCall } from './incoming.js';
 
 type Method = Parameters<ServerInterceptor>[0];
 type Listener = Parameters<ServerInterceptingCallInterface['start']>[0];

@@ -8,11 +8,12 @@ import { isAdministrative, type Rpc, rpcOf } from '../../protocol/rpcs.js';
 import { toStatus } from '../../protocol/status.js';
 import { defineMethod, type RequestOf, type ResponseOf, type ServiceDescription } from '../../protocol/wire.js';
 import { Workload } from '../../runtime/admission/workload.js';
-import { Throttled } from '../credentials/throttle.js';
+import { NotedError } from '../audit/notes.js';
 import { authorize } from './access.js';
 import type { Overseer } from './admission.js';
-import { Call, type RawCall } from './call.js';
+import { Call } from './call.js';
 import type { Core } from './core.js';
+import type { RawCall } from './incoming.js';
 import type { ServerMetrics } from './metrics.js';
 
 export type Handlers<Service extends ServiceDescription> = {
@@ -115,6 +116,7 @@ export class Dispatcher implements Overseer {
           : this.#workload.run(kind, bytes.length, () => work(call, bytes)));
       } catch (error) {
         failure = asHufuError(error);
+        if (failure instanceof NotedError) Object.assign(call.audit, failure.notes);
       }
       if (rpc.audit && (failure || !rpc.commits)) this.#audit(call, rpc.audit, failure);
       if (call.revokes && (!failure || hasReason(failure, ...GONE))) await listeners.outwaitLeases();
@@ -137,15 +139,9 @@ export class Dispatcher implements Overseer {
 
   #audit(call: Call, kind: AuditKind, failure?: HufuError): void {
     const { skip, guessed, ...entry } = call.audit;
-    if (failure instanceof Throttled) {
-      // Of the calls that a limit refuses in one window, only the first is audited, whoever made it.
-      if (failure.newlyReached.length === 0) return;
-      entry.detail = `limit reached: ${failure.newlyReached.join(', ')}`;
-    } else {
-      // Strangers could fill the log with failures that concern nobody. Guessed passwords are kept: they are throttled.
-      const anonymous = failure && !entry.userId && !call.caller && !guessed;
-      if (skip || anonymous) return;
-    }
+    // Strangers could fill the log with failures that concern nobody. Guessed passwords are kept: they are throttled.
+    const anonymous = failure && !entry.userId && !call.caller && !guessed;
+    if (skip || anonymous) return;
     this.core.audit.add({ ...call.origin, at: this.core.clock(), kind, ...entry, reason: failure?.reason });
   }
 }

@@ -1,5 +1,5 @@
 import type { PolicyName } from './policies.js';
-import type { EndCause, LegacyState, Profile, Session, SessionRecord, Trace } from './record.js';
+import type { EndCause, LegacyState, Method, Profile, Session, SessionRecord, Trace } from './record.js';
 
 /**
  * A record as both stores keep it: named fields that hold JSON arrays, which take a third of the space of objects.
@@ -47,7 +47,9 @@ type SessionRow = [
   retired: [from: number, at: number, strict: Bit][],
   legacy: LegacyState | 0,
   // Release 0.1.0 drops this, and the session then has to pass a second factor again.
-  secondFactor?: 1,
+  secondFactor?: Bit,
+  // Release 0.2.0 drops this. Its times count from `createdAt`, which keeps them short.
+  proofs?: [method: Method, after: number][],
 ];
 
 type TraceRow = [tag: 't', cause: EndCause, uuidDigest: string, endedAt: number, expiresAt: number];
@@ -123,8 +125,13 @@ function sessionRow(session: Session, order: number): SessionRow {
     bit(session.delivered),
     session.retired.map(({ from, at, strict }) => [from, at, bit(strict)]),
     session.legacy ?? 0,
-    ...(session.secondFactor ? ([1] as const) : ([] as const)),
+    ...laterColumns(session),
   ];
+}
+
+function laterColumns({ secondFactor, proofs, createdAt }: Session): [Bit?, SessionRow[19]?] {
+  if (proofs) return [bit(secondFactor), proofs.map(({ method, at }) => [method, at - createdAt])];
+  return secondFactor ? [1] : [];
 }
 
 function toSession(id: string, row: SessionRow): Session {
@@ -147,6 +154,7 @@ function toSession(id: string, row: SessionRow): Session {
     retired: row[16].map(([from, at, strict]) => ({ from, at, strict: strict === 1 })),
     legacy: row[17] || undefined,
     secondFactor: row[18] === 1,
+    proofs: row[19]?.map(([method, after]) => ({ method, at: row[9] + after })),
   };
 }
 

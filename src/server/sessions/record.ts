@@ -30,6 +30,13 @@ export interface Profile {
 /** What the id of every session looks like. */
 export const SESSION_ID = /^[\w-]{16}$/;
 
+const SECOND_FACTORS = ['totp', 'recovery_code', 'second_factor_checked'] as const;
+
+/** A way to prove an identity. These names are stored, and a later release may add to them. */
+export type Method = 'password' | 'code' | 'trusted' | (typeof SECOND_FACTORS)[number];
+
+export const isSecondFactor = (method: Method) => SECOND_FACTORS.some((known) => known === method);
+
 export interface Session extends Dates {
   id: string;
   /** The policy of its login. */
@@ -37,6 +44,8 @@ export interface Session extends Dates {
   rememberMe: boolean;
   /** Whether it has passed a second factor. */
   secondFactor: boolean;
+  /** How its user proved who they are, and when. Undefined means unknown: release 0.2.0 keeps only `secondFactor`. */
+  proofs?: { method: Method; at: number }[];
   platform: string;
   /** As the client sent it; under a bound policy, a digest. */
   fingerprint: string;

@@ -9,6 +9,7 @@ import {
   type Device,
   type EndCause,
   liveSessions,
+  type Method,
   type Profile,
   type Session,
   type SessionRecord,
@@ -130,10 +131,12 @@ export class Sessions {
   }
 
   /** Notes that a session has passed a second factor since its login. */
-  async noteSecondFactor(userId: string, sessionId: string): Promise<void> {
-    await this.#update(userId, (record) => {
+  async noteSecondFactor(userId: string, sessionId: string, method: Method): Promise<void> {
+    await this.#update(userId, (record, at) => {
       const session = record?.sessions.find(({ id }) => id === sessionId);
-      return { record: record && session ? withSession(record, { ...session, secondFactor: true }) : record };
+      if (!record || !session) return { record };
+      const proofs = session.proofs && [...session.proofs.filter((proof) => proof.method !== method), { method, at }];
+      return { record: withSession(record, { ...session, secondFactor: true, proofs }) };
     });
     await this.journal.publish(noticeOf(userId));
   }

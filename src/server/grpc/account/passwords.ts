@@ -13,5 +13,7 @@ export async function resetPassword(
   call: Call,
 ): Promise<wire.ResetPasswordResponse> {
   call.device(request.device);
-  return { endedCount: await call.core.passwordChanges.reset(request, call) };
+  const { userId, endedCount } = await call.core.passwordChanges.reset(request, call);
+  call.audit.userId = userId;
+  return { endedCount };
 }

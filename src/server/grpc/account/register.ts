@@ -21,5 +21,5 @@ export async function register(request: RegisterRequest, call: Call): Promise<Re
 
   // The registration has committed with its own entry; what follows is a login.
   call.audit.kind = 'login';
-  return signIn({ kind: 'registered', user }, wanted, call);
+  return signIn({ user, methods: ['password'] }, '', wanted, call);
 }

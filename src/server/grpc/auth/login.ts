@@ -1,8 +1,10 @@
 import { HufuError, invalid } from '../../../protocol/errors.js';
 import { AccountKind, type LoginRequest, type LoginResponse } from '../../../protocol/gen/hufu/auth/v1/auth.js';
 import { parseUserId } from '../../accounts/identifiers.js';
-import { parseAccount, parseSecret } from '../../credentials/first-factor.js';
-import type { Door, SessionRequest } from '../../credentials/sign-in.js';
+import { parseAccount, parseSecret } from '../../credentials/sign-in/first-factor.js';
+import type { Proof } from '../../credentials/sign-in/proof.js';
+import { notesOf, type SessionRequest } from '../../credentials/sign-in/sign-in.js';
+import { proveByTrust } from '../../credentials/sign-in/trusted.js';
 import { parseCode } from '../../credentials/typed-code.js';
 import { requireDevice } from '../../sessions/rules/find.js';
 import type { Call } from '../call.js';
@@ -18,7 +20,9 @@ const ACCOUNT_KINDS = {
 
 export async function login(request: LoginRequest, call: Call): Promise<LoginResponse> {
   const wanted = sessionRequest(request, call);
-  return signIn(request.trustedUserId ? trustedDoor(request, call) : secretDoor(request), wanted, call);
+  const prove = request.trustedUserId ? byTrust(request, call) : bySecret(request, call);
+  const otp = parseCode('otp', request.otp);
+  return signIn(await prove(), otp, wanted, call);
 }
 
 export function sessionRequest(
@@ -31,11 +35,15 @@ export function sessionRequest(
   return { policy, device, rememberMe: request.rememberMe };
 }
 
-export async function signIn(door: Door, wanted: SessionRequest, call: Call): Promise<LoginResponse> {
+export async function signIn(proof: Proof, otp: string, wanted: SessionRequest, call: Call): Promise<LoginResponse> {
   const { core } = call;
-  const { user, session, uuid, repeated, rehash } = await core.signIn.through(door, wanted, call);
+  call.audit.userId = proof.user.id;
+  const signedIn = await core.signIn.complete(proof, otp, wanted, call);
+  const { user, session, uuid, repeated, replaced } = signedIn;
+  Object.assign(call.audit, notesOf(signedIn));
+  call.revokes = replaced.length > 0;
   // Not awaited, so that it can neither delay nor fail the login.
-  rehash?.().catch((error) => {
+  proof.afterwards?.().catch((error) => {
     core.logger.warn({ ...call.trace, userId: user.id, error }, 'an outdated password hash stays until the next login');
   });
   core.metrics.countLogin(session.policy, repeated);
@@ -47,24 +55,21 @@ export async function signIn(door: Door, wanted: SessionRequest, call: Call): Pr
   };
 }
 
-function trustedDoor(request: LoginRequest, call: Call): Door {
+// Each of these checks its fields at once, and returns the work that is left: a malformed request counts as no guess.
+
+function byTrust(request: LoginRequest, call: Call): () => Promise<Proof> {
   if (!call.caller) throw new HufuError('CREDENTIALS_INVALID', 'trusted_user_id needs the API key');
   if (request.account || request.password || request.code) {
     throw invalid('trusted_user_id', 'malformed', 'excludes account, password and code');
   }
   const userId = parseUserId('trusted_user_id', request.trustedUserId);
-  return {
-    kind: 'trusted',
-    userId,
-    otp: parseCode('otp', request.otp),
-    secondFactorChecked: request.secondFactorChecked,
-  };
+  return () => proveByTrust(call.core.users, { userId, secondFactorChecked: request.secondFactorChecked });
 }
 
-function secretDoor(request: LoginRequest): Door {
+function bySecret(request: LoginRequest, call: Call): () => Promise<Proof> {
   const account = parseAccount(request.account);
   if (!(request.accountKind in ACCOUNT_KINDS)) throw invalid('account_kind', 'malformed', 'is unknown');
   if (request.secondFactorChecked) throw invalid('second_factor_checked', 'malformed', 'needs trusted_user_id');
-  const accountKind = ACCOUNT_KINDS[request.accountKind];
-  return { kind: 'secret', account, accountKind, secret: parseSecret(request), otp: parseCode('otp', request.otp) };
+  const secret = parseSecret(call.core.secrets, request);
+  return () => call.core.firstFactor.ofAccount(account, ACCOUNT_KINDS[request.accountKind], secret, call);
 }

@@ -8,7 +8,8 @@ import {
 } from '../../../protocol/gen/hufu/auth/v1/auth.js';
 import { parseUserId } from '../../accounts/identifiers.js';
 import type { Selection } from '../../sessions/rules/select.js';
-import { type Call, parsePlatform } from '../call.js';
+import type { Call } from '../call.js';
+import { parsePlatform } from '../incoming.js';
 import { forceOut, revoke } from '../revocation.js';
 import { presentedToken } from './presented-token.js';
 

@@ -2,7 +2,9 @@ import { HufuError } from '../../../protocol/errors.js';
 import type { PolicyName, Terms } from '../policies.js';
 import {
   type Device,
+  isSecondFactor,
   liveSessions,
+  type Method,
   type Profile,
   recordExpiry,
   type Session,
@@ -22,18 +24,19 @@ export interface Opening {
   policy: PolicyName;
   device: Device;
   rememberMe: boolean;
-  secondFactor: boolean;
+  methods?: Method[];
 }
 
 export function newSession(opening: Opening, terms: Terms, now: number): Session {
-  const { sessionId, device, rememberMe, secondFactor } = opening;
+  const { sessionId, device, rememberMe, methods } = opening;
   const policy = terms.policies[opening.policy];
   if (policy.bound) requireDevice(device);
   return {
     id: sessionId,
     policy: opening.policy,
     rememberMe,
-    secondFactor,
+    secondFactor: methods?.some(isSecondFactor) ?? false,
+    proofs: methods?.map((method) => ({ method, at: now })),
     platform: device.platform || DEFAULT_DEVICE,
     fingerprint: policy.bound ? fingerprintDigest(sessionId, device.fingerprint) : device.fingerprint || DEFAULT_DEVICE,
     uuidDigest: opening.uuid && digest(opening.uuid),

@@ -1,12 +1,11 @@
-import { HufuError, unavailable } from '../../protocol/errors.js';
-import { inTransaction } from '../database/database.js';
-import type { Sql } from '../database/schema.js';
-import type { Attempt } from './attempt.js';
-import type { Encryption } from './encryption.js';
-import type { Proof } from './first-factor.js';
-import { spendCode } from './one-time-codes.js';
-import type { OtpOutcome, Passed, Refused, SecondFactors, Stage } from './second-factors.js';
-import type { Throttle } from './throttle.js';
+import { HufuError, unavailable } from '../../../protocol/errors.js';
+import { inTransaction } from '../../database/database.js';
+import type { Sql } from '../../database/schema.js';
+import type { Attempt } from '../attempt.js';
+import type { Encryption } from '../encryption.js';
+import type { OtpOutcome, Passed, Refused, SecondFactors, Stage } from '../second-factors.js';
+import type { Throttle } from '../throttle.js';
+import type { Proof } from './proof.js';
 
 export interface OtpCheckOptions {
   db: Sql;
@@ -20,9 +19,9 @@ export interface OtpCheckOptions {
 export class OtpCheck {
   constructor(private readonly options: OtpCheckOptions) {}
 
-  /** Uses up the otp and the proof's code, and makes the change: all in one commit, or none of it. */
+  /** Uses up the otp and the proof, and makes the change: all in one commit, or none of it. */
   async pass(
-    { user, code }: Proof,
+    { user, spend }: Pick<Proof, 'user' | 'spend'>,
     stage: Stage,
     otp: string,
     attempt: Attempt,
@@ -35,7 +34,7 @@ export class OtpCheck {
     const verdict = await inTransaction(db, async (transaction) => {
       const verdict = await factors.attempt(transaction, user.id, stage, otp);
       if (!verdict.passed) return verdict;
-      if (code) await spendCode(transaction, code);
+      await spend?.(transaction);
       await change?.(transaction, verdict);
       attempt.requireWaiting();
       return verdict;
