@@ -2,7 +2,8 @@ import { create, type DescMessage, type Message } from '@bufbuild/protobuf';
 import { type ReflectMessage, reflect } from '@bufbuild/protobuf/reflect';
 import type { CallOptions, Device, HufuClient } from '../../src/client/index.js';
 import { PACKAGE } from '../../src/protocol/descriptors.js';
-import { hasReason } from '../../src/protocol/errors.js';
+import { tolerate } from '../../src/protocol/errors.js';
+import { isUnknownRpc } from '../../src/protocol/status.js';
 
 const DEVICE = `${PACKAGE}.Device`;
 
@@ -31,7 +32,7 @@ function* walk(parent: ReflectMessage, missing?: Device): Generator<Device> {
 
 /**
  * The server trusts any address that a gateway reports. So each device gets the address that was `seen`, unless it
- * names another and the call's API key is valid. The first device comes from the headers, and its address is the
+ * names another and its API key may report one. The first device comes from the headers, and its address is the
  * default for the others.
  */
 export async function settleAddresses(
@@ -40,23 +41,20 @@ export async function settleAddresses(
   seen: string,
   options: CallOptions,
 ): Promise<void> {
-  const trusted = devices.some(({ ip }) => ip && ip !== seen) && (await holdsApiKey(hufu, options));
+  const trusted = devices.some(({ ip }) => ip && ip !== seen) && (await mayReportAddresses(hufu, options));
   const usual = (trusted && devices[0].ip) || seen;
   for (const device of devices) device.ip = (trusted && device.ip) || usual;
 }
 
-/**
- * Only the server can tell, and it does not look at the key of a call that is open to anyone. So it is asked for
- * something that needs one. Counting one user's sessions is a single read, which like Verify can do without Postgres.
- */
-async function holdsApiKey(hufu: HufuClient, options: CallOptions): Promise<boolean> {
+/** Only the server can tell, and it does not look at the key of a call that is open to anyone. */
+async function mayReportAddresses(hufu: HufuClient, options: CallOptions): Promise<boolean> {
   if (!options.apiKey) return false;
-  try {
-    // Without the bearer token, with which an administrator would pass.
-    await hufu.admin.countSessions({ filter: { userId: '0' } }, { ...options, accessToken: undefined });
-    return true;
-  } catch (error) {
-    if (hasReason(error, 'CREDENTIALS_INVALID')) return false;
-    throw error;
-  }
+  const byKey = { ...options, accessToken: undefined };
+  const asking = hufu.getCaller({}, byKey).catch(async (error) => {
+    if (!isUnknownRpc(error)) throw error;
+    // In release 0.2.0 a key that may do anything at all may do this. Counting one user's sessions is a single read.
+    await hufu.admin.countSessions({ filter: { userId: '0' } }, byKey);
+    return { mayReportAddresses: true };
+  });
+  return (await asking.catch(tolerate('CREDENTIALS_INVALID')))?.mayReportAddresses ?? false;
 }

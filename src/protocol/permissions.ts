@@ -17,6 +17,9 @@ export const ADMIN_PERMISSIONS = [
 
 export type AdminPermission = (typeof ADMIN_PERMISSIONS)[number];
 
+export const SIGN_IN = 'hufu:sign-in';
+export const ISSUE_CODES = 'hufu:issue-codes';
+
 /** Throws unless a principal has what a Verify demands. The server and a caller's cache both use this check. */
 export function requireDemands(
   { roles, permissions, secondFactor }: Pick<Principal, 'roles' | 'permissions' | 'secondFactor'>,

@@ -12,9 +12,10 @@ export const SERVICES = [AuthServiceDefinition, AccountServiceDefinition, AdminS
 export interface Rpc {
   /**
    * `anyone`: metadata is not looked at. `key-optional`: anyone, but an API key that is sent must be right.
-   * `user`: a bearer token. `everything`: a key of HUFU_API_KEYS or super_admin. Otherwise a permission.
+   * `user`: a bearer token. `caller`: that or an API key.
+   * `everything`: a key of HUFU_API_KEYS or super_admin. Otherwise a permission.
    */
-  needs: 'anyone' | 'key-optional' | 'user' | 'everything' | AdminPermission;
+  needs: 'anyone' | 'key-optional' | 'user' | 'caller' | 'everything' | AdminPermission;
   /** The kind of its audit entries, if it has any. */
   audit?: AuditKind;
   /** A success commits together with its own entry, so only a failure is queued. */
@@ -54,6 +55,7 @@ export const RPCS: Record<NamesOf<(typeof SERVICES)[number]>, Rpc> = {
   BatchVerify: { needs: 'anyone', kind: 'check', limits: { bytes: BULK.bytes, fields: 10_000 } },
   // Through the JSON API, any stranger could slow down every logout.
   PollRevocations: { needs: 'anyone', kind: 'poll', grpcOnly: true, limits: { bytes: 4 * KB, fields: 100 } },
+  GetCaller: { needs: 'caller' },
 
   GetJwks: { needs: 'anyone' },
 
@@ -97,4 +99,4 @@ export const RPCS: Record<NamesOf<(typeof SERVICES)[number]>, Rpc> = {
 export const rpcOf = ({ name }: { name: string }): Rpc => RPCS[name as keyof typeof RPCS];
 
 /** Whether a caller needs more than to be signed in. */
-export const isAdministrative = ({ needs }: Rpc) => needs !== 'anyone' && needs !== 'key-optional' && needs !== 'user';
+export const isAdministrative = ({ needs }: Rpc) => !['anyone', 'key-optional', 'user', 'caller'].includes(needs);

@@ -83,6 +83,11 @@ export function fromStatus(error: ServiceError): HufuError {
   });
 }
 
+/** Whether a call failed because its server is of a release that lacks the RPC. */
+export function isUnknownRpc(error: unknown): boolean {
+  return error instanceof HufuError && (error.cause as ServiceError | undefined)?.code === status.UNIMPLEMENTED;
+}
+
 export function formatViolation(violation: Violation | undefined): string {
   return violation ? `${violation.field}=${violation.rule}` : '';
 }

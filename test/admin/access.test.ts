@@ -44,6 +44,7 @@ const EXPECTED = {
   'AuthService/Verify': ['anyone', accessToken],
   'AuthService/PollRevocations': ['anyone', () => ({ withoutLease: true })],
   'AuthService/BatchVerify': ['anyone', async () => ({ requests: [await accessToken()] })],
+  'AuthService/GetCaller': ['any caller'],
   'KeyService/GetJwks': ['anyone'],
   'AccountService/Register': ['the key', () => ({ username: fresh(), password: PASSWORD })],
   'AccountService/GetProfile': ['a user'],
@@ -118,6 +119,7 @@ function outcomesFor(who) {
       'anyone with no wrong key': { ...everyone('OK'), wrongKey },
       'the key': { ...everyone('PERMISSION_DENIED'), wrongKey, key: 'OK' },
       'a user': { ...everyone('OK'), nobody: 'TOKEN_INVALID', wrongKey, signedOut, key: 'TOKEN_INVALID' },
+      'any caller': { ...byPermission, user: 'OK' },
       super_admin: { ...byPermission, administrator: 'PERMISSION_DENIED' },
     }[who] ?? { ...byPermission, only: 'OK', allBut: 'PERMISSION_DENIED' }
   );
@@ -149,6 +151,19 @@ describe('who may call', () => {
     }
     expect(Object.keys(seen).filter((name) => seen[name] !== 'CREDENTIALS_INVALID')).toEqual(['key']);
     expect(seen.key).toBe('OK');
+  });
+
+  it('tells callers who they are and what they hold', async () => {
+    const holder = holders['users:list'].only;
+    expect(await hufu.client.getCaller({}, holder.as)).toEqual({
+      name: `user:${holder.id}`,
+      userId: holder.id,
+      roles: [holder.roles[0].key],
+      permissions: ['users:list'],
+      hasEveryPermission: false,
+      mayReportAddresses: false,
+    });
+    expect(await hufu.root.getCaller()).toMatchObject({ name: 'api-key:1', userId: '', hasEveryPermission: true });
   });
 
   it('takes no refresh token as a credential', async () => {

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import pLimit from 'p-limit';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { CodePurpose } from '../../src/client/index.js';
-import { ACCESS } from '../../src/server/grpc/access.js';
+import { RPCS } from '../../src/protocol/rpcs.js';
 import { PASSWORD } from '../support/credentials.js';
 import { outcome, startHufu } from '../support/hufu.js';
 import { ROOT } from '../support/processes.js';
@@ -50,6 +50,7 @@ const callsOf = ({ client, root: { admin, ...root } }) => ({
   Login: ({ name }) => client.login({ account: name, password: PASSWORD }),
   Logout: ({ token }) => client.logout({ token }),
   ForceLogout: ({ userId }) => root.forceLogout({ userId }),
+  GetCaller: ({ token }) => client.getCaller({}, { accessToken: token }),
   GetJwks: () => client.keys.getJwks(),
   Register: ({ name }) => client.account.register({ username: `new${name}`, password: PASSWORD }),
   GetProfile: ({ token }) => client.account.getProfile({}, { accessToken: token }),
@@ -115,8 +116,7 @@ async function otpFor({ client, clock }, rpc, accessToken) {
 
 describe("the manual's table of outages", () => {
   it('has every RPC', () => {
-    const rpcs = Object.keys(ACCESS).map((path) => path.split('/')[1]);
-    expect(Object.keys(promised(COLUMNS[0])).sort()).toEqual(rpcs.sort());
+    expect(Object.keys(promised(COLUMNS[0])).sort()).toEqual(Object.keys(RPCS).sort());
   });
 
   it.skipIf(lacks('postgres', 'redis')).each(COLUMNS)('is right about %s', async (outage) => {

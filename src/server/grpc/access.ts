@@ -1,5 +1,6 @@
 import { hash, timingSafeEqual } from 'node:crypto';
 import { HufuError } from '../../protocol/errors.js';
+import { SIGN_IN } from '../../protocol/permissions.js';
 import type { Rpc } from '../../protocol/rpcs.js';
 import { bearerToken } from '../../protocol/wire.js';
 import { ALL_AUTHORITY, holds, NO_AUTHORITY } from '../access/authority.js';
@@ -23,6 +24,7 @@ export async function authorize(call: Call, { needs }: Rpc): Promise<void> {
   if (!byKey && !token) throw new HufuError('CREDENTIALS_INVALID', 'send an API key or a bearer token');
   call.device(); // so that the audit entry has it, whoever calls
   call.caller ??= await administrator(call, token);
+  if (needs === 'caller') return;
   const { authority, standing } = call.caller;
   if (needs === 'everything' ? !authority.everything : !holds(authority, needs)) {
     throw new HufuError('PERMISSION_DENIED', `this needs ${needs === 'everything' ? 'super_admin' : needs}`);
@@ -30,6 +32,11 @@ export async function authorize(call: Call, { needs }: Rpc): Promise<void> {
   if (call.core.adminNeedsSecondFactor && standing && !standing.session.secondFactor) {
     throw new HufuError('SECOND_FACTOR_REQUIRED', 'administration needs a session that has passed a second factor');
   }
+}
+
+/** Whether the caller of an RPC that is open to anyone speaks for users, as a back end that has checked them itself. */
+export function vouches({ caller }: Call): boolean {
+  return caller !== undefined && holds(caller.authority, SIGN_IN);
 }
 
 function keyCaller(call: Call): Caller | undefined {

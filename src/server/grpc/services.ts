@@ -14,6 +14,7 @@ import * as roles from './admin/roles.js';
 import * as sessions from './admin/sessions.js';
 import * as transfer from './admin/transfer.js';
 import * as users from './admin/users.js';
+import { getCaller } from './auth/caller.js';
 import { login } from './auth/login.js';
 import { forceLogout, logout } from './auth/logout.js';
 import { refresh } from './auth/refresh.js';
@@ -28,6 +29,7 @@ export function addServices(server: Server, dispatcher: Dispatcher): void {
     forceLogout,
     verify,
     batchVerify,
+    getCaller,
     pollRevocations: (request, call) => call.core.feed.poll(request),
   });
   dispatcher.serve(server, AccountServiceDefinition, { register, ...profile, ...passwords, ...totp, ...ownSessions });

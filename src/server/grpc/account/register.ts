@@ -3,17 +3,19 @@ import type { RegisterRequest, RegisterResponse } from '../../../protocol/gen/hu
 import { NO_AUTHORITY } from '../../access/authority.js';
 import { parseDetails } from '../../accounts/identifiers.js';
 import { requireGoodPassword } from '../../passwords/password-rules.js';
+import { vouches } from '../access.js';
 import { sessionRequest, signIn } from '../auth/login.js';
 import type { Call } from '../call.js';
 
 export async function register(request: RegisterRequest, call: Call): Promise<RegisterResponse> {
   const { registrationOpen, throttle, passwords, userChanges } = call.core;
-  if (!registrationOpen && !call.caller) throw new HufuError('PERMISSION_DENIED', 'registration is closed');
+  const isVouchedFor = vouches(call);
+  if (!registrationOpen && !isVouchedFor) throw new HufuError('PERMISSION_DENIED', 'registration is closed');
   const wanted = sessionRequest(request, call);
   const details = parseDetails(request);
   await requireGoodPassword('password', request.password);
   // Counted before the names are looked at, since "taken" tells that an account exists.
-  if (!call.caller) await throttle.countRegistration(wanted.device.ip);
+  if (!isVouchedFor) await throttle.countRegistration(wanted.device.ip);
 
   const actor = { authority: NO_AUTHORITY, origin: call.origin, requester: call };
   const passwordHash = await passwords.hash(request.password, call);

@@ -7,6 +7,7 @@ import { notesOf, type SessionRequest } from '../../credentials/sign-in/sign-in.
 import { proveByTrust } from '../../credentials/sign-in/trusted.js';
 import { parseCode } from '../../credentials/typed-code.js';
 import { requireDevice } from '../../sessions/rules/find.js';
+import { vouches } from '../access.js';
 import type { Call } from '../call.js';
 import { parsePolicy, sessionMessage, tokensMessage, userMessage } from '../messages.js';
 
@@ -58,7 +59,7 @@ export async function signIn(proof: Proof, otp: string, wanted: SessionRequest, 
 // Each of these checks its fields at once, and returns the work that is left: a malformed request counts as no guess.
 
 function byTrust(request: LoginRequest, call: Call): () => Promise<Proof> {
-  if (!call.caller) throw new HufuError('CREDENTIALS_INVALID', 'trusted_user_id needs the API key');
+  if (!vouches(call)) throw new HufuError('CREDENTIALS_INVALID', 'trusted_user_id needs the API key');
   if (request.account || request.password || request.code) {
     throw invalid('trusted_user_id', 'malformed', 'excludes account, password and code');
   }
