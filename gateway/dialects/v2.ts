@@ -1,11 +1,12 @@
 import { z } from 'zod';
 import { AccountKind, Policy, type Tokens } from '../../src/client/index.js';
 import { statusName } from '../../src/client/refusal.js';
+import type { HufuError } from '../../src/protocol/errors.js';
 import { hasReason, type ReasonName } from '../../src/protocol/errors.js';
 import { displayId } from '../../src/protocol/limits.js';
 import { fieldSchema, Refusal, reasonSchema } from '../failure.js';
 import * as field from '../fields.js';
-import { SIGNED_IN, SIGNED_OUT, text } from '../messages.js';
+import { SIGNED_IN, SIGNED_OUT, type Text, text } from '../messages.js';
 import { type Dialect, route, transportStatus } from '../route.js';
 import { DEMO, example } from './examples.js';
 import { idleRememberMe, refuseCookie, refuseOptions, warnOfRememberMe } from './foreign-options.js';
@@ -59,8 +60,8 @@ const login = route({
     const who = password ? { account: userId, accountKind: AccountKind.ID, password } : { trustedUserId: userId };
     const request = { ...who, otp, secondFactorChecked, policy: Policy.DEVICE };
     const { tokens } = await signIn(exchange, request, exchange.withKey).catch((error) => {
-      const wrongKey = !password && hasReason(error, 'CREDENTIALS_INVALID');
-      throw wrongKey ? new Refusal(error.reason, { text: text('X-Api-Key 无效', 'The X-Api-Key is wrong') }) : error;
+      const isAboutKey = !password && hasReason(error, 'CREDENTIALS_INVALID', 'PERMISSION_DENIED');
+      throw isAboutKey ? new Refusal(error.reason, { text: keyText(error) }) : error;
     });
     const data = {
       ...accessData(tokens),
@@ -70,6 +71,11 @@ const login = route({
     return { code: 200 as const, msg: exchange.say(SIGNED_IN), data };
   },
 });
+
+function keyText({ reason, message }: HufuError): Text {
+  if (reason === 'CREDENTIALS_INVALID') return text('X-Api-Key 无效', 'The X-Api-Key is wrong');
+  return text(`X-Api-Key 权限不足：${message}`, `The X-Api-Key may not do this: ${message}`);
+}
 
 const refresh = route({
   methods: ['post'],

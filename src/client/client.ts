@@ -1,5 +1,6 @@
 import { AccountServiceDefinition } from '../protocol/gen/hufu/auth/v1/account.js';
 import { AdminServiceDefinition } from '../protocol/gen/hufu/auth/v1/admin.js';
+import { ApiKeyServiceDefinition } from '../protocol/gen/hufu/auth/v1/api_keys.js';
 import {
   AuthServiceDefinition,
   type LogoutRequest,
@@ -52,6 +53,7 @@ export type Methods<Service extends ServiceDescription> = {
 export interface HufuClient extends Omit<Methods<typeof AuthServiceDefinition>, keyof Verifications>, Verifications {
   account: Methods<typeof AccountServiceDefinition>;
   admin: Methods<typeof AdminServiceDefinition>;
+  apiKeys: Methods<typeof ApiKeyServiceDefinition>;
   keys: Methods<typeof KeyServiceDefinition>;
   /** Whether a server can be reached within `timeout` milliseconds. */
   isReady(timeout?: number): Promise<boolean>;
@@ -119,6 +121,7 @@ export function clientOn(
     ...verifications,
     account: bind(AccountServiceDefinition),
     admin: bind(AdminServiceDefinition),
+    apiKeys: bind(ApiKeyServiceDefinition),
     keys: bind(KeyServiceDefinition),
     isReady: (wait = 1000) => channel.isReady(wait),
     close() {

@@ -24,6 +24,8 @@ export const AUDIT_KINDS = [
   'role_create',
   'role_update',
   'role_delete',
+  'api_key_create',
+  'api_key_revoke',
 ] as const;
 
 export type AuditKind = (typeof AUDIT_KINDS)[number];

@@ -4,6 +4,9 @@ import type { Principal, VerifyRequest } from './gen/hufu/auth/v1/auth.js';
 /** The role that holds every permission, including those that are created later. */
 export const SUPER_ADMIN = 'super_admin';
 
+export const SIGN_IN = 'hufu:sign-in';
+export const ISSUE_CODES = 'hufu:issue-codes';
+
 /** The permissions that Hufu itself asks for. Any others are the application's. */
 export const ADMIN_PERMISSIONS = [
   'users:list',
@@ -13,12 +16,15 @@ export const ADMIN_PERMISSIONS = [
   'sessions:list',
   'sessions:revoke',
   'audit:list',
+  // Any new one starts with `hufu:`, because an application may have taken a name such as `users:suspend`.
+  SIGN_IN,
+  ISSUE_CODES,
+  'hufu:suspend',
+  'hufu:read-events',
+  'hufu:manage-keys',
 ] as const;
 
 export type AdminPermission = (typeof ADMIN_PERMISSIONS)[number];
-
-export const SIGN_IN = 'hufu:sign-in';
-export const ISSUE_CODES = 'hufu:issue-codes';
 
 /** Throws unless a principal has what a Verify demands. The server and a caller's cache both use this check. */
 export function requireDemands(

@@ -1,12 +1,19 @@
 import type { AuditKind } from './audit-kinds.js';
 import { AccountServiceDefinition } from './gen/hufu/auth/v1/account.js';
 import { AdminServiceDefinition } from './gen/hufu/auth/v1/admin.js';
+import { ApiKeyServiceDefinition } from './gen/hufu/auth/v1/api_keys.js';
 import { AuthServiceDefinition } from './gen/hufu/auth/v1/auth.js';
 import { KeyServiceDefinition } from './gen/hufu/auth/v1/keys.js';
 import { KB, MB } from './limits.js';
 import type { AdminPermission } from './permissions.js';
 
-export const SERVICES = [AuthServiceDefinition, AccountServiceDefinition, AdminServiceDefinition, KeyServiceDefinition];
+export const SERVICES = [
+  AuthServiceDefinition,
+  AccountServiceDefinition,
+  AdminServiceDefinition,
+  KeyServiceDefinition,
+  ApiKeyServiceDefinition,
+];
 
 /** What the server, the gateway and the client must know of an RPC, beyond its messages. */
 export interface Rpc {
@@ -16,6 +23,8 @@ export interface Rpc {
    * `everything`: a key of HUFU_API_KEYS or super_admin. Otherwise a permission.
    */
   needs: 'anyone' | 'key-optional' | 'user' | 'caller' | 'everything' | AdminPermission;
+  /** A permission that will do instead. */
+  or?: AdminPermission;
   /** The kind of its audit entries, if it has any. */
   audit?: AuditKind;
   /** A success commits together with its own entry, so only a failure is queued. */
@@ -76,7 +85,7 @@ export const RPCS: Record<NamesOf<(typeof SERVICES)[number]>, Rpc> = {
   ListUsers: { needs: 'users:list' },
   UpdateUser: { needs: 'users:write', audit: 'user_update', commits: true, revokes: true },
   DeleteUser: { needs: 'users:write', audit: 'user_delete', commits: true, revokes: true },
-  IssueCode: { needs: 'users:write', audit: 'code_issue', commits: true },
+  IssueCode: { needs: 'hufu:issue-codes', or: 'users:write', audit: 'code_issue', commits: true },
   ResetSecondFactor: {
     needs: 'users:write',
     audit: 'second_factor_reset',
@@ -94,6 +103,10 @@ export const RPCS: Record<NamesOf<(typeof SERVICES)[number]>, Rpc> = {
   CountSessions: { needs: 'sessions:list' },
   EndSessions: { needs: 'sessions:revoke', audit: 'force_logout', revokes: true },
   ListAuditEntries: { needs: 'audit:list' },
+
+  CreateApiKey: { needs: 'hufu:manage-keys', audit: 'api_key_create', commits: true },
+  ListApiKeys: { needs: 'hufu:manage-keys' },
+  RevokeApiKey: { needs: 'hufu:manage-keys', audit: 'api_key_revoke', commits: true },
 };
 
 export const rpcOf = ({ name }: { name: string }): Rpc => RPCS[name as keyof typeof RPCS];

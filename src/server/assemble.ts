@@ -1,9 +1,11 @@
 import type { Registry } from 'prom-client';
 import { createAddressMatcher } from '../runtime/addresses.js';
-import type { Clock } from '../runtime/clock.js';
+import { type Clock, DAY } from '../runtime/clock.js';
 import type { Resources } from '../runtime/lifecycle.js';
 import type { Logger } from '../runtime/logger.js';
 import type { Timing } from '../runtime/timing.js';
+import { KeyChanges } from './access/key-changes.js';
+import { KeyCheck } from './access/key-check.js';
 import { RoleCatalog } from './access/role-catalog.js';
 import { RoleChanges } from './access/role-changes.js';
 import { UserChanges } from './accounts/user-changes.js';
@@ -14,7 +16,6 @@ import { createListenerStore } from './caching/listener-store.js';
 import { Listeners } from './caching/listeners.js';
 import { assembleCredentials } from './credentials/assemble.js';
 import type { Database } from './database/database.js';
-import { createApiKeyFinder } from './grpc/access.js';
 import type { Core } from './grpc/core.js';
 import { ServerMetrics } from './grpc/metrics.js';
 import { entriesAfter } from './journal/entries.js';
@@ -94,6 +95,7 @@ export async function assemble(parts: Parts): Promise<{ core: Core; stores: Live
   const audit = new AuditQueue(database.bulk);
   metrics.watch('postgres_up', database.isWritable);
   metrics.watch('roles_stale', () => roles.isStale);
+  metrics.watch('api_keys_expiring', () => roles.current.keysExpiring(clock(), clock() + 7 * DAY));
   metrics.watch('leases_in_use', () => listeners.has('leasing'));
   metrics.watch('polls_waiting', () => feed.waiting);
   metrics.watch('password_checks_queued', () => credentials.passwords.waiting);
@@ -117,11 +119,18 @@ export async function assemble(parts: Parts): Promise<{ core: Core; stores: Live
     userChanges,
     roles,
     roleChanges: new RoleChanges(db, roles, clock),
+    keyCheck: new KeyCheck({
+      fixedKeys: settings.HUFU_API_KEYS,
+      database,
+      roles,
+      clock,
+      count: (cause) => metrics.countKeyRefusal(cause),
+    }),
+    keyChanges: new KeyChanges(db, roles, clock),
     ...credentials,
     audit,
     registrationOpen: settings.HUFU_REGISTRATION === 'open',
     adminNeedsSecondFactor: settings.HUFU_ADMIN_SECOND_FACTOR,
-    findApiKey: createApiKeyFinder(settings.HUFU_API_KEYS),
     isTrustedPeer: createAddressMatcher(settings.HUFU_TRUSTED_PEERS),
   };
   return { core, stores };

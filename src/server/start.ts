@@ -100,14 +100,17 @@ export function startServer(options: ServerOptions): Promise<RunningServer> {
 }
 
 function startHousekeeping(core: Core, stores: LiveStores, prune: RunningServer['prune'], resources: Resources): void {
-  const { logger, audit, roles } = core;
+  const { logger, audit, roles, keyCheck } = core;
   const tasks = [
     repeat('writing the audit log', 200, logger, () => audit.flush()),
     ...followRoles(roles, stores.redis, logger),
+    repeat('noting the use of API keys', 4 * SECOND, logger, () => keyCheck.saveUses()),
     repeat('pruning', MINUTE, logger, prune),
   ];
   resources.defer(async () => {
-    const finished = Promise.all(tasks.map(({ stop }) => stop())).then(() => audit.flush());
+    const finished = Promise.all(tasks.map(({ stop }) => stop())).then(() =>
+      Promise.all([audit.flush(), keyCheck.saveUses().catch(() => {})]),
+    );
     await withDeadline(finished, FINAL_FLUSH_TIMEOUT, 'Postgres').catch((error) =>
       logger.error({ error, entries: audit.length }, 'audit entries were lost at shutdown'),
     );

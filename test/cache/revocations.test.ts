@@ -1,7 +1,7 @@
 import { sql } from 'kysely';
 import { expect, it, onTestFinished } from 'vitest';
+import { RPCS } from '../../src/protocol/rpcs.js';
 import { MINUTE } from '../../src/runtime/clock.js';
-import { ACCESS } from '../../src/server/grpc/access.js';
 import { rawCaller } from '../support/caching.js';
 import { useHufu } from '../support/hufu.js';
 import { accessOf, createSubject } from '../support/revocations.js';
@@ -60,7 +60,7 @@ describeStores('a lease', (store) => {
   }
 
   it('has been outwaited above by every RPC that always revokes', () => {
-    const revoking = Object.keys(ACCESS).filter((name) => ACCESS[name].revokes);
-    expect(revoking.filter((name) => !rpcsThatWaited.has(name.split('/')[1]))).toEqual([]);
+    const revoking = Object.keys(RPCS).filter((name) => RPCS[name].revokes);
+    expect(revoking.filter((name) => !rpcsThatWaited.has(name))).toEqual([]);
   });
 });

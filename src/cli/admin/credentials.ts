@@ -2,7 +2,7 @@ import { type Command, Option } from 'commander';
 import { HufuError, hasReason } from '../../protocol/errors.js';
 import { withClient } from './client.js';
 import { declare } from './declare.js';
-import { findUser } from './find-user.js';
+import { aboutAccount, findUser } from './find-user.js';
 import { type OutputOptions, report } from './output.js';
 import { formatTime } from './times.js';
 import { label } from './user-fields.js';
@@ -33,10 +33,9 @@ export function addCredentialCommands(users: Command): void {
 
 async function issueCode(account: string, options: OutputOptions & { purpose: keyof typeof PURPOSES }): Promise<void> {
   const { CodePurpose } = await import('../../client/index.js');
-  const { user, code, expiresAt } = await withClient(async (hufu) => {
-    const { id } = await findUser(hufu, account);
-    return hufu.admin.issueCode({ userId: id, purpose: CodePurpose[PURPOSES[options.purpose]] });
-  }).catch(explainLimit);
+  const { user, code, expiresAt } = await withClient((hufu) =>
+    aboutAccount(account, () => hufu.admin.issueCode({ account, purpose: CodePurpose[PURPOSES[options.purpose]] })),
+  ).catch(explainLimit);
   const sentence = `The ${options.purpose} code of ${label(user)} is ${code}. It works once, until ${formatTime(expiresAt)}.`;
   report(options, { code, expiresAt, user }, sentence);
 }

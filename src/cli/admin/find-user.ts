@@ -1,24 +1,29 @@
 import type { HufuClient, User } from '../../client/index.js';
-import { hasReason, UsageError } from '../../protocol/errors.js';
+import { hasReason, tolerate, UsageError } from '../../protocol/errors.js';
 import { printable } from './output.js';
 
 export const ACCOUNT_FORMS = 'a user name, e-mail address, phone or id';
 
 /** Looks an account up as a login does. */
 export async function lookUpUser(hufu: HufuClient, account: string): Promise<User | undefined> {
-  if (!account.trim()) throw new UsageError(`name the user by ${ACCOUNT_FORMS}`);
-  try {
-    return (await hufu.admin.getUser({ account })).user;
-  } catch (error) {
-    if (hasReason(error, 'USER_NOT_FOUND')) return undefined;
-    throw error;
-  }
+  requireAccount(account);
+  return (await hufu.admin.getUser({ account }).catch(tolerate('USER_NOT_FOUND')))?.user;
 }
 
 export async function findUser(hufu: HufuClient, account: string): Promise<User> {
-  const user = await lookUpUser(hufu, account);
-  if (!user) throw noSuchUser(account);
-  return user;
+  return (await aboutAccount(account, () => hufu.admin.getUser({ account }))).user;
+}
+
+/** For an RPC that takes the account itself, which a key without users:list can therefore call. */
+export async function aboutAccount<T>(account: string, call: () => Promise<T>): Promise<T> {
+  requireAccount(account);
+  return call().catch((error) => {
+    throw hasReason(error, 'USER_NOT_FOUND') ? noSuchUser(account) : error;
+  });
+}
+
+function requireAccount(account: string): void {
+  if (!account.trim()) throw new UsageError(`name the user by ${ACCOUNT_FORMS}`);
 }
 
 export function noSuchUser(account: string): UsageError {

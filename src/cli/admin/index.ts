@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { addApiKeyCommands } from './api-keys.js';
 import { addAuditCommands } from './audit.js';
 import { refuseSecondValues } from './declare.js';
 import { addKeyCommands } from './keys.js';
@@ -10,6 +11,7 @@ import { addUserCommands } from './users.js';
 export function addAdminCommands(program: Command): void {
   addUserCommands(program);
   addRoleCommands(program);
+  addApiKeyCommands(program);
   addSessionCommands(program);
   addAuditCommands(program);
   addKeyCommands(program);

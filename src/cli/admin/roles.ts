@@ -17,7 +17,7 @@ interface RoleOptions extends OutputOptions {
 const PAGE_SIZE = 25;
 const PROTECTED = [
   '--protected',
-  'let only its holders, super_admin and API keys manage the role and its holders',
+  'let only its holders, super_admin and HUFU_API_KEYS manage the role and its holders',
 ] as const;
 
 const namesIn = ({ permissions }: Role) => permissions.map(({ name }) => name).join(',');

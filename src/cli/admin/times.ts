@@ -1,5 +1,5 @@
 import { InvalidArgumentError } from 'commander';
-import { MINUTE, parseDuration } from '../../runtime/clock.js';
+import { MINUTE, parseDuration, toSeconds } from '../../runtime/clock.js';
 
 const ISO_TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|[+-]\d\d:\d\d)?)?$/i;
 
@@ -10,6 +10,14 @@ export function formatTime(time: Date | undefined): string {
   const local = new Date(time.getTime() + offset * MINUTE).toISOString().slice(0, 19);
   const zone = new Date(Math.abs(offset) * MINUTE).toISOString().slice(11, 16);
   return offset === 0 ? `${local}Z` : `${local}${offset > 0 ? '+' : '-'}${zone}`;
+}
+
+/** How long something is to last. A bare number is refused: whoever types 90 is unlikely to mean seconds. */
+export function parseSpan(typed: string): { seconds: number } {
+  const text = typed.normalize('NFKC').trim();
+  const span = /^\d+$/.test(text) ? undefined : parseDuration(text);
+  if (!span) throw new InvalidArgumentError('Give a duration such as 30m, 12h or 7d.');
+  return { seconds: toSeconds(span) };
 }
 
 /** An age such as `2h`, or an ISO 8601 date or time, which without an offset is local. */

@@ -3,12 +3,14 @@ import { ADMIN_PERMISSIONS, SUPER_ADMIN } from '../../protocol/permissions.js';
 
 /** What somebody holds. */
 export interface Authority {
-  /** The API key and super_admin hold every permission, including those that are created later. */
+  /** The keys in HUFU_API_KEYS and super_admin hold every permission, including those that are created later. */
   everything: boolean;
   permissions: readonly string[];
   roles: readonly string[];
   /** Applications authorise by role key too, so holding a protected role counts like holding a permission. */
   protectedRoles: readonly string[];
+  /** When all of it ends, for an API key that expires. */
+  until?: number | undefined;
 }
 
 export const NO_AUTHORITY: Authority = { everything: false, permissions: [], roles: [], protectedRoles: [] };
@@ -43,8 +45,22 @@ export function userRefusal(caller: Authority, lack: Lack, named = 'this user', 
       `${unnamed} has a permission or a protected role that the caller lacks; with users:list, the error names it`,
     );
   }
+  return holderRefusal(lack, named);
+}
+
+export function holderRefusal(lack: Lack, holder: string): HufuError {
   const held = lack.kind === 'everything' ? `role ${SUPER_ADMIN}` : `${lack.kind} ${lack.name}`;
-  return denied(`${named} has the ${held}, which the caller lacks`);
+  return denied(`${holder} has the ${held}, which the caller lacks`);
+}
+
+export function lackOfPermissions(caller: Authority, permissions: readonly string[]): Lack | undefined {
+  return lackOf(caller, { ...NO_AUTHORITY, permissions });
+}
+
+/** For the permissions that a role or an API key is to get. */
+export function requireHeld(caller: Authority, permissions: readonly string[]): void {
+  const lack = lackOfPermissions(caller, permissions);
+  if (lack?.kind === 'permission') throw denied(`granting the permission ${lack.name} needs a caller who has it`);
 }
 
 /** Refuses to grant or change a role that holds more. It names a permission only to a caller who may read roles. */
@@ -63,8 +79,8 @@ function denied(message: string): HufuError {
 }
 
 /**
- * The part of an authority that decides who may sign its holder out. Counting the application's permissions too would
- * leave a help desk unable to sign out anyone who has a role.
+ * The part of an authority that decides who may sign its holder in or out, or suspend them. Counting the application's
+ * permissions too would leave a help desk unable to serve anyone who has a role.
  */
 export function administrativePart(authority: Authority): Authority {
   return { ...authority, permissions: ADMIN_PERMISSIONS.filter((name) => authority.permissions.includes(name)) };

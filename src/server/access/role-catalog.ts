@@ -14,7 +14,7 @@ const LEASE = { postgres: 1500, redis: 1000 };
 /** How long a request waits for a confirmation, as after a pause of this process. */
 const PATIENCE = 500;
 
-/** Keeps the roles in memory, so that Verify asks Postgres nothing, and knows whether that copy can be trusted. */
+/** Keeps the roles and stored keys in memory, so that Verify asks Postgres nothing, and knows whether that copy can be trusted. */
 export class RoleCatalog {
   #current = RoleSet.EMPTY;
   #latestVersion = RoleSet.EMPTY.version;
@@ -46,7 +46,7 @@ export class RoleCatalog {
     const deadline = performance.now() + PATIENCE;
     while (performance.now() >= this.#confirmedUntil) {
       if (performance.now() >= deadline) {
-        throw new HufuError('UNAVAILABLE', 'the roles may have changed, and this server cannot load them');
+        throw new HufuError('UNAVAILABLE', 'the roles or API keys may have changed, and this server cannot load them');
       }
       await sleep(25);
     }
@@ -75,7 +75,9 @@ export class RoleCatalog {
       // A version raised in a transaction could be rolled back after other servers had heard of it.
       if (transaction) return loadRoles(db, version, this.#current);
       version = await raiseVersion(db, seen);
-      this.logger.warn('Postgres has lost changes to roles; check `hufu roles list` and make them again');
+      this.logger.warn(
+        'Postgres has lost changes to roles or API keys; check `hufu roles list` and `hufu api-keys list`, and make them again',
+      );
     }
     this.#latestVersion = Math.max(this.#latestVersion, version);
     if (version > this.#current.version) {

@@ -7,7 +7,7 @@ import type { AuditEntry } from '../audit/entries.js';
 import { inTransaction } from '../database/database.js';
 import type { Sql } from '../database/schema.js';
 import type { Actor } from './actor.js';
-import { lackOf, NO_AUTHORITY, roleRefusal } from './authority.js';
+import { lackOf, requireHeld, roleRefusal } from './authority.js';
 import type { RoleCatalog } from './role-catalog.js';
 import { MAX_PERMISSIONS, MAX_ROLES, type Permission, type Role } from './roles.js';
 
@@ -39,7 +39,7 @@ export class RoleChanges {
   ) {}
 
   async create(actor: Actor, { permissions, ...fields }: NewRole): Promise<void> {
-    requireHeld(actor, permissions);
+    requireHeld(actor.authority, namesOf(permissions));
     const detail = describe(fields.key, { protected: fields.protected || undefined, grant: permissions, revoke: [] });
     await this.#change(actor, 'role_create', detail, async (transaction) => {
       if (this.catalog.current.all.length >= MAX_ROLES)
@@ -59,7 +59,7 @@ export class RoleChanges {
     const { name, grant, revoke } = edit;
     await this.#change(actor, 'role_update', describe(key, edit), async (transaction) => {
       const { id } = await changeable(transaction, actor, key, edit.protected);
-      requireHeld(actor, grant);
+      requireHeld(actor.authority, namesOf(grant));
       await requireKnown(transaction, revoke);
       if (name || edit.protected !== undefined) {
         const fields = { name: name || undefined, protected: edit.protected };
@@ -98,14 +98,10 @@ export class RoleChanges {
   }
 }
 
-function requireHeld({ authority }: Actor, permissions: NewPermission[]): void {
-  const lack = lackOf(authority, { ...NO_AUTHORITY, permissions: permissions.map(({ name }) => name) });
-  if (lack?.kind !== 'permission') return;
-  throw new HufuError('PERMISSION_DENIED', `granting the permission ${lack.name} needs a caller who has it`);
-}
+const namesOf = (permissions: NewPermission[]) => permissions.map(({ name }) => name);
 
-/** A misspelt permission must not look as if it had been taken away. */
-async function requireKnown(transaction: Sql, names: string[]): Promise<void> {
+/** A misspelt permission must not look as if it had been taken away, or given to a key. */
+export async function requireKnown(transaction: Sql, names: string[]): Promise<void> {
   if (names.length === 0) return;
   const { rows } = await sql<{ name: string }>`
     select name from permissions where name = any(${names}::text[])`.execute(transaction);

@@ -1,7 +1,8 @@
 import { randomInt } from 'node:crypto';
 import { sql } from 'kysely';
 import type { Sql } from '../database/schema.js';
-import { RoleSet, type StoredPermissions, type StoredRole } from './roles.js';
+import { NO_AUTHORITY } from './authority.js';
+import { RoleSet, type StoredKey, type StoredPermissions, type StoredRole } from './roles.js';
 
 /** Few enough roles that each query stays far within a request's time limit. */
 const PAGE = 100;
@@ -43,7 +44,17 @@ export async function loadRoles(db: Sql, version: number, known: RoleSet): Promi
   // Permissions are never deleted, so those that are read last include all that the roles name.
   const permissions = await loadPermissions(db, known.permissions);
   const all = listed.flatMap(({ id }) => byId.get(id) ?? []);
-  return new RoleSet(version, all, permissions);
+  return new RoleSet(version, all, permissions, await loadKeys(db));
+}
+
+async function loadKeys(db: Sql): Promise<Map<string, StoredKey>> {
+  const rows = await db.selectFrom('api_keys').select(['name', 'digest', 'permissions', 'expires_at']).execute();
+  return new Map(
+    rows.map(({ name, digest, permissions, expires_at }) => [
+      digest,
+      { name, authority: { ...NO_AUTHORITY, permissions, until: expires_at?.getTime() } },
+    ]),
+  );
 }
 
 function readRoles(db: Sql, ids: number[]): Promise<StoredRole[]> {

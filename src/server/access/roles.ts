@@ -32,9 +32,15 @@ export interface StoredPermissions {
   byId: ReadonlyMap<number, Permission>;
 }
 
-/** Every role and permission, in the order of their ids. It holds every change up to its version. */
+/** An API key of the table `api_keys`. */
+export interface StoredKey {
+  name: string;
+  authority: Authority;
+}
+
+/** Every role and permission, in the order of their ids, and every stored key. It holds every change up to its version. */
 export class RoleSet {
-  static readonly EMPTY = new RoleSet(-1, [], { digest: '', byId: new Map() });
+  static readonly EMPTY = new RoleSet(-1, [], { digest: '', byId: new Map() }, new Map());
 
   readonly #byKey: Map<string, StoredRole>;
   readonly #roles = new LRUCache<string, Role>({ max: 1000 });
@@ -46,6 +52,8 @@ export class RoleSet {
     readonly version: number,
     readonly all: readonly StoredRole[],
     readonly permissions: StoredPermissions,
+    /** By digest. */
+    readonly keys: ReadonlyMap<string, StoredKey>,
   ) {
     this.#byKey = new Map(all.map((role) => [role.key, role]));
   }
@@ -89,6 +97,10 @@ export class RoleSet {
       this.#authorities.set(combination, authority);
     }
     return authority;
+  }
+
+  keysExpiring(after: number, before: number): number {
+    return [...this.keys.values()].filter(({ authority: { until = 0 } }) => after < until && until <= before).length;
   }
 
   /** The roles whose holders a caller with this authority may not sign out. */

@@ -1,7 +1,15 @@
 import { sql } from 'kysely';
 import { HufuError } from '../../protocol/errors.js';
 import { SUPER_ADMIN } from '../../protocol/permissions.js';
-import { type Authority, holds, lackOf, roleRefusal, userRefusal } from '../access/authority.js';
+import {
+  type Authority,
+  administrativePart,
+  holderRefusal,
+  holds,
+  lackOf,
+  roleRefusal,
+  userRefusal,
+} from '../access/authority.js';
 import type { RoleSet } from '../access/roles.js';
 import type { Sql } from '../database/schema.js';
 import { DETAIL_FIELDS } from './identifiers.js';
@@ -14,6 +22,8 @@ interface Editor {
   userId?: string | undefined;
 }
 
+export type Reach = typeof requireReach;
+
 export function requireMayEdit(editor: Editor, roles: RoleSet, before: User, after: User): void {
   requireReach(editor.authority, roles, before);
   requireMayGain(editor, before, after);
@@ -23,6 +33,12 @@ export function requireMayEdit(editor: Editor, roles: RoleSet, before: User, aft
 export function requireReach(caller: Authority, roles: RoleSet, user: Pick<User, 'roles'>): void {
   const lack = lackOf(caller, roles.authorityOf(user.roles));
   if (lack) throw userRefusal(caller, lack);
+}
+
+/** The wider reach of the `hufu:` permissions, which is that of a force logout. */
+export function requireMayServe(caller: Authority, roles: RoleSet, user: Pick<User, 'roles'>): void {
+  const lack = lackOf(caller, administrativePart(roles.authorityOf(user.roles)));
+  if (lack) throw holderRefusal(lack, 'this user');
 }
 
 export function requireMayGrant(caller: Authority, roles: RoleSet, keys: string[]): void {

@@ -10,7 +10,7 @@ const phoneRegion: is.Parser<PhoneRegion> = (value) => {
 export const ACCOUNT_SETTINGS = {
   HUFU_REGISTRATION: {
     about:
-      'With `open`, anyone may register an account. With `closed`, registration needs an API key. ' +
+      'With `open`, anyone may register an account. With `closed`, registration needs an API key with `hufu:sign-in`. ' +
       'In `hufu dev` the default is `open`.',
     parse: is.oneOf('open', 'closed'),
     default: 'closed',

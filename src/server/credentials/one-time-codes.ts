@@ -1,10 +1,12 @@
 import { createHmac, randomInt } from 'node:crypto';
 import { sql } from 'kysely';
 import { HufuError } from '../../protocol/errors.js';
+import { ISSUE_CODES } from '../../protocol/permissions.js';
 import { type Clock, DAY, MINUTE } from '../../runtime/clock.js';
 import type { Actor } from '../access/actor.js';
+import { type Authority, holds } from '../access/authority.js';
 import type { RoleCatalog } from '../access/role-catalog.js';
-import { requireMayEdit } from '../accounts/edit-rules.js';
+import { type Reach, requireMayServe, requireReach } from '../accounts/edit-rules.js';
 import { lockUser, type User } from '../accounts/users.js';
 import { conclude } from '../audit/commit.js';
 import { inTransaction } from '../database/database.js';
@@ -44,6 +46,9 @@ export interface CodesOptions {
   clock: Clock;
 }
 
+/** `users:write` issues codes too, but only for the users whose password it could set. */
+export const reachOfCodes = (caller: Authority): Reach => (holds(caller, ISSUE_CODES) ? requireMayServe : requireReach);
+
 /** Codes for a password reset or a login. A trigger on `users` voids them when their user changes. */
 export class OneTimeCodes {
   constructor(private readonly options: CodesOptions) {}
@@ -53,7 +58,7 @@ export class OneTimeCodes {
     const outcome = await inTransaction(db, async (transaction): Promise<IssuedCode | ReachedLimit[]> => {
       // Under the lock, so the code is either for the address that is returned, or void.
       const user = await lockUser(transaction, userId);
-      requireMayEdit(actor, await roles.refresh(transaction), user, user);
+      reachOfCodes(actor.authority)(actor.authority, await roles.refresh(transaction), user);
       if (user.state === 'disabled') throw new HufuError('USER_DISABLED');
       const at = clock();
       const reached = await reachedLimits(transaction, userId, purpose, at);

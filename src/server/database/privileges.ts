@@ -23,6 +23,7 @@ const NEEDED = {
   listeners: ALL,
   one_time_codes: ALL,
   second_factors: ALL,
+  api_keys: ALL,
 } satisfies Record<keyof Tables | 'hufu_migrations' | 'replaced_primaries', string[]>;
 
 /** A server starts without most of these, and then fails at the first request that needs one. */

@@ -33,7 +33,16 @@ export interface Tables {
   permissions: { id: Generated<number>; name: string; description: string };
   role_permissions: { role_id: number; permission_id: number };
   user_roles: { user_id: string; role_id: number };
-  /** One row each: `roles` rises with every change of a role, `journal` is the last entry's number. */
+  api_keys: {
+    name: string;
+    digest: string;
+    permissions: string[];
+    created_at: Date;
+    created_by: string;
+    expires_at: Date | null;
+    last_used_at: Date | null;
+  };
+  /** One row each: `roles` rises with every change of a role or an API key, `journal` is the last entry's number. */
   counters: { name: 'roles' | 'journal'; value: BigInteger };
   /** One row: the highest id that Redis knew of, and the Postgres process for which it was last asked. */
   reserved_ids: { highest: BigInteger; checked_on: string };

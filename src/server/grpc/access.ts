@@ -1,16 +1,16 @@
-import { hash, timingSafeEqual } from 'node:crypto';
-import { HufuError } from '../../protocol/errors.js';
-import { SIGN_IN } from '../../protocol/permissions.js';
+import { HufuError, hasReason } from '../../protocol/errors.js';
+import { SIGN_IN, SUPER_ADMIN } from '../../protocol/permissions.js';
 import type { Rpc } from '../../protocol/rpcs.js';
 import { bearerToken } from '../../protocol/wire.js';
-import { ALL_AUTHORITY, holds, NO_AUTHORITY } from '../access/authority.js';
+import { holds, NO_AUTHORITY } from '../access/authority.js';
 import type { Call, Caller } from './call.js';
 
 /** Sets `call.caller`, or throws. */
-export async function authorize(call: Call, { needs }: Rpc): Promise<void> {
+export async function authorize(call: Call, { needs, or }: Rpc): Promise<void> {
   if (needs === 'anyone') return;
 
-  const byKey = keyCaller(call);
+  const key = call.header('x-api-key');
+  const byKey = key ? await keyCaller(call, key) : undefined;
   const token = bearerToken(call.header('authorization'));
   if (needs === 'user') {
     if (byKey && !token) throw new HufuError('TOKEN_INVALID', 'this acts as a user, so it needs a bearer token');
@@ -25,26 +25,35 @@ export async function authorize(call: Call, { needs }: Rpc): Promise<void> {
   call.device(); // so that the audit entry has it, whoever calls
   call.caller ??= await administrator(call, token);
   if (needs === 'caller') return;
-  const { authority, standing } = call.caller;
-  if (needs === 'everything' ? !authority.everything : !holds(authority, needs)) {
-    throw new HufuError('PERMISSION_DENIED', `this needs ${needs === 'everything' ? 'super_admin' : needs}`);
+  const { authority } = call.caller;
+  if (needs === 'everything' ? !authority.everything : !holds(authority, needs) && !(or && holds(authority, or))) {
+    const lacked = needs === 'everything' ? SUPER_ADMIN : needs;
+    throw new HufuError('PERMISSION_DENIED', `this needs ${lacked}${or ? ` or ${or}` : ''}`);
   }
-  if (call.core.adminNeedsSecondFactor && standing && !standing.session.secondFactor) {
-    throw new HufuError('SECOND_FACTOR_REQUIRED', 'administration needs a session that has passed a second factor');
-  }
+  requireSecondFactor(call);
 }
 
-/** Whether the caller of an RPC that is open to anyone speaks for users, as a back end that has checked them itself. */
-export function vouches({ caller }: Call): boolean {
-  return caller !== undefined && holds(caller.authority, SIGN_IN);
+/**
+ * Whether the caller of an RPC that is open to anyone has `hufu:sign-in`. Browsers send their last token with every
+ * request, so a token that fails here counts as none. Nor does being super_admin count: no person becomes another
+ * without a grant that says so. Ask before `call.device` has the request's device, which is the end user's.
+ */
+export async function vouches(call: Call): Promise<boolean> {
+  if (call.caller) return holds(call.caller.authority, SIGN_IN);
+  const token = bearerToken(call.header('authorization'));
+  if (!token) return false;
+  const caller = await administrator(call, token, [SUPER_ADMIN]).catch((error) => {
+    if (hasReason(error, 'UNAVAILABLE') || !(error instanceof HufuError)) throw error;
+  });
+  if (!caller || !holds(caller.authority, SIGN_IN)) return false;
+  call.caller = caller;
+  requireSecondFactor(call);
+  return true;
 }
 
-function keyCaller(call: Call): Caller | undefined {
-  const key = call.header('x-api-key');
-  if (!key) return undefined;
-  const place = call.core.findApiKey(key);
-  if (place === 0) throw new HufuError('CREDENTIALS_INVALID', 'wrong API key');
-  return { name: `api-key:${place}`, authority: ALL_AUTHORITY };
+async function keyCaller(call: Call, key: string): Promise<Caller> {
+  const { name, authority } = await call.core.keyCheck.identify(key);
+  return { name: `api-key:${name}`, authority };
 }
 
 /** Users look after their own account without any role, and so on a server whose roles are stale too. */
@@ -54,17 +63,14 @@ async function userCaller(call: Call, token: string): Promise<Required<Caller>> 
   return { name: `user:${standing.user.id}`, authority: NO_AUTHORITY, standing };
 }
 
-async function administrator(call: Call, token: string): Promise<Caller> {
+async function administrator(call: Call, token: string, ignoredRoles: string[] = []): Promise<Caller> {
   const caller = await userCaller(call, token);
-  return { ...caller, authority: await call.core.roles.authorityOf(caller.standing.user.roles) };
+  const roles = caller.standing.user.roles.filter((key) => !ignoredRoles.includes(key));
+  return { ...caller, authority: await call.core.roles.authorityOf(roles) };
 }
 
-/** Compares digests, which have one length, in constant time. */
-export function createApiKeyFinder(keys: string[]): (key: string) => number {
-  const sha256 = (text: string) => hash('sha256', text, 'buffer');
-  const known = keys.map(sha256);
-  return (key) => {
-    const given = sha256(key.trim());
-    return known.findIndex((digest) => timingSafeEqual(digest, given)) + 1;
-  };
+function requireSecondFactor({ core, caller }: Call): void {
+  if (core.adminNeedsSecondFactor && caller?.standing && !caller.standing.session.secondFactor) {
+    throw new HufuError('SECOND_FACTOR_REQUIRED', 'administration needs a session that has passed a second factor');
+  }
 }

@@ -1,5 +1,7 @@
 import type { Clock } from '../../runtime/clock.js';
 import type { Logger } from '../../runtime/logger.js';
+import type { KeyChanges } from '../access/key-changes.js';
+import type { KeyCheck } from '../access/key-check.js';
 import type { RoleCatalog } from '../access/role-catalog.js';
 import type { RoleChanges } from '../access/role-changes.js';
 import type { IdGuard } from '../accounts/ids.js';
@@ -35,10 +37,10 @@ export interface Core extends Credentials {
   userChanges: UserChanges;
   roles: RoleCatalog;
   roleChanges: RoleChanges;
+  keyCheck: KeyCheck;
+  keyChanges: KeyChanges;
   audit: AuditQueue;
   registrationOpen: boolean;
   adminNeedsSecondFactor: boolean;
-  /** The place of an API key in HUFU_API_KEYS, from 1; 0 if it is none of them. */
-  findApiKey(key: string): number;
   isTrustedPeer(address: string): boolean;
 }

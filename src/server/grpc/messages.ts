@@ -1,6 +1,7 @@
 import { invalid } from '../../protocol/errors.js';
+import type { Duration } from '../../protocol/gen/google/protobuf/duration.js';
 import * as wire from '../../protocol/gen/hufu/auth/v1/types.js';
-import { toSeconds } from '../../runtime/clock.js';
+import { DAY, SECOND, toSeconds } from '../../runtime/clock.js';
 import type { RoleSet } from '../access/roles.js';
 import type { User } from '../accounts/users.js';
 import type { PolicyName } from '../sessions/policies.js';
@@ -13,6 +14,15 @@ export function parsePolicy(policy: wire.Policy): PolicyName | undefined {
   const name = wire.Policy[policy] as PolicyName | 'UNSPECIFIED' | undefined;
   if (name === undefined) throw invalid('policy', 'malformed', 'is unknown');
   return name === 'UNSPECIFIED' ? undefined : name;
+}
+
+const MAX_SPAN = 3653 * DAY;
+
+/** How long something is to last, in milliseconds. */
+export function parseSpan(field: string, { seconds, nanos }: Duration): number {
+  const span = Math.floor(seconds * SECOND + nanos / 1e6);
+  if (span < SECOND || span > MAX_SPAN) throw invalid(field, 'malformed', 'must be from 1 second to 10 years');
+  return span;
 }
 
 export function userMessage(user: Profile & Partial<User>, roles: RoleSet): wire.User {

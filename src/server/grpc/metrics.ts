@@ -1,6 +1,7 @@
 import { Counter, Histogram, type Registry } from 'prom-client';
 import type { ReasonName } from '../../protocol/errors.js';
 import { LATENCY_BUCKETS, type Reading, watchGauge } from '../../runtime/metrics.js';
+import { KEY_REFUSALS, type KeyRefusal } from '../access/key-check.js';
 import { PURPOSES, type Purpose } from '../credentials/one-time-codes.js';
 import { OTP_OUTCOMES, type OtpOutcome } from '../credentials/second-factors.js';
 import type { PolicyName } from '../sessions/policies.js';
@@ -20,6 +21,7 @@ const GAUGES = {
   clock_skew_seconds: "How far this machine's clock is ahead of the stores' clocks, which Hufu uses.",
   journal_queued: 'Revocations that are queued in Redis until Postgres is available.',
   roles_stale: 'Whether this server refuses requests because it cannot load a change to the roles.',
+  api_keys_expiring: 'Stored API keys that will expire within 7 days.',
   leases_in_use: 'Whether revocations respond late, because a caller may be verifying tokens from its cache.',
   polls_waiting: 'Calls of PollRevocations that wait for the next reading of the stores.',
   audit_queued: 'Audit entries that are not yet written.',
@@ -31,6 +33,7 @@ const COUNTERS = {
   batched_verifications_total: 'Tokens checked within BatchVerify, by the reason of their failure, or OK.',
   logins_total: 'Sessions opened.',
   repeated_logins_total: 'Logins by a user who had an earlier session, live or revoked, that had not yet expired.',
+  api_key_refusals_total: 'API keys that were refused, by cause. A revoked key counts as wrong.',
   codes_issued_total: 'One-time codes issued.',
   second_factor_checks_total: 'Checks of a second factor, by the kind of code that passed or the reason for failure.',
 };
@@ -43,6 +46,7 @@ export class ServerMetrics {
   readonly #logins: Counter<'policy'>;
   readonly #repeatedLogins: Counter<'policy'>;
   readonly #codes: Counter<'purpose'>;
+  readonly #keyRefusals: Counter<'cause'>;
   readonly #otps: Counter<'outcome'>;
 
   constructor(private readonly registry: Registry) {
@@ -62,8 +66,10 @@ export class ServerMetrics {
     this.#repeatedLogins = counter('repeated_logins_total', 'policy');
     this.#codes = counter('codes_issued_total', 'purpose');
     this.#otps = counter('second_factor_checks_total', 'outcome');
+    this.#keyRefusals = counter('api_key_refusals_total', 'cause');
     // Prometheus misses the first increase of a series that starts at 1.
     for (const reason of COMMON_OUTCOMES) this.#batched.inc({ reason }, 0);
+    for (const cause of KEY_REFUSALS) this.#keyRefusals.inc({ cause }, 0);
     for (const purpose of PURPOSES) this.#codes.inc({ purpose }, 0);
     for (const outcome of OTP_OUTCOMES) this.#otps.inc({ outcome }, 0);
     this.#calls.inc({ method: 'Refresh', reason: 'TOKEN_REUSED' }, 0);
@@ -93,6 +99,10 @@ export class ServerMetrics {
 
   countCode(purpose: Purpose): void {
     this.#codes.inc({ purpose });
+  }
+
+  countKeyRefusal(cause: KeyRefusal): void {
+    this.#keyRefusals.inc({ cause });
   }
 
   countOtp(outcome: OtpOutcome): void {

@@ -1,6 +1,7 @@
 import type { Server } from '@grpc/grpc-js';
 import { AccountServiceDefinition } from '../../protocol/gen/hufu/auth/v1/account.js';
 import { AdminServiceDefinition } from '../../protocol/gen/hufu/auth/v1/admin.js';
+import { ApiKeyServiceDefinition } from '../../protocol/gen/hufu/auth/v1/api_keys.js';
 import { AuthServiceDefinition } from '../../protocol/gen/hufu/auth/v1/auth.js';
 import { KeyServiceDefinition } from '../../protocol/gen/hufu/auth/v1/keys.js';
 import * as ownSessions from './account/own-sessions.js';
@@ -8,6 +9,7 @@ import * as passwords from './account/passwords.js';
 import * as profile from './account/profile.js';
 import { register } from './account/register.js';
 import * as totp from './account/totp.js';
+import * as apiKeys from './admin/api-keys.js';
 import * as audit from './admin/audit.js';
 import * as credentials from './admin/credentials.js';
 import * as roles from './admin/roles.js';
@@ -41,6 +43,7 @@ export function addServices(server: Server, dispatcher: Dispatcher): void {
     ...sessions,
     ...audit,
   });
+  dispatcher.serve(server, ApiKeyServiceDefinition, apiKeys);
   dispatcher.serve(server, KeyServiceDefinition, {
     getJwks: async (_request, call) => ({ jwks: JSON.stringify(call.core.keyring.jwks) }),
   });

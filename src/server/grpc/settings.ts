@@ -12,8 +12,8 @@ export const GRPC_SETTINGS = {
   },
   HUFU_API_KEYS: {
     about:
-      'The API keys that the server accepts, separated by commas. A caller with an API key has every permission. ' +
-      'Each key must have 32 characters or more.',
+      'API keys that have every permission, separated by commas. Each must have 32 characters or more. ' +
+      'Give your services keys with fewer permissions, from `hufu api-keys create`.',
     parse: is.list(apiKey),
     default: '',
     file: true,

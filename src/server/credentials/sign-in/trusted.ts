@@ -1,16 +1,24 @@
 import { HufuError } from '../../../protocol/errors.js';
+import type { Authority } from '../../access/authority.js';
+import type { RoleCatalog } from '../../access/role-catalog.js';
+import { requireMayServe } from '../../accounts/edit-rules.js';
 import type { User, Users } from '../../accounts/users.js';
+import { noting } from '../../audit/notes.js';
 import type { Proof } from './proof.js';
 
-export interface Vouching {
-  userId: string;
-  secondFactorChecked: boolean;
-}
-
 /** Proves an identity by the word of a back end, which has checked it in a way of its own. */
-export async function proveByTrust(users: Users, { userId, secondFactorChecked }: Vouching): Promise<Proof> {
-  async function confirm({ state }: User): Promise<void> {
-    if (state === 'deleted') throw new HufuError('USER_NOT_FOUND');
+export async function proveByTrust(
+  { users, roles }: { users: Users; roles: RoleCatalog },
+  backEnd: Authority,
+  userId: string,
+  secondFactorChecked: boolean,
+): Promise<Proof> {
+  async function confirm(user: User): Promise<void> {
+    if (user.state === 'deleted') throw new HufuError('USER_NOT_FOUND');
+    if (backEnd.everything || user.roles.length === 0) return;
+    // From Postgres, since a role that was made a moment ago would seem to hold nothing.
+    const checking = roles.refresh().then((known) => requireMayServe(backEnd, known, user));
+    await checking.catch(noting({ userId }));
   }
   const user = await users.byId(userId);
   await confirm(user);

@@ -8,6 +8,7 @@ import { listeners } from './0006-listeners.js';
 import { secondFactor } from './0007-second-factor.js';
 import { voidCodesOnGrant } from './0008-void-codes.js';
 import { listIndexes } from './0009-list-indexes.js';
+import { apiKeys } from './0010-api-keys.js';
 
 /** The schema's versions. Each must leave the release before it working, because that runs during an upgrade. */
 export const MIGRATIONS: Record<string, OnlineMigration> = {
@@ -20,4 +21,5 @@ export const MIGRATIONS: Record<string, OnlineMigration> = {
   '0007-second-factor': secondFactor,
   '0008-void-codes': voidCodesOnGrant,
   '0009-list-indexes': listIndexes,
+  '0010-api-keys': apiKeys,
 };

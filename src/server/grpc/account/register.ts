@@ -1,5 +1,6 @@
 import { HufuError } from '../../../protocol/errors.js';
 import type { RegisterRequest, RegisterResponse } from '../../../protocol/gen/hufu/auth/v1/account.js';
+import { SIGN_IN } from '../../../protocol/permissions.js';
 import { NO_AUTHORITY } from '../../access/authority.js';
 import { parseDetails } from '../../accounts/identifiers.js';
 import { requireGoodPassword } from '../../passwords/password-rules.js';
@@ -9,8 +10,13 @@ import type { Call } from '../call.js';
 
 export async function register(request: RegisterRequest, call: Call): Promise<RegisterResponse> {
   const { registrationOpen, throttle, passwords, userChanges } = call.core;
-  const isVouchedFor = vouches(call);
-  if (!registrationOpen && !isVouchedFor) throw new HufuError('PERMISSION_DENIED', 'registration is closed');
+  const isVouchedFor = await vouches(call);
+  if (!registrationOpen && !isVouchedFor) {
+    throw new HufuError(
+      'PERMISSION_DENIED',
+      `registration is closed${call.caller ? ` to callers without ${SIGN_IN}` : ''}`,
+    );
+  }
   const wanted = sessionRequest(request, call);
   const details = parseDetails(request);
   await requireGoodPassword('password', request.password);

@@ -1,7 +1,7 @@
 import { hasReason, invalid } from '../../../protocol/errors.js';
 import * as wire from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import { parseUserId } from '../../accounts/identifiers.js';
-import type { Purpose } from '../../credentials/one-time-codes.js';
+import { type Purpose, reachOfCodes } from '../../credentials/one-time-codes.js';
 import { reencrypt, secretsAfter } from '../../credentials/reencrypt.js';
 import type { Call } from '../call.js';
 import { findUser, show } from './named-user.js';
@@ -17,7 +17,7 @@ export async function issueCode(request: wire.IssueCodeRequest, call: Call): Pro
   if (!purpose)
     throw invalid('purpose', request.purpose ? 'malformed' : 'required', 'must be password reset or sign-in');
   try {
-    const { id } = await findUser(request, call);
+    const { id } = await findUser(request, call, reachOfCodes(call.actor.authority));
     Object.assign(call.audit, { userId: id, detail: purpose });
     const { user, code, expiresAt } = await call.core.codes.issue(call.actor, id, purpose);
     call.core.metrics.countCode(purpose);

@@ -1,5 +1,6 @@
 import { HufuError, invalid } from '../../../protocol/errors.js';
 import { AccountKind, type LoginRequest, type LoginResponse } from '../../../protocol/gen/hufu/auth/v1/auth.js';
+import { SIGN_IN } from '../../../protocol/permissions.js';
 import { parseUserId } from '../../accounts/identifiers.js';
 import { parseAccount, parseSecret } from '../../credentials/sign-in/first-factor.js';
 import type { Proof } from '../../credentials/sign-in/proof.js';
@@ -20,6 +21,11 @@ const ACCOUNT_KINDS = {
 } as const;
 
 export async function login(request: LoginRequest, call: Call): Promise<LoginResponse> {
+  if (request.trustedUserId && !(await vouches(call))) {
+    throw call.caller
+      ? new HufuError('PERMISSION_DENIED', `trusted_user_id needs ${SIGN_IN}`)
+      : new HufuError('CREDENTIALS_INVALID', `trusted_user_id needs an API key with ${SIGN_IN}`);
+  }
   const wanted = sessionRequest(request, call);
   const prove = request.trustedUserId ? byTrust(request, call) : bySecret(request, call);
   const otp = parseCode('otp', request.otp);
@@ -59,12 +65,11 @@ export async function signIn(proof: Proof, otp: string, wanted: SessionRequest, 
 // Each of these checks its fields at once, and returns the work that is left: a malformed request counts as no guess.
 
 function byTrust(request: LoginRequest, call: Call): () => Promise<Proof> {
-  if (!vouches(call)) throw new HufuError('CREDENTIALS_INVALID', 'trusted_user_id needs the API key');
   if (request.account || request.password || request.code) {
     throw invalid('trusted_user_id', 'malformed', 'excludes account, password and code');
   }
   const userId = parseUserId('trusted_user_id', request.trustedUserId);
-  return () => proveByTrust(call.core.users, { userId, secondFactorChecked: request.secondFactorChecked });
+  return () => proveByTrust(call.core, call.actor.authority, userId, request.secondFactorChecked);
 }
 
 function bySecret(request: LoginRequest, call: Call): () => Promise<Proof> {

@@ -1548,7 +1548,7 @@ export const EndOwnSessionResponse: MessageFns<EndOwnSessionResponse> = {
  * Lets users manage their own account.
  *
  * Except for Register and ResetPassword, each RPC acts as the user of the bearer token, and can fail as
- * AuthService.Verify does. The API key is not a user, so a back end with the key uses AdminService instead.
+ * AuthService.Verify does. An API key is not a user, so a back end with a key uses AdminService instead.
  *
  * Some requests have both a password field and a code field. The code is a sign-in code, and is only for a user who has
  * no password. A password, a code and an otp are checked, rate-limited and used up as in AuthService.Login, with the
@@ -1563,8 +1563,9 @@ export const AccountServiceDefinition = {
     /**
      * Creates a user without roles, and signs the user in.
      *
-     * Anyone may call it while HUFU_REGISTRATION is open. With the API key it always works. Fails with PERMISSION_DENIED,
-     * ALREADY_EXISTS, DEVICE_REQUIRED or RATE_LIMITED. A retry after a success gets ALREADY_EXISTS.
+     * Anyone may call it while HUFU_REGISTRATION is open. It always works for a caller who may send
+     * LoginRequest.trusted_user_id. Fails with PERMISSION_DENIED, ALREADY_EXISTS, DEVICE_REQUIRED or RATE_LIMITED. A retry
+     * after a success gets ALREADY_EXISTS.
      */
     register: {
       name: "Register",

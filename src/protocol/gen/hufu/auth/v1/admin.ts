@@ -421,7 +421,8 @@ export interface AuditEntry {
   /**
    * login, refresh, replay, logout, force_logout, register, password_change, password_reset, code_issue, totp_enroll,
    * totp_confirm, totp_remove, recovery_codes_replace, second_factor_reset, secrets_reencrypt, user_create, user_update,
-   * user_delete, user_restore, user_import, user_export, password_compare, role_create, role_update or role_delete.
+   * user_delete, user_restore, user_import, user_export, password_compare, role_create, role_update, role_delete,
+   * api_key_create or api_key_revoke.
    */
   kind: string;
   /** success or failure. */
@@ -430,7 +431,7 @@ export interface AuditEntry {
   reason: string;
   /** The user whom the entry is about, if known. */
   userId: string;
-  /** Whose credential was used: "user:<id>", "api-key:<its position in HUFU_API_KEYS>", or empty. */
+  /** Whose credential was used: "user:<id>", "api-key:<name>", "api-key:<its position in HUFU_API_KEYS>", or empty. */
   actor: string;
   sessionId: string;
   ip: string;
@@ -4098,8 +4099,8 @@ export const AuditEntry: MessageFns<AuditEntry> = {
 /**
  * Manages users, roles and sessions, and reads the audit log.
  *
- * Each RPC names the permission that it needs. The API key and super_admin have every permission. A call without a
- * credential fails with CREDENTIALS_INVALID.
+ * Each RPC names the permission that it needs. The keys in HUFU_API_KEYS and super_admin have every permission. A call
+ * without a credential fails with CREDENTIALS_INVALID.
  *
  * A caller cannot grant a permission or a protected role that the caller does not have. Nor can the caller change a
  * user or role that has such a permission or role. These calls fail with PERMISSION_DENIED.
@@ -4189,7 +4190,8 @@ export const AdminServiceDefinition = {
      * invalidated when the password, e-mail address or phone number changes, when the user is disabled or deleted, when the
      * user is granted a role, and when one of the user's roles gains a permission or becomes protected.
      *
-     * Needs "users:write", the same permission as for setting the user's password. Fails with USER_NOT_FOUND,
+     * Needs "hufu:issue-codes", which reaches the users whom AuthService.ForceLogout reaches. "users:write" will also do,
+     * for a user whose password the caller could set. Fails with PERMISSION_DENIED, USER_NOT_FOUND,
      * USER_DISABLED or RATE_LIMITED. The limit for each user and purpose is one code per minute, and ten in 24 hours. Do
      * not show these failures to the person who asked for the code, because they reveal whether the account exists.
      */
@@ -4218,7 +4220,7 @@ export const AdminServiceDefinition = {
     /**
      * Encrypts one page of TOTP secrets again, with this server's HUFU_ENCRYPTION_KEY. Logins keep working meanwhile.
      *
-     * Needs the API key or super_admin. Fails with FAILED_PRECONDITION if HUFU_ENCRYPTION_KEY is not set. Safe to retry.
+     * Needs a key of HUFU_API_KEYS, or super_admin. Fails with FAILED_PRECONDITION if HUFU_ENCRYPTION_KEY is not set. Safe to retry.
      */
     reencryptSecrets: {
       name: "ReencryptSecrets",
@@ -4256,7 +4258,7 @@ export const AdminServiceDefinition = {
      * the same as in ListUsers. An audit entry is written for each page before the page is sent. The pages are not a
      * snapshot, so users can change between two pages.
      *
-     * Needs the API key or super_admin. Safe to retry.
+     * Needs a key of HUFU_API_KEYS, or super_admin. Safe to retry.
      */
     exportUsers: {
       name: "ExportUsers",

@@ -2347,7 +2347,7 @@ export const GetCallerResponse: MessageFns<GetCallerResponse> = {
  *
  * All services read this metadata:
  *
- *   x-api-key                  one of HUFU_API_KEYS; it has every permission
+ *   x-api-key                  a key from ApiKeyService, or one of HUFU_API_KEYS, which have every permission
  *   authorization              "Bearer <access token>"; the call acts as that user
  *   x-fingerprint, x-platform  the device, if the bearer token has POLICY_DEVICE
  *   x-client-ip, x-user-agent  the end user's address and user agent, as in Device
@@ -2366,8 +2366,10 @@ export const AuthServiceDefinition = {
     /**
      * Opens a session. In the same atomic step, it revokes the sessions that its policy replaces.
      *
-     * Anyone may call it, but trusted_user_id needs the API key. It fails with:
+     * Anyone may call it. trusted_user_id needs "hufu:sign-in", and reaches the users whom ForceLogout reaches. A bearer
+     * token must have that permission from a role other than super_admin. The call fails with:
      *
+     *   PERMISSION_DENIED    only for trusted_user_id
      *   CREDENTIALS_INVALID  for an unknown account, a wrong password or a wrong code, without telling which
      *   USER_DISABLED        only after the credentials were accepted
      *   USER_NOT_FOUND       only for trusted_user_id
@@ -2427,8 +2429,8 @@ export const AuthServiceDefinition = {
     /**
      * Revokes a user's sessions, whatever their policy. Once the call has returned, their tokens fail on every replica.
      *
-     * Needs "sessions:revoke", and every administrative permission that the user has. Fails with USER_NOT_FOUND if no
-     * user ever had the id. It succeeds for a user who has no sessions. Safe to retry.
+     * Needs "sessions:revoke", and every administrative permission and protected role that the user has. Fails with
+     * USER_NOT_FOUND if no user ever had the id. It succeeds for a user who has no sessions. Safe to retry.
      */
     forceLogout: {
       name: "ForceLogout",

@@ -39,7 +39,7 @@ export enum Reason {
   /**
    * CREDENTIALS_INVALID - Status: UNAUTHENTICATED, HTTP 401.
    * Meaning: The account is unknown, the password is wrong, or the one-time code is wrong, expired or already used. An
-   * API key that is wrong or missing also gives this reason.
+   * API key that is wrong, expired, revoked or missing also gives this reason.
    * Client: Ask the user to type the credentials again, or fix the API key. Do not refresh the token.
    */
   CREDENTIALS_INVALID = 2,
@@ -57,8 +57,8 @@ export enum Reason {
   USER_DISABLED = 4,
   /**
    * ALREADY_EXISTS - Status: ALREADY_EXISTS, HTTP 409.
-   * Meaning: A user name, e-mail address, phone number, user id or role key is taken. Or the user already has a second
-   * factor.
+   * Meaning: A user name, e-mail address, phone number, user id, role key or API key's name is taken. Or the user
+   * already has a second factor.
    * Client: Choose another value. After a retry, check whether the first attempt succeeded.
    */
   ALREADY_EXISTS = 5,
@@ -148,7 +148,7 @@ export enum Reason {
   INTERNAL = 18,
   /**
    * NOT_FOUND - Status: NOT_FOUND, HTTP 404.
-   * Meaning: The role, permission, session, second factor or REST route does not exist.
+   * Meaning: The role, permission, API key, session, second factor or REST route does not exist.
    * Client: Check the key, id or path. After a retried deletion, the first attempt may have succeeded.
    */
   NOT_FOUND = 19,
@@ -240,8 +240,8 @@ export interface Role {
   name: string;
   permissions: Permission[];
   /**
-   * Only users who have a protected role, super_admin and the API key may grant or change that role. Only they may
-   * change or sign out a user who has it.
+   * Only users who have a protected role, super_admin and the keys in HUFU_API_KEYS may grant or change that role. Only
+   * they may change or sign out a user who has it.
    */
   protected: boolean;
 }
