@@ -7,6 +7,7 @@ import {
   LogoutScope,
   type RefreshRequest,
 } from '../protocol/gen/hufu/auth/v1/auth.js';
+import { EventServiceDefinition } from '../protocol/gen/hufu/auth/v1/events.js';
 import { KeyServiceDefinition } from '../protocol/gen/hufu/auth/v1/keys.js';
 import { Policy } from '../protocol/gen/hufu/auth/v1/types.js';
 import { rpcOf } from '../protocol/rpcs.js';
@@ -54,6 +55,7 @@ export interface HufuClient extends Omit<Methods<typeof AuthServiceDefinition>, 
   account: Methods<typeof AccountServiceDefinition>;
   admin: Methods<typeof AdminServiceDefinition>;
   apiKeys: Methods<typeof ApiKeyServiceDefinition>;
+  events: Methods<typeof EventServiceDefinition>;
   keys: Methods<typeof KeyServiceDefinition>;
   /** Whether a server can be reached within `timeout` milliseconds. */
   isReady(timeout?: number): Promise<boolean>;
@@ -122,6 +124,7 @@ export function clientOn(
     account: bind(AccountServiceDefinition),
     admin: bind(AdminServiceDefinition),
     apiKeys: bind(ApiKeyServiceDefinition),
+    events: bind(EventServiceDefinition),
     keys: bind(KeyServiceDefinition),
     isReady: (wait = 1000) => channel.isReady(wait),
     close() {

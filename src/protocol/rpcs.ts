@@ -3,6 +3,7 @@ import { AccountServiceDefinition } from './gen/hufu/auth/v1/account.js';
 import { AdminServiceDefinition } from './gen/hufu/auth/v1/admin.js';
 import { ApiKeyServiceDefinition } from './gen/hufu/auth/v1/api_keys.js';
 import { AuthServiceDefinition } from './gen/hufu/auth/v1/auth.js';
+import { EventServiceDefinition } from './gen/hufu/auth/v1/events.js';
 import { KeyServiceDefinition } from './gen/hufu/auth/v1/keys.js';
 import { KB, MB } from './limits.js';
 import type { AdminPermission } from './permissions.js';
@@ -13,6 +14,7 @@ export const SERVICES = [
   AdminServiceDefinition,
   KeyServiceDefinition,
   ApiKeyServiceDefinition,
+  EventServiceDefinition,
 ];
 
 /** What the server, the gateway and the client must know of an RPC, beyond its messages. */
@@ -107,6 +109,7 @@ export const RPCS: Record<NamesOf<(typeof SERVICES)[number]>, Rpc> = {
   CreateApiKey: { needs: 'hufu:manage-keys', audit: 'api_key_create', commits: true },
   ListApiKeys: { needs: 'hufu:manage-keys' },
   RevokeApiKey: { needs: 'hufu:manage-keys', audit: 'api_key_revoke', commits: true },
+  ListEvents: { needs: 'hufu:read-events' },
 };
 
 export const rpcOf = ({ name }: { name: string }): Rpc => RPCS[name as keyof typeof RPCS];

@@ -5,6 +5,7 @@ import { ACCOUNT_SETTINGS } from './accounts/settings.js';
 import { AUDIT_SETTINGS } from './audit/settings.js';
 import { CREDENTIAL_SETTINGS } from './credentials/settings.js';
 import { DATABASE_SETTINGS } from './database/settings.js';
+import { EVENT_SETTINGS } from './events/settings.js';
 import { GRPC_SETTINGS } from './grpc/settings.js';
 import { REDIS_SETTINGS, usesRedis } from './redis/settings.js';
 import { SESSION_SETTINGS } from './sessions/settings.js';
@@ -25,7 +26,7 @@ export const SERVER_SECTIONS = {
   stores: { ...DATABASE_SETTINGS, ...REDIS_SETTINGS, ...START_SETTINGS },
   'keys and claims': TOKEN_SETTINGS,
   sessions: SESSION_SETTINGS,
-  accounts: { ...ACCOUNT_SETTINGS, ...CREDENTIAL_SETTINGS, ...AUDIT_SETTINGS },
+  accounts: { ...ACCOUNT_SETTINGS, ...CREDENTIAL_SETTINGS, ...AUDIT_SETTINGS, ...EVENT_SETTINGS },
   gRPC: GRPC_SETTINGS,
 };
 

@@ -14,6 +14,7 @@ import type { Database } from './database/database.js';
 import { requireSchema } from './database/migrate.js';
 import { connectPostgres } from './database/postgres.js';
 import { pruneDatabase } from './database/prune.js';
+import { pruneEvents } from './events/prune.js';
 import type { Core } from './grpc/core.js';
 import { startGrpcServer } from './grpc/server.js';
 import type { ServerSettings } from './settings.js';
@@ -75,7 +76,10 @@ export function startServer(options: ServerOptions): Promise<RunningServer> {
     const retention = { audit: settings.HUFU_AUDIT_RETENTION, sessionMaxAge: settings.HUFU_SESSION_MAX_AGE };
     // Nothing is deleted unless this machine and the stores both say that its time has come.
     const pruningClock = options.clock ?? (() => Math.min(Date.now(), storeClock.now()));
-    const prune = (signal?: AbortSignal) => pruneDatabase(database.bulk, retention, pruningClock(), signal);
+    const prune = async (signal?: AbortSignal) => {
+      await pruneDatabase(database.bulk, retention, pruningClock(), signal);
+      await pruneEvents(database.bulk, settings.HUFU_EVENT_RETENTION, pruningClock(), signal);
+    };
     startHousekeeping(core, stores, prune, resources);
 
     const grpc = await startGrpcServer(core, settings);

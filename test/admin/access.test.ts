@@ -78,6 +78,7 @@ const EXPECTED = {
   'AdminService/CountSessions': ['sessions:list'],
   'AdminService/EndSessions': ['sessions:revoke', async () => ({ filter: await aboutSomeone() })],
   'AdminService/ListAuditEntries': ['audit:list'],
+  'EventService/ListEvents': ['hufu:read-events'],
 };
 
 const RPCS = SERVICES.flatMap((service) =>
@@ -135,7 +136,12 @@ describe('who may call', () => {
   it.each(RPCS)('$rpc admits those it should, and nobody else', async ({ rpc, service, method }) => {
     const [who, request = () => ({})] = EXPECTED[rpc];
     const { client } = hufu;
-    const methods = { AccountService: client.account, AdminService: client.admin, KeyService: client.keys };
+    const methods = {
+      AccountService: client.account,
+      AdminService: client.admin,
+      EventService: client.events,
+      KeyService: client.keys,
+    };
     const send = (methods[service.name] ?? client)[method];
     const seen = {};
     for (const [name, caller] of Object.entries({ ...callers, ...holders[who] })) {

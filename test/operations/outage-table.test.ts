@@ -39,7 +39,7 @@ const OUTAGES = {
 };
 
 /** A good call of each RPC. Each gets a signed-in user and a role of its own. */
-const callsOf = ({ client, root: { admin, ...root } }) => ({
+const callsOf = ({ client, root: { admin, events, ...root } }) => ({
   Verify: ({ token }) => client.verify({ token }),
   async BatchVerify({ token }) {
     const [result] = (await client.batchVerify({ requests: [{ token }] })).results;
@@ -83,6 +83,7 @@ const callsOf = ({ client, root: { admin, ...root } }) => ({
   CountSessions: () => admin.countSessions(),
   EndSessions: ({ userId }) => admin.endSessions({ filter: { userId } }),
   ListAuditEntries: () => admin.listAuditEntries(),
+  ListEvents: () => events.listEvents(),
 });
 
 async function prepare(hufu, rpc) {

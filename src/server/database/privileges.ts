@@ -24,7 +24,9 @@ const NEEDED = {
   one_time_codes: ALL,
   second_factors: ALL,
   api_keys: ALL,
-} satisfies Record<keyof Tables | 'hufu_migrations' | 'replaced_primaries', string[]>;
+  events: ALL,
+  pending_events: ALL,
+} satisfies Record<keyof Tables | 'hufu_migrations' | 'replaced_primaries' | 'pending_events', string[]>;
 
 /** A server starts without most of these, and then fails at the first request that needs one. */
 export async function requirePrivileges(db: Sql): Promise<void> {

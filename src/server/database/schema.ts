@@ -42,8 +42,8 @@ export interface Tables {
     expires_at: Date | null;
     last_used_at: Date | null;
   };
-  /** One row each: `roles` rises with every change of a role or an API key, `journal` is the last entry's number. */
-  counters: { name: 'roles' | 'journal'; value: BigInteger };
+  /** `roles` rises with every change of a role or an API key; `journal` and `events` are the last numbers used. */
+  counters: { name: 'roles' | 'journal' | 'events'; value: BigInteger };
   /** One row: the highest id that Redis knew of, and the Postgres process for which it was last asked. */
   reserved_ids: { highest: BigInteger; checked_on: string };
   session_records: { user_id: string; fields: Json<Record<string, string>>; expires_at: Date };
@@ -70,6 +70,15 @@ export interface Tables {
     recovery_digests: string[];
     failures: Generated<number>;
     failures_until: Generated<Date>;
+  };
+  /** Written by triggers. A row holds one event for each of its users, numbered up to `last`. */
+  events: {
+    last: BigInteger;
+    stamp: string;
+    at: Date;
+    type: 'user.created' | 'user.updated' | 'user.deleted';
+    changed_fields: string[];
+    user_ids: string[];
   };
   throttles: { key: string; count: number; expires_at: Date };
   audit_log: {

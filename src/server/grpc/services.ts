@@ -3,6 +3,7 @@ import { AccountServiceDefinition } from '../../protocol/gen/hufu/auth/v1/accoun
 import { AdminServiceDefinition } from '../../protocol/gen/hufu/auth/v1/admin.js';
 import { ApiKeyServiceDefinition } from '../../protocol/gen/hufu/auth/v1/api_keys.js';
 import { AuthServiceDefinition } from '../../protocol/gen/hufu/auth/v1/auth.js';
+import { EventServiceDefinition } from '../../protocol/gen/hufu/auth/v1/events.js';
 import { KeyServiceDefinition } from '../../protocol/gen/hufu/auth/v1/keys.js';
 import * as ownSessions from './account/own-sessions.js';
 import * as passwords from './account/passwords.js';
@@ -22,6 +23,7 @@ import { forceLogout, logout } from './auth/logout.js';
 import { refresh } from './auth/refresh.js';
 import { batchVerify, verify } from './auth/verify.js';
 import type { Dispatcher } from './dispatch.js';
+import { listEvents } from './events.js';
 
 export function addServices(server: Server, dispatcher: Dispatcher): void {
   dispatcher.serve(server, AuthServiceDefinition, {
@@ -44,6 +46,7 @@ export function addServices(server: Server, dispatcher: Dispatcher): void {
     ...audit,
   });
   dispatcher.serve(server, ApiKeyServiceDefinition, apiKeys);
+  dispatcher.serve(server, EventServiceDefinition, { listEvents });
   dispatcher.serve(server, KeyServiceDefinition, {
     getJwks: async (_request, call) => ({ jwks: JSON.stringify(call.core.keyring.jwks) }),
   });

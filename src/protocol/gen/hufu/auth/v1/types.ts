@@ -155,7 +155,8 @@ export enum Reason {
   /**
    * FAILED_PRECONDITION - Status: FAILED_PRECONDITION, HTTP 409.
    * Meaning: The call would remove the last `super_admin`, change the built-in role, or delete a role that a user still
-   * has. Or the call needs `HUFU_ENCRYPTION_KEY`, which is not set.
+   * has. Or the call needs `HUFU_ENCRYPTION_KEY`, which is not set. Or a cursor of `ListEvents` has expired, or
+   * Postgres has lost its events.
    * Client: Fix the cause that the message names, and then retry.
    */
   FAILED_PRECONDITION = 20,
