@@ -6,6 +6,7 @@ import * as field from '../fields.js';
 import { firstRecognised } from '../newest-token.js';
 import { readRefreshCookies, requireCookieOrigin, writeRefreshCookie } from '../refresh-cookie.js';
 import { example } from './examples.js';
+import { explainDeniedKey } from './key-refusal.js';
 
 // What the pair and the strict pair share, so that an option of one is an option of the other.
 
@@ -48,7 +49,9 @@ export function registerUser(exchange: Exchange, body: z.output<typeof registrat
   const names = { username: body.userName || body.username || body.account, nickname: body.nickName || body.nickname };
   const request = { ...names, email, phone, password, rememberMe, policy, device: exchange.device };
   return issuePair(exchange, body.cookie, async () =>
-    exchange.hufu.account.register(request, await exchange.whileConnected(exchange.withKey)),
+    exchange.hufu.account
+      .register(request, await exchange.whileConnected(exchange.withKey))
+      .catch(explainDeniedKey(exchange)),
   );
 }
 

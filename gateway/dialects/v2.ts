@@ -1,15 +1,15 @@
 import { z } from 'zod';
 import { AccountKind, Policy, type Tokens } from '../../src/client/index.js';
 import { statusName } from '../../src/client/refusal.js';
-import type { HufuError } from '../../src/protocol/errors.js';
 import { hasReason, type ReasonName } from '../../src/protocol/errors.js';
 import { displayId } from '../../src/protocol/limits.js';
 import { fieldSchema, Refusal, reasonSchema } from '../failure.js';
 import * as field from '../fields.js';
-import { SIGNED_IN, SIGNED_OUT, type Text, text } from '../messages.js';
+import { SIGNED_IN, SIGNED_OUT, text } from '../messages.js';
 import { type Dialect, route, transportStatus } from '../route.js';
 import { DEMO, example } from './examples.js';
 import { idleRememberMe, refuseCookie, refuseOptions, warnOfRememberMe } from './foreign-options.js';
+import { explainDeniedKey } from './key-refusal.js';
 import { signIn } from './sign-in.js';
 
 const DEVICE_HEADERS = ['X-Fingerprint', 'X-Platform'] as const;
@@ -60,8 +60,8 @@ const login = route({
     const who = password ? { account: userId, accountKind: AccountKind.ID, password } : { trustedUserId: userId };
     const request = { ...who, otp, secondFactorChecked, policy: Policy.DEVICE };
     const { tokens } = await signIn(exchange, request, exchange.withKey).catch((error) => {
-      const isAboutKey = !password && hasReason(error, 'CREDENTIALS_INVALID', 'PERMISSION_DENIED');
-      throw isAboutKey ? new Refusal(error.reason, { text: keyText(error) }) : error;
+      if (password || !hasReason(error, 'CREDENTIALS_INVALID')) return explainDeniedKey(exchange)(error);
+      throw new Refusal(error.reason, { text: text('X-Api-Key 无效', 'The X-Api-Key is wrong') });
     });
     const data = {
       ...accessData(tokens),
@@ -71,11 +71,6 @@ const login = route({
     return { code: 200 as const, msg: exchange.say(SIGNED_IN), data };
   },
 });
-
-function keyText({ reason, message }: HufuError): Text {
-  if (reason === 'CREDENTIALS_INVALID') return text('X-Api-Key 无效', 'The X-Api-Key is wrong');
-  return text(`X-Api-Key 权限不足：${message}`, `The X-Api-Key may not do this: ${message}`);
-}
 
 const refresh = route({
   methods: ['post'],
@@ -139,7 +134,9 @@ const forceLogout = route({
   },
   async handle(exchange, { target_user_id: userId, platform: asked }) {
     const credentials = { ...exchange.asUser, ...exchange.withKey };
-    const { endedCount, platform } = await exchange.hufu.forceLogout({ userId, platform: asked }, credentials);
+    const { endedCount, platform } = await exchange.hufu
+      .forceLogout({ userId, platform: asked }, credentials)
+      .catch(explainDeniedKey(exchange));
     const message = platform
       ? text(
           `用户 ${userId} 在 ${platform} 平台的Token已失效`,

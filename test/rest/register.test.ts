@@ -1,6 +1,7 @@
 import { parseSetCookie } from 'cookie';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { Policy } from '../../src/client/index.js';
+import { createKey } from '../support/api-keys.js';
 import { API_KEY, PASSWORD as password } from '../support/credentials.js';
 import { useHufu } from '../support/hufu.js';
 
@@ -54,6 +55,9 @@ describe('a registration in the pair dialect', () => {
     const send = (headers) => closed.http.post(PATH, { userName: 'invited', password }, headers);
     expect((await send()).body).toMatchObject({ code: 403, message: '注册已关闭' });
     expect((await send({ 'X-Api-Key': API_KEY })).status).toBe(201);
+    const { key } = await createKey(closed, 'users:write');
+    const message = expect.stringContaining('hufu:sign-in');
+    expect((await send({ 'X-Api-Key': key })).body).toMatchObject({ code: 403, message });
   });
 });
 
