@@ -175,7 +175,13 @@ const NESTED = [
   ],
 ];
 
-const GROUPS = { AccountService: 'account', AdminService: 'admin', EventService: 'events', KeyService: 'keys' };
+const GROUPS = {
+  AccountService: 'account',
+  AdminService: 'admin',
+  EventService: 'events',
+  KeyService: 'keys',
+  ApiKeyService: 'apiKeys',
+};
 const RPCS = SERVICES.flatMap((service) =>
   Object.entries(service.methods).map(([name, method]) => [name, GROUPS[service.name], method]),
 );

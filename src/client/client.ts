@@ -1,5 +1,5 @@
 import { AccountServiceDefinition } from '../protocol/gen/hufu/auth/v1/account.js';
-import { AdminServiceDefinition } from '../protocol/gen/hufu/auth/v1/admin.js';
+import { AdminServiceDefinition, type UpdateUserRequest } from '../protocol/gen/hufu/auth/v1/admin.js';
 import { ApiKeyServiceDefinition } from '../protocol/gen/hufu/auth/v1/api_keys.js';
 import {
   AuthServiceDefinition,
@@ -106,7 +106,7 @@ export function clientOn(
         const request = method.requestType.fromPartial(partial as never);
         refuseDropped(partial, request);
         checkCallOptions(options);
-        const response = await send(request, options);
+        const response = await send(failingClosed(request), options);
         noteLists(response);
         return response;
       };
@@ -132,6 +132,12 @@ export function clientOn(
       channel.close();
     },
   };
+}
+
+/** A revision names its user. Without the id, a server that would ignore the revision refuses the update. */
+function failingClosed(request: unknown): unknown {
+  const { userId, expectedRevision } = request as Partial<UpdateUserRequest>;
+  return expectedRevision?.startsWith(`${userId}@`) ? { ...(request as object), userId: '' } : request;
 }
 
 const REPEATABLE_POLICIES = [Policy.SLIDING, Policy.DEVICE, Policy.PAIR];

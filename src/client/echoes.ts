@@ -46,6 +46,9 @@ function isAsReceived(owner: string, list: unknown): boolean {
 
 const fieldsOf = (type: { create(): object }) => Object.keys(type.create());
 
+/** A message that an earlier release gave to a program is whole without these. */
+const LATER_FIELDS = ['suspension', 'revision'];
+
 /** Each message, and which of its fields a request would lose. */
 const MESSAGES: [fields: string[], loses: (given: Fields, request: Fields) => Fields][] = [
   [
@@ -72,6 +75,8 @@ const MESSAGES: [fields: string[], loses: (given: Fields, request: Fields) => Fi
 export function isEchoed(given: Fields, name: string, request: Fields): boolean {
   return MESSAGES.some(
     ([fields, loses]) =>
-      fields.includes(name) && fields.every((field) => field in given) && !loses(given, request)[name],
+      fields.includes(name) &&
+      fields.every((field) => field in given || LATER_FIELDS.includes(field)) &&
+      !loses(given, request)[name],
   );
 }

@@ -1,5 +1,5 @@
 export { HufuError, type ReasonName, type Violation } from '../protocol/errors.js';
-export { type AuditEntry, CodePurpose } from '../protocol/gen/hufu/auth/v1/admin.js';
+export { type AuditEntry, CodePurpose, type RateLimit } from '../protocol/gen/hufu/auth/v1/admin.js';
 export type { ApiKey } from '../protocol/gen/hufu/auth/v1/api_keys.js';
 export { AccountKind, type Claims, LogoutScope, type Principal } from '../protocol/gen/hufu/auth/v1/auth.js';
 export {
@@ -8,6 +8,7 @@ export {
   Policy,
   type Role,
   type Session,
+  type Suspension,
   type Tokens,
   type User,
 } from '../protocol/gen/hufu/auth/v1/types.js';

@@ -87,6 +87,10 @@ export const RPCS: Record<NamesOf<(typeof SERVICES)[number]>, Rpc> = {
   ListUsers: { needs: 'users:list' },
   UpdateUser: { needs: 'users:write', audit: 'user_update', commits: true, revokes: true },
   DeleteUser: { needs: 'users:write', audit: 'user_delete', commits: true, revokes: true },
+  SuspendUser: { needs: 'hufu:suspend', audit: 'user_suspend', commits: true, revokes: true },
+  UnsuspendUser: { needs: 'hufu:suspend', audit: 'user_unsuspend', commits: true },
+  UnlockUser: { needs: 'hufu:suspend', audit: 'user_unlock', commits: true },
+  ListRateLimits: { needs: 'users:list' },
   IssueCode: { needs: 'hufu:issue-codes', or: 'users:write', audit: 'code_issue', commits: true },
   ResetSecondFactor: {
     needs: 'users:write',

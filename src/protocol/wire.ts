@@ -43,10 +43,10 @@ export function defineMethod<Request, Response>(
   };
 }
 
-/** Metadata must be ASCII, so other text travels as UTF-8 under the key plus `-bin`. */
+/** Metadata must be ASCII, and HTTP/2 drops it if spaces surround it. Other text travels as UTF-8 under the key plus `-bin`. */
 export function setText(metadata: Metadata, key: string, value: string | undefined): void {
   if (!value) return;
-  if (/^[ -~]+$/.test(value) && !value.includes(',')) metadata.set(key, value);
+  if (/^[ -~]+$/.test(value) && !value.includes(',') && value === value.trim()) metadata.set(key, value);
   else metadata.set(`${key}-bin`, Buffer.from(value));
 }
 

@@ -8,6 +8,7 @@ import { KeyChanges } from './access/key-changes.js';
 import { KeyCheck } from './access/key-check.js';
 import { RoleCatalog } from './access/role-catalog.js';
 import { RoleChanges } from './access/role-changes.js';
+import { Suspensions } from './accounts/suspensions.js';
 import { UserChanges } from './accounts/user-changes.js';
 import { Users } from './accounts/users.js';
 import { AuditQueue } from './audit/queue.js';
@@ -79,11 +80,13 @@ export async function assemble(parts: Parts): Promise<{ core: Core; stores: Live
   };
   const feed = new RevocationFeed(feedSources, timing);
   const userChanges = new UserChanges(db, roles, sessions, lostChanges, guardIds, clock, naming);
+  const suspensions = new Suspensions({ db, users, userChanges, clock, countRunOut: () => metrics.countRunOut() });
   const credentials = assembleCredentials(settings, {
     db,
     clock,
     users,
     userChanges,
+    suspensions,
     lostChanges,
     roles,
     sessions,
@@ -117,6 +120,7 @@ export async function assemble(parts: Parts): Promise<{ core: Core; stores: Live
     naming,
     guardIds,
     userChanges,
+    suspensions,
     roles,
     roleChanges: new RoleChanges(db, roles, clock),
     keyCheck: new KeyCheck({

@@ -104,11 +104,12 @@ export function startServer(options: ServerOptions): Promise<RunningServer> {
 }
 
 function startHousekeeping(core: Core, stores: LiveStores, prune: RunningServer['prune'], resources: Resources): void {
-  const { logger, audit, roles, keyCheck } = core;
+  const { logger, audit, roles, keyCheck, suspensions } = core;
   const tasks = [
     repeat('writing the audit log', 200, logger, () => audit.flush()),
     ...followRoles(roles, stores.redis, logger),
     repeat('noting the use of API keys', 4 * SECOND, logger, () => keyCheck.saveUses()),
+    repeat('ending suspensions', SECOND, logger, (signal) => suspensions.sweep(signal)),
     repeat('pruning', MINUTE, logger, prune),
   ];
   resources.defer(async () => {

@@ -45,6 +45,39 @@ describe('hufu users', () => {
     expect((await json('audit list --user 700 --limit 1')).entries).toMatchObject([{ kind: 'user_delete' }]);
   });
 
+  it('suspends and unlocks a user with a key that can do nothing else', async () => {
+    const made = await run('api-keys create desk --permission hufu:suspend,hufu:issue-codes --expires 90d');
+    expect(made).toMatchObject({
+      stdout: expect.stringMatching(/^hufu_\w+\n$/),
+      stderr: expect.stringMatching('not shown again'),
+    });
+    const desk = { env: { HUFU_API_KEY: made.stdout.trim() } };
+    const { id, account, revision } = await createPerson(hufu);
+    await output(`users issue-code ${account} --purpose sign-in`, desk);
+    expect(await output(`users suspend ${account} --for 7d --reason 刷单`, desk)).toMatch(
+      `Suspended ${account} (id ${id}) until 2`,
+    );
+    expect(await output(`users show ${account}`)).toMatch(
+      /^State +suspended\nSuspended +until .+\nReason +刷单\nRate limited +codes a minute, until /m,
+    );
+    expect((await json(`users unlock ${account}`, desk)).cleared).toMatchObject([{ name: 'codes a minute' }]);
+    expect(await output(`users unsuspend ${id}`, desk)).toBe(`${id} (id ${id}) is not suspended.\n`);
+    expect(await run(`users show ${account}`, desk)).toEqual(failure('this needs users:list (PERMISSION_DENIED)'));
+    expect((await run(`users suspend ${account} --for 7`)).stderr).toMatch('Give a duration such as');
+    expect(await run(`users update ${account} --nickname Late --if-revision ${revision}`)).toEqual(
+      failure('the user has changed since this revision; read them again (FAILED_PRECONDITION)'),
+    );
+
+    expect(await output('api-keys list')).toMatch(
+      /^desk +hufu:suspend,hufu:issue-codes +2\S+ +api-key:1 +2\S+ +2\S+$/m,
+    );
+    expect(await output('api-keys revoke desk')).toBe('Revoked desk.\n');
+    expect(await json('api-keys create desk --permission users:list')).toMatchObject({
+      name: 'desk',
+      key: expect.stringMatching(/^hufu_/),
+    });
+  });
+
   it('helps a user who has forgotten their password and lost their phone', async () => {
     const { id, account } = await createEnrolled(hufu);
     expect(await output(`users show ${account}`)).toMatch(/^Second factor +on$/m);

@@ -4,6 +4,7 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { migratePostgres } from '../../src/cli/migrate.js';
 import { createClient } from '../../src/client/index.js';
 import { closeDatabase } from '../operations/close-database.js';
+import { createKey } from '../support/api-keys.js';
 import { outcome, startHufu, untilTheEnd } from '../support/hufu.js';
 import { opsOf, scrape } from '../support/metrics.js';
 import { createHolder, createPerson } from '../support/people.js';
@@ -66,6 +67,26 @@ describe.skipIf(lacks('postgres', 'redis'))('a server that is cut off from Postg
     cutOff.relay.heal();
     await answers(cutOff, admin, 'sessions:revoke', 'PERMISSION_DENIED');
     expect(await health()).toEqual([200, 0]);
+  });
+
+  it.each([
+    ['redis', 'OK'],
+    ['postgres', 'UNAVAILABLE'],
+  ])('does not accept a revoked API key, on the %s store', async (store, meanwhile) => {
+    const hufu = await untilTheEnd(startHufu({ store, demoUsers: false }));
+    const key = await createKey(hufu, 'sessions:list');
+    const [cutOff, connected] = [await relayedReplica(hufu), await untilTheEnd(hufu.replica())];
+    const use = ({ client }) => outcome(client.getCaller({}, key.as));
+    cutOff.relay.partition();
+    await sleep(PROMISE);
+    expect([await use(cutOff), await use(connected)]).toEqual([meanwhile, 'OK']);
+
+    await hufu.root.apiKeys.revokeApiKey({ name: key.name });
+    await sleep(PROMISE);
+    expect(await Promise.all([cutOff, connected].map(use))).toEqual(['UNAVAILABLE', 'CREDENTIALS_INVALID']);
+    expect(await outcome(cutOff.root.getCaller())).toBe('OK');
+    cutOff.relay.heal();
+    await eventually(async () => (await use(cutOff)) === 'CREDENTIALS_INVALID', 'the revocation to be loaded');
   });
 
   it('learns of a change while Redis is full, and after it has lost the key', async () => {

@@ -70,6 +70,13 @@ const callsOf = ({ client, root: { admin, events, ...root } }) => ({
   ListUsers: () => admin.listUsers(),
   UpdateUser: ({ userId }) => admin.updateUser({ userId, enabled: false }),
   DeleteUser: ({ userId }) => admin.deleteUser({ userId }),
+  SuspendUser: ({ userId }) => admin.suspendUser({ userId, duration: { seconds: 60 } }),
+  UnsuspendUser: ({ userId }) => admin.unsuspendUser({ userId }),
+  UnlockUser: ({ userId }) => admin.unlockUser({ userId }),
+  ListRateLimits: ({ userId }) => admin.listRateLimits({ userId }),
+  CreateApiKey: ({ name }) => root.apiKeys.createApiKey({ name: `new${name}`, permissions: ['users:list'] }),
+  ListApiKeys: () => root.apiKeys.listApiKeys(),
+  RevokeApiKey: ({ name }) => root.apiKeys.revokeApiKey({ name }),
   IssueCode: ({ userId }) => admin.issueCode({ userId, purpose: CodePurpose.SIGN_IN }),
   ResetSecondFactor: ({ userId }) => admin.resetSecondFactor({ userId }),
   ReencryptSecrets: () => admin.reencryptSecrets(),
@@ -93,6 +100,7 @@ async function prepare(hufu, rpc) {
     password: /Login|Password|Totp|Recovery|Factor/.test(rpc) ? PASSWORD : '',
   });
   await hufu.root.admin.createRole({ key: name });
+  if (rpc === 'RevokeApiKey') await hufu.root.apiKeys.createApiKey({ name, permissions: ['users:list'] });
   const { tokens, session } = await hufu.signIn(user);
   const { accessToken: token, refreshToken } = tokens;
   const code = await issueCode(hufu, user, 'PASSWORD_RESET');

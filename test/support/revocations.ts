@@ -149,6 +149,13 @@ export const REVOCATIONS = [
     refreshReason: 'USER_DISABLED',
   },
   {
+    name: 'a suspension',
+    revoke: ({ client }, { user }) => client.admin.suspendUser({ userId: user.id, duration: { seconds: 86_400 } }),
+    reason: 'SESSION_FORCED_OUT',
+    refreshReason: 'USER_DISABLED',
+    since: '0.3.0',
+  },
+  {
     name: 'a delete',
     revoke: ({ client }, { user }) => client.admin.deleteUser({ userId: user.id }),
     reason: 'SESSION_FORCED_OUT',

@@ -2,11 +2,13 @@ import type { Command } from 'commander';
 import type { User } from '../../client/index.js';
 import { hasReason, UsageError } from '../../protocol/errors.js';
 import type { UpdateUserRequest } from '../../protocol/gen/hufu/auth/v1/admin.js';
+import { SUPER_ADMIN } from '../../protocol/permissions.js';
 import { withClient } from './client.js';
 import { declare, splitCommas } from './declare.js';
 import { findUser } from './find-user.js';
 import { type OutputOptions, report } from './output.js';
 import { readPassword } from './password-input.js';
+import { formatTime } from './times.js';
 import { label, PASSWORD_STDIN, roleKeys, withNames } from './user-fields.js';
 
 interface ChangeOptions extends OutputOptions {
@@ -29,9 +31,15 @@ export function addUserChanges(users: Command): void {
     ),
   )
     .option('--avatar <url>', 'the URL of the profile picture')
-    .action((account: string, { json, ...details }: Details & OutputOptions) => {
+    .option('--if-revision <revision>', 'change nothing if the user has changed since `users show` printed this')
+    .action((account: string, { json, ifRevision, ...details }: Details & OutputOptions & { ifRevision?: string }) => {
       if (Object.keys(details).length === 0) throw new UsageError('name something to change; --help lists the options');
-      return update(account, details, { json }, (user) => `Updated ${label(user)}.`);
+      return update(
+        account,
+        { ...details, expectedRevision: ifRevision },
+        { json },
+        (user) => `Updated ${label(user)}.`,
+      );
     });
 
   declare(
@@ -65,7 +73,11 @@ export function addUserChanges(users: Command): void {
 
   declare(users, 'enable <user>', 'let a disabled user sign in again', 'hufu users enable li').action(
     (account: string, options: OutputOptions) =>
-      update(account, { enabled: true }, options, (user) => `Enabled ${label(user)}.`),
+      update(account, { enabled: true }, options, (user) =>
+        user.suspension
+          ? `Enabled ${label(user)}, who stays suspended until ${formatTime(user.suspension.until)}.`
+          : `Enabled ${label(user)}.`,
+      ),
   );
 
   declare(users, 'delete <user>', 'delete a user permanently and revoke their sessions', 'hufu users delete 12345')
@@ -93,6 +105,6 @@ function update(
 }
 
 function suggestForce(error: unknown): never {
-  if (!hasReason(error, 'FAILED_PRECONDITION')) throw error;
+  if (!hasReason(error, 'FAILED_PRECONDITION') || !error.message.includes(SUPER_ADMIN)) throw error;
   throw new UsageError('this is the last super_admin; grant the role to another user first, or add --force');
 }

@@ -16,5 +16,5 @@ export function withNames(command: Command): Command {
     .option('--nickname <name>', 'the display name');
 }
 
-export const label = ({ account, id }: User) => `${account} (id ${id})`;
+export const label = ({ account, id }: Pick<User, 'account' | 'id'>) => `${account} (id ${id})`;
 export const roleKeys = ({ roles }: User) => roles.map(({ key }) => key).join(',');

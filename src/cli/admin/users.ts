@@ -1,10 +1,11 @@
 import { type Command, Option } from 'commander';
 import type { User } from '../../client/index.js';
-import { UsageError } from '../../protocol/errors.js';
+import { tolerate, UsageError } from '../../protocol/errors.js';
 import { withClient } from './client.js';
 import { addCredentialCommands } from './credentials.js';
 import { declare, notBlank, splitCommas } from './declare.js';
 import { ACCOUNT_FORMS, findUser } from './find-user.js';
+import { addHelpDeskCommands } from './help-desk.js';
 import { type Columns, type OutputOptions, printFields, report, toJson } from './output.js';
 import { type PagingOptions, printList, withPaging } from './paging.js';
 import { readPassword } from './password-input.js';
@@ -29,7 +30,10 @@ interface ListOptions extends PagingOptions {
   state?: 'enabled' | 'disabled';
 }
 
-const stateOf = ({ enabled }: User) => (enabled ? 'enabled' : 'disabled');
+function stateOf({ enabled, suspension }: User): string {
+  if (suspension && !suspension.staysDisabled) return 'suspended';
+  return enabled ? 'enabled' : 'disabled';
+}
 
 const COLUMNS: Columns<User> = {
   ID: (user) => user.id,
@@ -79,12 +83,23 @@ export function addUserCommands(program: Command): void {
   )
     .option('--role <key>', 'only users who hold this role', notBlank)
     .option('--prefix <text>', 'only users whose user name, e-mail address or phone starts with this', notBlank)
-    .addOption(new Option('--state <state>', 'only users in this state').choices(['enabled', 'disabled']))
+    .addOption(
+      new Option('--state <state>', 'only users in this state; suspended users count as disabled').choices([
+        'enabled',
+        'disabled',
+      ]),
+    )
     .action(list);
 
-  declare(users, 'show <user>', 'show a user and their permissions', 'hufu users show li@example.com').action(show);
+  declare(
+    users,
+    'show <user>',
+    'show a user, their permissions and any rate limit that they have reached',
+    'hufu users show li@example.com',
+  ).action(show);
 
   addUserChanges(users);
+  addHelpDeskCommands(users);
   addCredentialCommands(users);
 }
 
@@ -113,8 +128,14 @@ function list(options: ListOptions): Promise<void> {
 }
 
 async function show(account: string, { json }: OutputOptions): Promise<void> {
-  const user = await withClient((hufu) => findUser(hufu, account));
-  if (json) return console.log(toJson(user));
+  const { user, rateLimits } = await withClient(async (hufu) => {
+    const user = await findUser(hufu, account);
+    // The user can still be shown while Redis is down, or by a server that lacks this RPC.
+    return { user, ...(await hufu.admin.listRateLimits({ userId: user.id }).catch(tolerate('UNAVAILABLE'))) };
+  });
+  if (json) return console.log(toJson({ ...user, rateLimits }));
+  const { suspension } = user;
+  const limits = rateLimits?.map(({ name, until }) => `${name}, until ${formatTime(until)}`);
   const permissions = new Set(user.roles.flatMap((role) => role.permissions.map(({ name }) => name)));
   await printFields({
     Id: user.id,
@@ -124,9 +145,12 @@ async function show(account: string, { json }: OutputOptions): Promise<void> {
     Nickname: user.nickname,
     Avatar: user.avatar,
     State: stateOf(user),
+    ...(suspension && { Suspended: `until ${formatTime(suspension.until)}`, Reason: suspension.reason }),
+    'Rate limited': limits ? limits.join('; ') || 'no' : 'unknown',
     'Second factor': user.hasSecondFactor ? 'on' : 'off',
     Roles: roleKeys(user),
     Permissions: [...permissions].join(','),
     Created: formatTime(user.createdAt),
+    Revision: user.revision,
   });
 }

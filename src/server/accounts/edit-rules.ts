@@ -13,7 +13,7 @@ import {
 import type { RoleSet } from '../access/roles.js';
 import type { Sql } from '../database/schema.js';
 import { DETAIL_FIELDS } from './identifiers.js';
-import type { User } from './users.js';
+import { isEnabled, type User } from './users.js';
 
 // The rules for every change to a user. They stand apart so that an import can check a change before it makes it.
 
@@ -22,12 +22,8 @@ interface Editor {
   userId?: string | undefined;
 }
 
+/** Throws unless a user is among those whom a caller may act on. */
 export type Reach = typeof requireReach;
-
-export function requireMayEdit(editor: Editor, roles: RoleSet, before: User, after: User): void {
-  requireReach(editor.authority, roles, before);
-  requireMayGain(editor, before, after);
-}
 
 /** Comes before anything else about a user is compared or told. */
 export function requireReach(caller: Authority, roles: RoleSet, user: Pick<User, 'roles'>): void {
@@ -89,7 +85,7 @@ export function changesBetween(before: User, after: User): string[] {
     ...DETAIL_FIELDS.filter((field) => after[field] !== before[field]),
     ...(after.passwordHash !== before.passwordHash ? ['password'] : []),
     ...(after.createdAt.getTime() !== before.createdAt.getTime() ? ['created_at'] : []),
-    ...(after.state !== before.state ? [after.state] : []),
+    ...(isEnabled(after) !== isEnabled(before) ? [isEnabled(after) ? 'enabled' : 'disabled'] : []),
     ...after.roles.filter((key) => !before.roles.includes(key)).map((key) => `+${key}`),
     ...before.roles.filter((key) => !after.roles.includes(key)).map((key) => `-${key}`),
   ];

@@ -57,7 +57,15 @@ function restored(user: User, recorded: Profile, revision: number): User {
   const signedOut = { revision, signedOutAt: revision, sparedSession: '' };
   if (user.state === 'deleted' || recorded.state === 'deleted') return { ...user, ...ERASED, ...signedOut };
 
-  const merged = { ...user, state: recorded.state, roles: user.roles.filter((key) => recorded.roles.includes(key)) };
+  // A record does not say why its user is disabled, so it must be taken to be for good.
+  const suspension =
+    recorded.state === 'disabled' && user.suspension ? { ...user.suspension, resumes: false } : undefined;
+  const merged = {
+    ...user,
+    state: recorded.state,
+    suspension,
+    roles: user.roles.filter((key) => recorded.roles.includes(key)),
+  };
   const { signedOutAt, sparedSession } = recorded.signedOutAt > user.signedOutAt ? recorded : user;
   return samePerson(user, recorded) ? { ...merged, revision, signedOutAt, sparedSession } : { ...merged, ...signedOut };
 }

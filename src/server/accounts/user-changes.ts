@@ -12,9 +12,11 @@ import type { Sessions } from '../sessions/sessions.js';
 import {
   changesBetween,
   hasSuperAdminBesides,
+  type Reach,
   removesSuperAdmin,
-  requireMayEdit,
+  requireMayGain,
   requireMayGrant,
+  requireReach,
 } from './edit-rules.js';
 import { freeId, requireFreeNames } from './free-names.js';
 import { type Details, foldName, NAME_FIELDS } from './identifiers.js';
@@ -34,6 +36,10 @@ export interface Draft extends Details {
 
 export interface Edit {
   kind: AuditEntry['kind'];
+  /** For the audit log, in place of the names of what changed. */
+  detail?: string;
+  /** In place of the reach of `users:write`. */
+  reach?: Reach;
   /** Gets the user under lock, and returns them as they are to be. */
   apply(user: User): User;
   /** Writes to other tables in the same commit, once the change is allowed and before it voids the user's codes. */
@@ -87,11 +93,15 @@ export class UserChanges {
       const before = await lockUser(transaction, userId);
       const roles = await this.roles.refresh(transaction);
       const at = this.clock();
+      (edit.reach ?? requireReach)(actor.authority, roles, before);
       const after = revise(before, edit, at);
-      requireMayEdit(actor, roles, before, after);
+      requireMayGain(actor, before, after);
       if (after.roles.join() !== before.roles.join()) await this.#requireGrantable(transaction, actor, after.roles);
       if (!edit.force && removesSuperAdmin(before, after) && !(await hasSuperAdminBesides(transaction, [userId]))) {
-        throw new HufuError('FAILED_PRECONDITION', `this is the last ${SUPER_ADMIN}; appoint another, or force it`);
+        throw new HufuError(
+          'FAILED_PRECONDITION',
+          `this is the last ${SUPER_ADMIN}; appoint another${edit.force === false ? ', or force it' : ' first'}`,
+        );
       }
       await claimNewNames(transaction, before, after, this.naming.phoneRegion);
       await edit.alongWith?.(transaction);
@@ -99,7 +109,7 @@ export class UserChanges {
         author: actor,
         at,
         kind: edit.kind,
-        detail: changesBetween(before, after).join(' '),
+        detail: edit.detail ?? changesBetween(before, after).join(' '),
         before,
         after,
       };

@@ -22,6 +22,8 @@ export interface UserChange extends Pick<Deed, 'kind' | 'detail'> {
 export async function commitChange(transaction: Sql, journal: Journal, made: UserChange): Promise<Change> {
   const { author, at, kind, detail, before, after } = made;
   const userId = after.id;
+  // First, or a trigger would keep the user disabled.
+  if (before.suspension || after.suspension) await storeSuspension(transaction, after);
   await transaction
     .updateTable('users')
     .set({
@@ -86,6 +88,17 @@ function columnsOf({ state, username, email, phone, nickname, avatar, createdAt 
     avatar,
     created_at: createdAt,
   };
+}
+
+async function storeSuspension(transaction: Sql, { id, revision, suspension }: User): Promise<void> {
+  if (!suspension) return void (await transaction.deleteFrom('suspensions').where('user_id', '=', id).execute());
+  const { until, reason, resumes } = suspension;
+  const row = { user_id: id, until: new Date(until), reason, resumes_at_revision: resumes ? revision : null };
+  await transaction
+    .insertInto('suspensions')
+    .values(row)
+    .onConflict((conflict) => conflict.column('user_id').doUpdateSet(row))
+    .execute();
 }
 
 async function grantRoles(transaction: Sql, grants: Pick<User, 'id' | 'roles'>[]): Promise<void> {

@@ -12,6 +12,24 @@ export interface User extends Profile, StoredPassword {
   avatar: string;
   createdAt: Date;
   hasSecondFactor: boolean;
+  /** While it is set, `state` is `disabled`. */
+  suspension: Suspension | undefined;
+}
+
+export interface Suspension {
+  until: number;
+  reason: string;
+  /** Whether the user is enabled again when it ends. */
+  resumes: boolean;
+}
+
+/** Whether a user is enabled, apart from any suspension. */
+export const isEnabled = ({ state, suspension }: User) => suspension?.resumes ?? state === 'enabled';
+
+/** Neither ends a suspension. */
+export function withEnabled(user: User, enabled: boolean): User {
+  if (user.suspension) return { ...user, suspension: { ...user.suspension, resumes: enabled } };
+  return { ...user, state: enabled ? 'enabled' : 'disabled' };
 }
 
 /** How long a request that can do without Postgres waits for it. */
@@ -25,9 +43,16 @@ const HAS_SECOND_FACTOR = sql<boolean | null>`(select confirmed from second_fact
   'has_second_factor',
 );
 
+const SUSPENSION = sql<Suspension | null>`case when state = 'disabled' then (
+  select json_build_object(
+    'until', round(extract(epoch from until) * 1000), 'reason', reason,
+    'resumes', resumes_at_revision is not distinct from users.revision
+  ) from suspensions where user_id = users.id
+) end`.as('suspension');
+
 /** Every query for users starts here, deleted ones included, and ends in `toUser`. */
 export function selectUsers(db: Sql) {
-  return db.selectFrom('users').selectAll().select([ROLE_KEYS, HAS_SECOND_FACTOR]);
+  return db.selectFrom('users').selectAll().select([ROLE_KEYS, HAS_SECOND_FACTOR, SUSPENSION]);
 }
 
 /** The users who are not deleted, from after an id. Shorter ids come first, which puts numbers in their order. */
@@ -39,7 +64,11 @@ export function selectUsersAfter(db: Sql, id: string) {
     .orderBy('id');
 }
 
-type Row = Selectable<Tables['users']> & { roles: string[]; has_second_factor: boolean | null };
+type Row = Selectable<Tables['users']> & {
+  roles: string[];
+  has_second_factor: boolean | null;
+  suspension: Suspension | null;
+};
 type Prepared<Values extends unknown[]> = (...values: Values) => Promise<Row[]>;
 
 /** Builds a query once, for those that every login and refresh makes. */
@@ -65,6 +94,7 @@ export function toUser(row: Row): User {
     passwordOrigin: row.password_origin,
     createdAt: row.created_at,
     hasSecondFactor: row.has_second_factor === true,
+    suspension: row.suspension ?? undefined,
   };
 }
 
@@ -135,6 +165,7 @@ export const ERASED = {
   passwordHash: null,
   passwordOrigin: null,
   hasSecondFactor: false,
+  suspension: undefined,
   roles: [],
 } satisfies Partial<User>;
 

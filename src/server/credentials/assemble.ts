@@ -3,6 +3,7 @@ import type { Values } from '../../runtime/settings/read.js';
 import type { RoleCatalog } from '../access/role-catalog.js';
 import type { LostChanges } from '../accounts/lost-changes.js';
 import type { PhoneRegion } from '../accounts/phones.js';
+import type { Suspensions } from '../accounts/suspensions.js';
 import type { UserChanges } from '../accounts/user-changes.js';
 import type { Users } from '../accounts/users.js';
 import type { Sql } from '../database/schema.js';
@@ -22,6 +23,7 @@ import { OtpCheck, type OtpCheckOptions } from './sign-in/otp-check.js';
 import { createPasswordSecrets } from './sign-in/password.js';
 import { SignIn } from './sign-in/sign-in.js';
 import { Throttle } from './throttle.js';
+import { UserLimits } from './user-limits.js';
 
 interface Parts {
   db: Sql;
@@ -29,6 +31,7 @@ interface Parts {
   counters: Counters;
   users: Users;
   userChanges: UserChanges;
+  suspensions: Suspensions;
   lostChanges: LostChanges;
   roles: RoleCatalog;
   sessions: Sessions;
@@ -64,6 +67,7 @@ export function assembleCredentials(settings: Values<typeof CREDENTIAL_SETTINGS>
     factors,
     secrets,
     firstFactor,
+    userLimits: new UserLimits({ ...parts, throttle, factors }),
     signIn: new SignIn({ ...parts, otpCheck }),
     passwordChanges: new PasswordChanges({ ...parts, passwords, secrets, firstFactor }),
     enrolment: new Enrolment({

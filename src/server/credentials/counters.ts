@@ -15,7 +15,14 @@ export interface Counters {
   /** Makes the same write as a hit, and so fails whenever a hit would, but counts nothing and opens no window. */
   touch(key: string, now: number): Promise<Count>;
   reset(key: string): Promise<void>;
+  /** Lets `keysUnder` find the counter `<group>@<member>`, which has just been hit. */
+  enlist(group: string, member: string, window: number, now: number): Promise<void>;
+  /** The keys of a group's counters. It may include some whose window has closed. */
+  keysUnder(group: string, window: number, now: number): Promise<string[]>;
 }
+
+/** A user's limit stops the counting at far fewer addresses, unless it is set very high. */
+const MAX_MEMBERS = 1000;
 
 /** Adds to the open window, or else opens one that lasts `until`. */
 type Add = (key: string, amount: number, until: number, now: number) => Promise<Count>;
@@ -52,6 +59,19 @@ export function createSqlCounters(db: Sql): Counters {
     async reset(key) {
       await db.deleteFrom('throttles').where('key', '=', key).execute();
     },
+    enlist: () => Promise.resolve(),
+    async keysUnder(group, _window, now) {
+      const rows = await db
+        .selectFrom('throttles')
+        .select('key')
+        // "A" follows "@".
+        .where((where) => where.between('key', `${group}@`, `${group}A`))
+        .where('expires_at', '>', new Date(now))
+        .orderBy('count', 'desc')
+        .limit(MAX_MEMBERS)
+        .execute();
+      return rows.map(({ key }) => key).filter((key) => key.startsWith(`${group}@`));
+    },
   };
 }
 
@@ -67,8 +87,15 @@ redis.call('PEXPIRE', KEYS[1], lifetime)
 redis.call('SET', KEYS[1], value, 'PX', lifetime)
 return value`;
 
+const ENLIST = `
+redis.call('PEXPIRE', KEYS[1], ARGV[2])
+redis.call('SADD', KEYS[1], ARGV[1])
+return redis.call('PEXPIRE', KEYS[1], ARGV[2])`;
+
 export function createRedisCounters(redis: RedisAccess): Counters {
   const named = (key: string) => `hufu:throttle:${key}`;
+  /** Each window of time has a set of its own, so that an attack that never ends fills none. */
+  const setAt = (group: string, window: number, time: number) => named(`members:${Math.floor(time / window)}:${group}`);
   function toCount(value: unknown): Count {
     const [count = 0, until = 0] = String(value).split(':').map(Number);
     return { count, until };
@@ -86,6 +113,17 @@ export function createRedisCounters(redis: RedisAccess): Counters {
     ),
     async reset(key) {
       await redis.run(named(key), (client) => client.del(named(key)));
+    },
+    async enlist(group, member, window, now) {
+      const key = setAt(group, window, now);
+      await redis.run(key, (client) => client.eval(ENLIST, 1, key, member, 2 * window));
+    },
+    async keysUnder(group, window, now) {
+      const sets = [now, now - window].map((time) => setAt(group, window, time));
+      const members = await Promise.all(
+        sets.map((key) => redis.run(key, (client) => client.srandmember(key, MAX_MEMBERS))),
+      );
+      return [...new Set(members.flat())].map((member) => `${group}@${member}`);
     },
   };
 }

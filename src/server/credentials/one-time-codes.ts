@@ -7,6 +7,7 @@ import type { Actor } from '../access/actor.js';
 import { type Authority, holds } from '../access/authority.js';
 import type { RoleCatalog } from '../access/role-catalog.js';
 import { type Reach, requireMayServe, requireReach } from '../accounts/edit-rules.js';
+import { requireEnabled } from '../accounts/suspensions.js';
 import { lockUser, type User } from '../accounts/users.js';
 import { conclude } from '../audit/commit.js';
 import { inTransaction } from '../database/database.js';
@@ -59,16 +60,23 @@ export class OneTimeCodes {
       // Under the lock, so the code is either for the address that is returned, or void.
       const user = await lockUser(transaction, userId);
       reachOfCodes(actor.authority)(actor.authority, await roles.refresh(transaction), user);
-      if (user.state === 'disabled') throw new HufuError('USER_DISABLED');
+      requireEnabled(user);
       const at = clock();
       const reached = await reachedLimits(transaction, userId, purpose, at);
       if (reached.length > 0) return reached;
 
       const code = String(randomInt(10 ** DIGITS)).padStart(DIGITS, '0');
+      const digest = digestOf(keys[0], userId, purpose, code);
       await updateUnlessVoid(transaction, userId).where('purpose', '=', purpose).set({ digest: null }).execute();
       await transaction
         .insertInto('one_time_codes')
-        .values({ user_id: userId, purpose, issued_at: new Date(at), digest: digestOf(keys[0], userId, purpose, code) })
+        .values({ user_id: userId, purpose, issued_at: new Date(at), digest })
+        // After an unlock, the code before may be of the same millisecond.
+        .onConflict((conflict) =>
+          conflict
+            .constraint('one_time_codes_pkey')
+            .doUpdateSet({ digest, used: false, wrong_tries: 0, forgiven: false }),
+        )
         .execute();
       await conclude(transaction, actor, at, [{ kind: 'code_issue', userId, detail: purpose }]);
       return { user, code, expiresAt: new Date(at + LIFETIME) };
@@ -122,12 +130,23 @@ function digestOf(key: Buffer, userId: string, purpose: Purpose, code: string): 
   return createHmac('sha256', key).update(`${userId} ${purpose} ${code}`).digest('base64url');
 }
 
-async function reachedLimits(db: Sql, userId: string, purpose: Purpose, now: number): Promise<ReachedLimit[]> {
+/** A code that is still good stays so. */
+export async function forgiveCodes(transaction: Sql, userId: string): Promise<void> {
+  await transaction
+    .updateTable('one_time_codes')
+    .set({ forgiven: true })
+    .where('user_id', '=', userId)
+    .where('forgiven', '=', false)
+    .execute();
+}
+
+export async function reachedLimits(db: Sql, userId: string, purpose: Purpose, now: number): Promise<ReachedLimit[]> {
   const issued = await db
     .selectFrom('one_time_codes')
     .select('issued_at')
     .where('user_id', '=', userId)
     .where('purpose', '=', purpose)
+    .where('forgiven', '=', false)
     .orderBy('issued_at', 'desc')
     .execute();
   return ISSUE_LIMITS.flatMap(({ name, limit, window }) => {

@@ -1,7 +1,7 @@
-import { sql } from 'kysely';
+import { type Selectable, sql } from 'kysely';
 import { HufuError } from '../../protocol/errors.js';
 import { type Clock, MINUTE } from '../../runtime/clock.js';
-import type { Sql } from '../database/schema.js';
+import type { Sql, Tables } from '../database/schema.js';
 import type { Encryption } from './encryption.js';
 import { newTotpSecret, recoveryDigest, stepOf } from './otp.js';
 import type { ReachedLimit } from './throttle.js';
@@ -41,6 +41,11 @@ export class SecondFactors {
     return { enabled: row !== undefined, recoveryCodesLeft: row?.recovery_digests.length ?? 0 };
   }
 
+  async reachedBy(userId: string): Promise<ReachedLimit | undefined> {
+    const row = await this.db.selectFrom('second_factors').selectAll().where('user_id', '=', userId).executeTakeFirst();
+    return row && reachedLimit(row, this.clock());
+  }
+
   /** The secret that waits to be confirmed, if there is one that a key fits. */
   async pending(transaction: Sql, userId: string): Promise<Buffer | undefined> {
     const row = await selectFactor(transaction, userId, 'pending').executeTakeFirst();
@@ -74,12 +79,10 @@ export class SecondFactors {
     if (!secret) return { passed: false, outcome: 'unreadable' };
 
     const now = this.clock();
+    const limit = reachedLimit(row, now);
+    if (limit) return { passed: false, outcome: 'throttled', limit };
     const isOpen = now < row.failures_until.getTime();
     const [failures, until] = isOpen ? [row.failures, row.failures_until.getTime()] : [0, now + FAILURE_WINDOW];
-    if (failures >= MAX_FAILURES) {
-      const limit = { name: 'second factor', key: `otp:${userId}`, window: FAILURE_WINDOW, until };
-      return { passed: false, outcome: 'throttled', limit };
-    }
 
     const update = updateFactor(transaction, userId);
     const step = stepOf(otp, secret, now) ?? 0;
@@ -113,6 +116,12 @@ export async function confirmFactor(transaction: Sql, userId: string, recoveryDi
   if (!confirmed) throw new HufuError('SECOND_FACTOR_INVALID');
 }
 
+export async function forgiveOtps(transaction: Sql, userId: string): Promise<void> {
+  await updateFactor(transaction, userId)
+    .set({ failures: 0, failures_until: new Date(0) })
+    .execute();
+}
+
 export async function setRecoveryDigests(transaction: Sql, userId: string, digests: string[]): Promise<void> {
   await updateFactor(transaction, userId).set({ recovery_digests: digests }).execute();
 }
@@ -129,6 +138,12 @@ export async function removeFactor(transaction: Sql, userId: string): Promise<vo
 
 export const alreadyEnrolled = () => new HufuError('ALREADY_EXISTS', 'the user has a second factor already');
 export const noFactor = () => new HufuError('NOT_FOUND', 'the user has no second factor');
+
+function reachedLimit(row: Selectable<Tables['second_factors']>, now: number): ReachedLimit | undefined {
+  const until = row.failures_until.getTime();
+  if (now >= until || row.failures < MAX_FAILURES) return undefined;
+  return { name: 'second factor', key: `otp:${row.user_id}`, window: FAILURE_WINDOW, until };
+}
 
 function selectFactor(db: Sql, userId: string, stage: Stage) {
   return db

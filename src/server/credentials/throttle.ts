@@ -1,3 +1,4 @@
+import pLimit from 'p-limit';
 import { HufuError } from '../../protocol/errors.js';
 import { networkOf } from '../../runtime/addresses.js';
 import { type Clock, HOUR, MINUTE, SECOND } from '../../runtime/clock.js';
@@ -33,6 +34,10 @@ interface Bucket extends Limit {
 
 export type ReachedLimit = Limit & { until: number };
 
+const ADDRESS_WINDOW = 15 * MINUTE;
+
+export const subjectOf = (userId: string) => `user:${userId}`;
+
 export class Throttle {
   /** Failures on their way to the store. A query on another connection could overtake them. */
   readonly #counting = new Set<Promise<unknown>>();
@@ -52,17 +57,16 @@ export class Throttle {
   async guard<T>(guess: Guess, attempt: () => Promise<T | 'wrong'>): Promise<T | 'wrong'> {
     const { counters, limits, clock } = this;
     const network = networkOf(guess.address);
-    const own = `${guess.subject}@${network}`;
-    const buckets: Bucket[] = [
-      { name: 'user and address', key: own, limit: limits.userAddress, window: 15 * MINUTE },
-      { name: 'address', key: `@${network}`, limit: limits.address, window: 15 * MINUTE },
-      { name: 'user', key: guess.subject, limit: limits.user, window: HOUR, sparesHome: true },
-    ];
+    const own = this.#ofUserAt(`${guess.subject}@${network}`);
+    const shared = { name: 'address', key: `@${network}`, limit: limits.address, window: ADDRESS_WINDOW };
+    const buckets = [own, shared, this.#ofUser(guess.subject)];
 
     await this.#refuseIfFull(guess, buckets, await counters.read(buckets.map(({ key }) => key)));
     const outcome = await attempt();
     if (outcome === 'wrong') {
-      const counts = await this.#countFailure(buckets);
+      // It only serves `unlock`. If its failure counted, a store could fail wrong passwords and not right ones.
+      const enlisting = counters.enlist(guess.subject, network, ADDRESS_WINDOW, clock()).catch(() => {});
+      const [counts] = await Promise.all([this.#countFailure(buckets), enlisting]);
       await this.#refuseIfFull(
         guess,
         buckets,
@@ -72,7 +76,7 @@ export class Throttle {
       await Promise.allSettled(this.#counting);
       const counts = await Promise.all(buckets.map(({ key }) => counters.touch(key, clock())));
       await this.#refuseIfFull(guess, buckets, counts);
-      if (counts[0]?.count) await counters.reset(own);
+      if (counts[0]?.count) await counters.reset(own.key);
     }
     return outcome;
   }
@@ -84,6 +88,35 @@ export class Throttle {
     if (count > bucket.limit) throw await this.refusal([{ ...bucket, until }]);
   }
 
+  /** The limits that a user has reached, from any address. */
+  async reachedBy(userId: string): Promise<ReachedLimit[]> {
+    const buckets = await this.#allOf(userId);
+    const counts = await this.counters.read(buckets.map(({ key }) => key));
+    return buckets.flatMap((bucket, index) => this.#ifFull(bucket, counts[index]) ?? []);
+  }
+
+  async unlock(userId: string): Promise<void> {
+    await pLimit(4).map(await this.#allOf(userId), ({ key }) => this.counters.reset(key));
+  }
+
+  async #allOf(userId: string): Promise<Bucket[]> {
+    const keys = await this.counters.keysUnder(subjectOf(userId), ADDRESS_WINDOW, this.clock());
+    return [...keys.map((key) => this.#ofUserAt(key)), this.#ofUser(subjectOf(userId))];
+  }
+
+  #ofUserAt(key: string): Bucket {
+    return { name: 'user and address', key, limit: this.limits.userAddress, window: ADDRESS_WINDOW };
+  }
+
+  #ofUser(key: string): Bucket {
+    return { name: 'user', key, limit: this.limits.user, window: HOUR, sparesHome: true };
+  }
+
+  #ifFull(bucket: Bucket, current: Count | undefined): ReachedLimit | undefined {
+    const isFull = current && current.until > this.clock() && current.count >= bucket.limit;
+    return isFull ? { ...bucket, until: current.until } : undefined;
+  }
+
   #countFailure(buckets: Bucket[]): Promise<Count[]> {
     const counting = Promise.all(buckets.map(({ key, window }) => this.counters.hit(key, window, this.clock())));
     this.#counting.add(counting);
@@ -93,12 +126,12 @@ export class Throttle {
   async #refuseIfFull(guess: Guess, buckets: Bucket[], counts: (Count | undefined)[]): Promise<void> {
     const full: ReachedLimit[] = [];
     for (const [index, bucket] of buckets.entries()) {
-      const current = counts[index];
-      if (!current || current.until <= this.clock() || current.count < bucket.limit) continue;
+      const reached = this.#ifFull(bucket, counts[index]);
+      if (!reached) continue;
       // Otherwise a stranger could lock the owner out.
       if (bucket.sparesHome && (await guess.homeAddresses()).map(networkOf).includes(networkOf(guess.address)))
         continue;
-      full.push({ ...bucket, until: current.until });
+      full.push(reached);
     }
     if (full.length > 0) throw await this.refusal(full);
   }

@@ -24,6 +24,7 @@ const NEEDED = {
   one_time_codes: ALL,
   second_factors: ALL,
   api_keys: ALL,
+  suspensions: ALL,
   events: ALL,
   pending_events: ALL,
 } satisfies Record<keyof Tables | 'hufu_migrations' | 'replaced_primaries' | 'pending_events', string[]>;

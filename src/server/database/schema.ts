@@ -33,6 +33,7 @@ export interface Tables {
   permissions: { id: Generated<number>; name: string; description: string };
   role_permissions: { role_id: number; permission_id: number };
   user_roles: { user_id: string; role_id: number };
+  suspensions: { user_id: string; until: Date; reason: string; resumes_at_revision: BigInteger | null };
   api_keys: {
     name: string;
     digest: string;
@@ -58,6 +59,7 @@ export interface Tables {
     digest: string | null;
     used: Generated<boolean>;
     wrong_tries: Generated<number>;
+    forgiven: Generated<boolean>;
   };
   second_factors: {
     user_id: string;

@@ -6,6 +6,7 @@ import type { RoleCatalog } from '../access/role-catalog.js';
 import type { RoleChanges } from '../access/role-changes.js';
 import type { IdGuard } from '../accounts/ids.js';
 import type { Naming } from '../accounts/names.js';
+import type { Suspensions } from '../accounts/suspensions.js';
 import type { UserChanges } from '../accounts/user-changes.js';
 import type { Users } from '../accounts/users.js';
 import type { AuditQueue } from '../audit/queue.js';
@@ -35,6 +36,7 @@ export interface Core extends Credentials {
   naming: Naming;
   guardIds: IdGuard;
   userChanges: UserChanges;
+  suspensions: Suspensions;
   roles: RoleCatalog;
   roleChanges: RoleChanges;
   keyCheck: KeyCheck;

@@ -26,6 +26,8 @@ export function parseSpan(field: string, { seconds, nanos }: Duration): number {
 }
 
 export function userMessage(user: Profile & Partial<User>, roles: RoleSet): wire.User {
+  // A profile that is a moment behind its user must not be shown with the reason.
+  const suspension = user.state === 'disabled' ? user.suspension : undefined;
   return {
     id: user.id,
     account: accountOf(user),
@@ -39,7 +41,19 @@ export function userMessage(user: Profile & Partial<User>, roles: RoleSet): wire
     roles: user.roles.map((key) => roles.get(key) ?? { id: 0, key, name: key, permissions: [], protected: false }),
     createdAt: user.createdAt,
     hasSecondFactor: user.hasSecondFactor ?? false,
+    suspension: suspension && {
+      until: new Date(suspension.until),
+      reason: suspension.reason,
+      staysDisabled: !suspension.resumes,
+    },
+    revision: `${user.id}@${user.revision}`,
   };
+}
+
+export function parseRevision(field: string, text: string): { userId: string; revision: number } {
+  const [, userId, revision] = /^([\w-]{1,64})@(\d{1,16})$/.exec(text.trim()) ?? [];
+  if (!userId) throw invalid(field, 'malformed', 'must be the revision of a user, as it was read');
+  return { userId, revision: Number(revision) };
 }
 
 export function sessionMessage(userId: string, session: Session, currentId?: string): wire.Session {

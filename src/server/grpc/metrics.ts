@@ -34,6 +34,7 @@ const COUNTERS = {
   logins_total: 'Sessions opened.',
   repeated_logins_total: 'Logins by a user who had an earlier session, live or revoked, that had not yet expired.',
   api_key_refusals_total: 'API keys that were refused, by cause. A revoked key counts as wrong.',
+  suspensions_run_out_total: 'Suspensions that this server ended because their time was up.',
   codes_issued_total: 'One-time codes issued.',
   second_factor_checks_total: 'Checks of a second factor, by the kind of code that passed or the reason for failure.',
 };
@@ -47,6 +48,7 @@ export class ServerMetrics {
   readonly #repeatedLogins: Counter<'policy'>;
   readonly #codes: Counter<'purpose'>;
   readonly #keyRefusals: Counter<'cause'>;
+  readonly #runOut: Counter;
   readonly #otps: Counter<'outcome'>;
 
   constructor(private readonly registry: Registry) {
@@ -67,6 +69,7 @@ export class ServerMetrics {
     this.#codes = counter('codes_issued_total', 'purpose');
     this.#otps = counter('second_factor_checks_total', 'outcome');
     this.#keyRefusals = counter('api_key_refusals_total', 'cause');
+    this.#runOut = counter('suspensions_run_out_total');
     // Prometheus misses the first increase of a series that starts at 1.
     for (const reason of COMMON_OUTCOMES) this.#batched.inc({ reason }, 0);
     for (const cause of KEY_REFUSALS) this.#keyRefusals.inc({ cause }, 0);
@@ -103,6 +106,10 @@ export class ServerMetrics {
 
   countKeyRefusal(cause: KeyRefusal): void {
     this.#keyRefusals.inc({ cause });
+  }
+
+  countRunOut(): void {
+    this.#runOut.inc();
   }
 
   countOtp(outcome: OtpOutcome): void {

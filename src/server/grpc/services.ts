@@ -13,6 +13,7 @@ import * as totp from './account/totp.js';
 import * as apiKeys from './admin/api-keys.js';
 import * as audit from './admin/audit.js';
 import * as credentials from './admin/credentials.js';
+import * as helpDesk from './admin/help-desk.js';
 import * as roles from './admin/roles.js';
 import * as sessions from './admin/sessions.js';
 import * as transfer from './admin/transfer.js';
@@ -39,6 +40,7 @@ export function addServices(server: Server, dispatcher: Dispatcher): void {
   dispatcher.serve(server, AccountServiceDefinition, { register, ...profile, ...passwords, ...totp, ...ownSessions });
   dispatcher.serve(server, AdminServiceDefinition, {
     ...users,
+    ...helpDesk,
     ...credentials,
     ...transfer,
     ...roles,

@@ -9,7 +9,7 @@ import { differences } from '../accounts/holders.js';
 import { DETAIL_FIELDS, NAME_FIELDS } from '../accounts/identifiers.js';
 import type { PhoneRegion } from '../accounts/phones.js';
 import type { UserChanges } from '../accounts/user-changes.js';
-import { selectUsers, toUser, type User } from '../accounts/users.js';
+import { isEnabled, selectUsers, toUser, type User, withEnabled } from '../accounts/users.js';
 import { conclude, type Deed } from '../audit/commit.js';
 import type { Sql } from '../database/schema.js';
 import { isBareDigest } from '../passwords/hashes/index.js';
@@ -106,7 +106,7 @@ export class Updates {
   }
 
   #disable(entry: Entry, user: User): void {
-    if (user.state !== 'enabled') return;
+    if (!isEnabled(user)) return;
     // Systems rename the users whom they delete, so an imported password must be enough evidence of identity.
     if (NAME_FIELDS.some((name) => entry[name]) && this.#hasOtherNames(user, entry) && !importedTrace(user)) {
       const message =
@@ -115,7 +115,7 @@ export class Updates {
       this.problems.push({ index: entry.index, field: 'left_out', message });
       return;
     }
-    this.#add(this.#first, { user, apply: (current) => ({ ...current, state: 'disabled' }) });
+    this.#add(this.#first, { user, apply: (current) => withEnabled(current, false) });
     this.summary.leftOutDisabledCount++;
   }
 
@@ -141,11 +141,10 @@ export class Updates {
 
     const details = DETAIL_FIELDS.filter(has);
     const apply = (current: User): User => ({
-      ...current,
+      ...(has('disabled') ? withEnabled(current, !entry.disabled) : current),
       ...Object.fromEntries(details.map((field) => [field, entry[field]])),
       // Asked again under the lock, since the user may be changing their password right now.
       ...(newPassword && trace !== undefined && importedTrace(current) === trace && asImported(entry.passwordHash)),
-      ...(has('disabled') && { state: entry.disabled ? 'disabled' : 'enabled' }),
       ...(has('roles') && { roles: inOrderOf(current.roles, entry.roles) }),
       ...(has('created_at') && entry.createdAt && { createdAt: entry.createdAt }),
     });

@@ -8,7 +8,7 @@ import { NotedError, noting } from '../../audit/notes.js';
 import { digest } from '../../sessions/rules/find.js';
 import type { Sessions } from '../../sessions/sessions.js';
 import type { Attempt } from '../attempt.js';
-import type { Throttle } from '../throttle.js';
+import { subjectOf, type Throttle } from '../throttle.js';
 import type { createCodeSecrets } from './code.js';
 import type { createPasswordSecrets } from './password.js';
 import type { Proof, Secret } from './proof.js';
@@ -67,7 +67,7 @@ export class FirstFactor {
     const user = who instanceof TypedAccount ? undefined : who;
     const guess = {
       // A digest, because what was typed as an account may be a password.
-      subject: who instanceof TypedAccount ? `unknown:${digest(who.key)}` : `user:${who.id}`,
+      subject: who instanceof TypedAccount ? `unknown:${digest(who.key)}` : subjectOf(who.id),
       address: attempt.device().ip,
       homeAddresses: async () => (user ? (await sessions.list(user.id)).live.map(({ ip }) => ip) : []),
     };

@@ -1,5 +1,6 @@
-import { HufuError, hasReason, tolerate } from '../../../protocol/errors.js';
+import { hasReason, tolerate } from '../../../protocol/errors.js';
 import type { LostChanges } from '../../accounts/lost-changes.js';
+import { requireEnabled, type Suspensions } from '../../accounts/suspensions.js';
 import { profileOf, type User, type Users } from '../../accounts/users.js';
 import { type AuditNotes, noting } from '../../audit/notes.js';
 import type { Sql } from '../../database/schema.js';
@@ -28,6 +29,7 @@ export interface SignInOptions {
   db: Sql;
   users: Users;
   sessions: Sessions;
+  suspensions: Suspensions;
   lostChanges: LostChanges;
   otpCheck: OtpCheck;
 }
@@ -46,8 +48,12 @@ export class SignIn {
   constructor(private readonly options: SignInOptions) {}
 
   /** Takes the proof of any way to sign in, and adds the second factor if that has none. */
-  async complete(proof: Proof, otp: string, wanted: SessionRequest, attempt: Attempt): Promise<SignedIn> {
-    if (proof.user.state === 'disabled') throw new HufuError('USER_DISABLED');
+  async complete(given: Proof, otp: string, wanted: SessionRequest, attempt: Attempt): Promise<SignedIn> {
+    const user = await this.options.suspensions.settle(given.user);
+    requireEnabled(user);
+    // Ending a suspension reads the user again, and their credentials may have changed since they were checked.
+    if (user.signedOutAt !== given.user.signedOutAt) throw staleLogin(user);
+    const proof = { ...given, user };
     const passed = await this.#spend(proof, otp, attempt);
     const methods = passed ? [...proof.methods, passed.outcome] : proof.methods;
 

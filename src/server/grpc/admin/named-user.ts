@@ -26,7 +26,7 @@ export async function findUser(
     if (!holds(authority, 'users:list')) reach(authority, await roles.refresh(), user);
     throw invalid('user_id', 'malformed', 'is not the id of the user whom account names');
   }
-  return user;
+  return call.core.suspensions.settle(user);
 }
 
 export async function show(user: User, call: Call): Promise<{ user: UserMessage }> {

@@ -1,13 +1,13 @@
-import { HufuError } from '../../../protocol/errors.js';
+import { HufuError, invalid } from '../../../protocol/errors.js';
 import type * as wire from '../../../protocol/gen/hufu/auth/v1/admin.js';
 import { LIMITS } from '../../../protocol/limits.js';
 import { foldName, parseDetails, parseKey, parseKeys, parseUserId, plainText } from '../../accounts/identifiers.js';
 import { namePrefixes } from '../../accounts/name-prefix.js';
 import { searchUsers, type UserFilter } from '../../accounts/user-search.js';
-import { ERASED } from '../../accounts/users.js';
+import { ERASED, isEnabled, withEnabled } from '../../accounts/users.js';
 import { requireGoodPassword } from '../../passwords/password-rules.js';
 import type { Call } from '../call.js';
-import { userMessage } from '../messages.js';
+import { parseRevision, userMessage } from '../messages.js';
 import { findUser, show } from './named-user.js';
 import { pageSize, toPage, userIdAfter } from './paging.js';
 
@@ -48,7 +48,7 @@ export async function listUsers(request: wire.ListUsersRequest, call: Call): Pro
 }
 
 export async function updateUser(request: wire.UpdateUserRequest, call: Call): Promise<wire.UpdateUserResponse> {
-  const userId = parseUserId('user_id', request.userId);
+  const { userId, revision } = targetOf(request);
   call.audit.userId = userId;
   const grant = parseKeys('grant_roles', request.grantRoles);
   const revoke = new Set(parseKeys('revoke_roles', request.revokeRoles));
@@ -62,17 +62,26 @@ export async function updateUser(request: wire.UpdateUserRequest, call: Call): P
     kind: 'user_update',
     force: request.force,
     apply(current) {
+      if (revision !== undefined && revision !== current.revision) {
+        throw new HufuError('FAILED_PRECONDITION', 'the user has changed since this revision; read them again');
+      }
       const roles = [...new Set([...current.roles, ...grant])].filter((key) => !revoke.has(key));
       return {
-        ...current,
+        ...withEnabled(current, request.enabled ?? isEnabled(current)),
         ...parseDetails(request, current),
-        state: (request.enabled ?? current.state === 'enabled') ? 'enabled' : 'disabled',
         passwordHash: passwordHash ?? current.passwordHash,
         roles,
       };
     },
   });
   return show(user, call);
+}
+
+function targetOf({ userId, expectedRevision }: wire.UpdateUserRequest): { userId: string; revision?: number } {
+  if (expectedRevision === undefined) return { userId: parseUserId('user_id', userId) };
+  const expected = parseRevision('expected_revision', expectedRevision);
+  if (!userId || parseUserId('user_id', userId) === expected.userId) return expected;
+  throw invalid('expected_revision', 'malformed', 'is of another user than user_id');
 }
 
 export async function deleteUser(request: wire.DeleteUserRequest, call: Call): Promise<wire.DeleteUserResponse> {

@@ -3,6 +3,7 @@
 
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
+import { Duration } from "../../../google/protobuf/duration.js";
 import { Timestamp } from "../../../google/protobuf/timestamp.js";
 import { Permission, Role, Session, User } from "./types.js";
 
@@ -74,13 +75,21 @@ export interface UpdateUserRequest {
     | string
     | undefined;
   /** The rules of CreateUserRequest.password apply, and it must not be empty. */
-  password?: string | undefined;
+  password?:
+    | string
+    | undefined;
+  /** True does not end a suspension. False keeps a suspended user disabled after it. */
   enabled?: boolean | undefined;
   grantRoles: string[];
   /** A role that is also in grant_roles is revoked. */
   revokeRoles: string[];
   /** Makes the change even if no enabled super_admin would remain. */
   force: boolean;
+  /**
+   * The User.revision that the caller read. If the user has changed since, nothing is changed. A revision also names its
+   * user, so leave user_id empty: a server that does not know this field then refuses the call.
+   */
+  expectedRevision?: string | undefined;
 }
 
 export interface UpdateUserResponse {
@@ -94,6 +103,63 @@ export interface DeleteUserRequest {
 }
 
 export interface DeleteUserResponse {
+}
+
+/** Set either user_id or account, as in GetUserRequest. */
+export interface SuspendUserRequest {
+  userId: string;
+  account: string;
+  /** From 1 second to 10 years. */
+  duration:
+    | Duration
+    | undefined;
+  /** At most 200 characters. The audit log keeps it. */
+  reason: string;
+}
+
+export interface SuspendUserResponse {
+  /** Without "users:list", the caller gets only id, enabled and suspension. */
+  user: User | undefined;
+}
+
+/** Set either user_id or account, as in GetUserRequest. */
+export interface UnsuspendUserRequest {
+  userId: string;
+  account: string;
+}
+
+export interface UnsuspendUserResponse {
+  /** As in SuspendUserResponse. */
+  user: User | undefined;
+}
+
+/** Set either user_id or account, as in GetUserRequest. */
+export interface UnlockUserRequest {
+  userId: string;
+  account: string;
+}
+
+export interface UnlockUserResponse {
+  userId: string;
+  /** The limits that the user had reached. */
+  cleared: RateLimit[];
+}
+
+/** Set either user_id or account, as in GetUserRequest. */
+export interface ListRateLimitsRequest {
+  userId: string;
+  account: string;
+}
+
+export interface ListRateLimitsResponse {
+  rateLimits: RateLimit[];
+}
+
+export interface RateLimit {
+  /** As in the audit log: "user and address", "user", "second factor", "codes a minute" or "codes a day". */
+  name: string;
+  /** When it ends by itself. If it was reached from several addresses, this is the latest time. */
+  until: Date | undefined;
 }
 
 /** Set either account or user_id. If both are set, they must name the same user. */
@@ -162,6 +228,7 @@ export interface UserRecord {
    * exists and does not have that factor.
    */
   passwordHash: string;
+  /** ExportUsers also sets it for a user who is suspended. */
   disabled: boolean;
   /** Role keys. */
   roles: string[];
@@ -422,7 +489,7 @@ export interface AuditEntry {
    * login, refresh, replay, logout, force_logout, register, password_change, password_reset, code_issue, totp_enroll,
    * totp_confirm, totp_remove, recovery_codes_replace, second_factor_reset, secrets_reencrypt, user_create, user_update,
    * user_delete, user_restore, user_import, user_export, password_compare, role_create, role_update, role_delete,
-   * api_key_create or api_key_revoke.
+   * user_suspend, user_unsuspend, user_unlock, api_key_create or api_key_revoke.
    */
   kind: string;
   /** success or failure. */
@@ -941,6 +1008,7 @@ function createBaseUpdateUserRequest(): UpdateUserRequest {
     grantRoles: [],
     revokeRoles: [],
     force: false,
+    expectedRevision: undefined,
   };
 }
 
@@ -978,6 +1046,9 @@ export const UpdateUserRequest: MessageFns<UpdateUserRequest> = {
     }
     if (message.force !== false) {
       writer.uint32(88).bool(message.force);
+    }
+    if (message.expectedRevision !== undefined) {
+      writer.uint32(98).string(message.expectedRevision);
     }
     return writer;
   },
@@ -1083,6 +1154,14 @@ export const UpdateUserRequest: MessageFns<UpdateUserRequest> = {
             message.force = reader.bool();
             continue;
           }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.expectedRevision = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1111,6 +1190,7 @@ export const UpdateUserRequest: MessageFns<UpdateUserRequest> = {
     message.grantRoles = object.grantRoles?.map((e) => e) || [];
     message.revokeRoles = object.revokeRoles?.map((e) => e) || [];
     message.force = object.force ?? false;
+    message.expectedRevision = object.expectedRevision ?? undefined;
     return message;
   },
 };
@@ -1276,6 +1356,599 @@ export const DeleteUserResponse: MessageFns<DeleteUserResponse> = {
   },
   fromPartial(_: DeepPartial<DeleteUserResponse>): DeleteUserResponse {
     const message = createBaseDeleteUserResponse();
+    return message;
+  },
+};
+
+function createBaseSuspendUserRequest(): SuspendUserRequest {
+  return { userId: "", account: "", duration: undefined, reason: "" };
+}
+
+export const SuspendUserRequest: MessageFns<SuspendUserRequest> = {
+  encode(message: SuspendUserRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.userId !== "") {
+      writer.uint32(10).string(message.userId);
+    }
+    if (message.account !== "") {
+      writer.uint32(18).string(message.account);
+    }
+    if (message.duration !== undefined) {
+      Duration.encode(message.duration, writer.uint32(26).fork()).join();
+    }
+    if (message.reason !== "") {
+      writer.uint32(34).string(message.reason);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SuspendUserRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSuspendUserRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.userId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.account = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.duration = Duration.decode(reader, reader.uint32());
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.reason = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SuspendUserRequest>): SuspendUserRequest {
+    return SuspendUserRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SuspendUserRequest>): SuspendUserRequest {
+    const message = createBaseSuspendUserRequest();
+    message.userId = object.userId ?? "";
+    message.account = object.account ?? "";
+    message.duration = (object.duration !== undefined && object.duration !== null)
+      ? Duration.fromPartial(object.duration)
+      : undefined;
+    message.reason = object.reason ?? "";
+    return message;
+  },
+};
+
+function createBaseSuspendUserResponse(): SuspendUserResponse {
+  return { user: undefined };
+}
+
+export const SuspendUserResponse: MessageFns<SuspendUserResponse> = {
+  encode(message: SuspendUserResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.user !== undefined) {
+      User.encode(message.user, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SuspendUserResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSuspendUserResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.user = User.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SuspendUserResponse>): SuspendUserResponse {
+    return SuspendUserResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SuspendUserResponse>): SuspendUserResponse {
+    const message = createBaseSuspendUserResponse();
+    message.user = (object.user !== undefined && object.user !== null) ? User.fromPartial(object.user) : undefined;
+    return message;
+  },
+};
+
+function createBaseUnsuspendUserRequest(): UnsuspendUserRequest {
+  return { userId: "", account: "" };
+}
+
+export const UnsuspendUserRequest: MessageFns<UnsuspendUserRequest> = {
+  encode(message: UnsuspendUserRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.userId !== "") {
+      writer.uint32(10).string(message.userId);
+    }
+    if (message.account !== "") {
+      writer.uint32(18).string(message.account);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): UnsuspendUserRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUnsuspendUserRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.userId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.account = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<UnsuspendUserRequest>): UnsuspendUserRequest {
+    return UnsuspendUserRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<UnsuspendUserRequest>): UnsuspendUserRequest {
+    const message = createBaseUnsuspendUserRequest();
+    message.userId = object.userId ?? "";
+    message.account = object.account ?? "";
+    return message;
+  },
+};
+
+function createBaseUnsuspendUserResponse(): UnsuspendUserResponse {
+  return { user: undefined };
+}
+
+export const UnsuspendUserResponse: MessageFns<UnsuspendUserResponse> = {
+  encode(message: UnsuspendUserResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.user !== undefined) {
+      User.encode(message.user, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): UnsuspendUserResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUnsuspendUserResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.user = User.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<UnsuspendUserResponse>): UnsuspendUserResponse {
+    return UnsuspendUserResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<UnsuspendUserResponse>): UnsuspendUserResponse {
+    const message = createBaseUnsuspendUserResponse();
+    message.user = (object.user !== undefined && object.user !== null) ? User.fromPartial(object.user) : undefined;
+    return message;
+  },
+};
+
+function createBaseUnlockUserRequest(): UnlockUserRequest {
+  return { userId: "", account: "" };
+}
+
+export const UnlockUserRequest: MessageFns<UnlockUserRequest> = {
+  encode(message: UnlockUserRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.userId !== "") {
+      writer.uint32(10).string(message.userId);
+    }
+    if (message.account !== "") {
+      writer.uint32(18).string(message.account);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): UnlockUserRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUnlockUserRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.userId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.account = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<UnlockUserRequest>): UnlockUserRequest {
+    return UnlockUserRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<UnlockUserRequest>): UnlockUserRequest {
+    const message = createBaseUnlockUserRequest();
+    message.userId = object.userId ?? "";
+    message.account = object.account ?? "";
+    return message;
+  },
+};
+
+function createBaseUnlockUserResponse(): UnlockUserResponse {
+  return { userId: "", cleared: [] };
+}
+
+export const UnlockUserResponse: MessageFns<UnlockUserResponse> = {
+  encode(message: UnlockUserResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.userId !== "") {
+      writer.uint32(10).string(message.userId);
+    }
+    for (const v of message.cleared) {
+      RateLimit.encode(v!, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): UnlockUserResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseUnlockUserResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.userId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.cleared.push(RateLimit.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<UnlockUserResponse>): UnlockUserResponse {
+    return UnlockUserResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<UnlockUserResponse>): UnlockUserResponse {
+    const message = createBaseUnlockUserResponse();
+    message.userId = object.userId ?? "";
+    message.cleared = object.cleared?.map((e) => RateLimit.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseListRateLimitsRequest(): ListRateLimitsRequest {
+  return { userId: "", account: "" };
+}
+
+export const ListRateLimitsRequest: MessageFns<ListRateLimitsRequest> = {
+  encode(message: ListRateLimitsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.userId !== "") {
+      writer.uint32(10).string(message.userId);
+    }
+    if (message.account !== "") {
+      writer.uint32(18).string(message.account);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListRateLimitsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListRateLimitsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.userId = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.account = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ListRateLimitsRequest>): ListRateLimitsRequest {
+    return ListRateLimitsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ListRateLimitsRequest>): ListRateLimitsRequest {
+    const message = createBaseListRateLimitsRequest();
+    message.userId = object.userId ?? "";
+    message.account = object.account ?? "";
+    return message;
+  },
+};
+
+function createBaseListRateLimitsResponse(): ListRateLimitsResponse {
+  return { rateLimits: [] };
+}
+
+export const ListRateLimitsResponse: MessageFns<ListRateLimitsResponse> = {
+  encode(message: ListRateLimitsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.rateLimits) {
+      RateLimit.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListRateLimitsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListRateLimitsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.rateLimits.push(RateLimit.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ListRateLimitsResponse>): ListRateLimitsResponse {
+    return ListRateLimitsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ListRateLimitsResponse>): ListRateLimitsResponse {
+    const message = createBaseListRateLimitsResponse();
+    message.rateLimits = object.rateLimits?.map((e) => RateLimit.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseRateLimit(): RateLimit {
+  return { name: "", until: undefined };
+}
+
+export const RateLimit: MessageFns<RateLimit> = {
+  encode(message: RateLimit, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    if (message.until !== undefined) {
+      Timestamp.encode(toTimestamp(message.until), writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RateLimit {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRateLimit();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.until = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<RateLimit>): RateLimit {
+    return RateLimit.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<RateLimit>): RateLimit {
+    const message = createBaseRateLimit();
+    message.name = object.name ?? "";
+    message.until = object.until ?? undefined;
     return message;
   },
 };
@@ -4159,8 +4832,9 @@ export const AdminServiceDefinition = {
      * the call returns. A change of roles shows in the next Verify.
      *
      * Needs "users:write". Callers who grant themselves a role also need "roles:write". Fails with USER_NOT_FOUND,
-     * ALREADY_EXISTS, NOT_FOUND for an unknown role, or FAILED_PRECONDITION if no enabled super_admin would remain. After
-     * UNAVAILABLE, the change may have been made. Safe to retry.
+     * ALREADY_EXISTS, NOT_FOUND for an unknown role, or FAILED_PRECONDITION if no enabled super_admin would remain or
+     * expected_revision is out of date. After UNAVAILABLE, the change may have been made. Safe to retry, although a retry
+     * after a success finds its expected_revision out of date.
      */
     updateUser: {
       name: "UpdateUser",
@@ -4185,10 +4859,62 @@ export const AdminServiceDefinition = {
       options: {},
     },
     /**
+     * Refuses a user's logins with USER_DISABLED for a time, and revokes the user's sessions before the call returns. It
+     * replaces an earlier suspension. A user who is disabled, before or meanwhile, stays disabled when it ends.
+     *
+     * Needs "hufu:suspend", which reaches the users whom AuthService.ForceLogout reaches. Fails with USER_NOT_FOUND, or
+     * with FAILED_PRECONDITION for the last enabled super_admin. Safe to retry.
+     */
+    suspendUser: {
+      name: "SuspendUser",
+      requestType: SuspendUserRequest as typeof SuspendUserRequest,
+      requestStream: false,
+      responseType: SuspendUserResponse as typeof SuspendUserResponse,
+      responseStream: false,
+      options: { idempotencyLevel: "IDEMPOTENT" },
+    },
+    /**
+     * Ends a suspension early. It succeeds for a user who has none, and never enables a user who is disabled.
+     *
+     * Needs "hufu:suspend", as SuspendUser does. Fails with USER_NOT_FOUND. Safe to retry.
+     */
+    unsuspendUser: {
+      name: "UnsuspendUser",
+      requestType: UnsuspendUserRequest as typeof UnsuspendUserRequest,
+      requestStream: false,
+      responseType: UnsuspendUserResponse as typeof UnsuspendUserResponse,
+      responseStream: false,
+      options: { idempotencyLevel: "IDEMPOTENT" },
+    },
+    /**
+     * Resets a user's rate limits: those on logins from every address, on one-time codes, and on the second factor. The
+     * limit of an IP address, which all users share, stays.
+     *
+     * Needs "hufu:suspend", as SuspendUser does. Fails with USER_NOT_FOUND. Safe to retry.
+     */
+    unlockUser: {
+      name: "UnlockUser",
+      requestType: UnlockUserRequest as typeof UnlockUserRequest,
+      requestStream: false,
+      responseType: UnlockUserResponse as typeof UnlockUserResponse,
+      responseStream: false,
+      options: { idempotencyLevel: "IDEMPOTENT" },
+    },
+    /** Lists the rate limits that a user has reached. Needs "users:list". Fails with USER_NOT_FOUND. Safe to retry. */
+    listRateLimits: {
+      name: "ListRateLimits",
+      requestType: ListRateLimitsRequest as typeof ListRateLimitsRequest,
+      requestStream: false,
+      responseType: ListRateLimitsResponse as typeof ListRateLimitsResponse,
+      responseStream: false,
+      options: { idempotencyLevel: "NO_SIDE_EFFECTS" },
+    },
+    /**
      * Creates a six-digit one-time code, which the caller delivers to the user. The code lasts 10 minutes, allows 5
      * attempts and works once. It invalidates the user's earlier code for the same purpose. All the user's codes are
-     * invalidated when the password, e-mail address or phone number changes, when the user is disabled or deleted, when the
-     * user is granted a role, and when one of the user's roles gains a permission or becomes protected.
+     * invalidated when the password, e-mail address or phone number changes, when the user is disabled, suspended or
+     * deleted, when the user is granted a role, and when one of the user's roles gains a permission or becomes
+     * protected.
      *
      * Needs "hufu:issue-codes", which reaches the users whom AuthService.ForceLogout reaches. "users:write" will also do,
      * for a user whose password the caller could set. Fails with PERMISSION_DENIED, USER_NOT_FOUND,

@@ -51,7 +51,7 @@ export enum Reason {
   USER_NOT_FOUND = 3,
   /**
    * USER_DISABLED - Status: PERMISSION_DENIED, HTTP 403.
-   * Meaning: The user is disabled.
+   * Meaning: The user is disabled or suspended.
    * Client: After a login or a refresh, sign the user out and tell them that the account is disabled.
    */
   USER_DISABLED = 4,
@@ -103,8 +103,8 @@ export enum Reason {
   SESSION_REPLACED = 11,
   /**
    * SESSION_FORCED_OUT - Status: UNAUTHENTICATED, HTTP 401.
-   * Meaning: An administrator revoked the session. Disabling or deleting the user, setting their password and resetting
-   * their second factor also do this.
+   * Meaning: An administrator revoked the session. Disabling, suspending or deleting the user, setting their password
+   * and resetting their second factor also do this.
    * Client: Sign in again.
    */
   SESSION_FORCED_OUT = 12,
@@ -156,7 +156,7 @@ export enum Reason {
    * FAILED_PRECONDITION - Status: FAILED_PRECONDITION, HTTP 409.
    * Meaning: The call would remove the last `super_admin`, change the built-in role, or delete a role that a user still
    * has. Or the call needs `HUFU_ENCRYPTION_KEY`, which is not set. Or a cursor of `ListEvents` has expired, or
-   * Postgres has lost its events.
+   * Postgres has lost its events. Or the user has changed since `expected_revision`.
    * Client: Fix the cause that the message names, and then retry.
    */
   FAILED_PRECONDITION = 20,
@@ -223,6 +223,7 @@ export interface User {
   phone: string;
   nickname: string;
   avatar: string;
+  /** False while the user is disabled or suspended. */
   enabled: boolean;
   roles: Role[];
   /** While Postgres is down, a response leaves created_at, avatar and has_second_factor unset. */
@@ -231,6 +232,22 @@ export interface User {
     | undefined;
   /** Whether a login needs an otp. */
   hasSecondFactor: boolean;
+  /** Set while the user is suspended. */
+  suspension:
+    | Suspension
+    | undefined;
+  /** Differs after every change to the user. See UpdateUserRequest.expected_revision. */
+  revision: string;
+}
+
+export interface Suspension {
+  until:
+    | Date
+    | undefined;
+  /** For administrators. A login never reveals it. */
+  reason: string;
+  /** Whether the user is also disabled, and so cannot sign in when the suspension ends. */
+  staysDisabled: boolean;
 }
 
 export interface Role {
@@ -399,6 +416,8 @@ function createBaseUser(): User {
     roles: [],
     createdAt: undefined,
     hasSecondFactor: false,
+    suspension: undefined,
+    revision: "",
   };
 }
 
@@ -436,6 +455,12 @@ export const User: MessageFns<User> = {
     }
     if (message.hasSecondFactor !== false) {
       writer.uint32(88).bool(message.hasSecondFactor);
+    }
+    if (message.suspension !== undefined) {
+      Suspension.encode(message.suspension, writer.uint32(98).fork()).join();
+    }
+    if (message.revision !== "") {
+      writer.uint32(106).string(message.revision);
     }
     return writer;
   },
@@ -541,6 +566,22 @@ export const User: MessageFns<User> = {
             message.hasSecondFactor = reader.bool();
             continue;
           }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.suspension = Suspension.decode(reader, reader.uint32());
+            continue;
+          }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.revision = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -569,6 +610,89 @@ export const User: MessageFns<User> = {
     message.roles = object.roles?.map((e) => Role.fromPartial(e)) || [];
     message.createdAt = object.createdAt ?? undefined;
     message.hasSecondFactor = object.hasSecondFactor ?? false;
+    message.suspension = (object.suspension !== undefined && object.suspension !== null)
+      ? Suspension.fromPartial(object.suspension)
+      : undefined;
+    message.revision = object.revision ?? "";
+    return message;
+  },
+};
+
+function createBaseSuspension(): Suspension {
+  return { until: undefined, reason: "", staysDisabled: false };
+}
+
+export const Suspension: MessageFns<Suspension> = {
+  encode(message: Suspension, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.until !== undefined) {
+      Timestamp.encode(toTimestamp(message.until), writer.uint32(10).fork()).join();
+    }
+    if (message.reason !== "") {
+      writer.uint32(18).string(message.reason);
+    }
+    if (message.staysDisabled !== false) {
+      writer.uint32(24).bool(message.staysDisabled);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Suspension {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSuspension();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.until = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.reason = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.staysDisabled = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Suspension>): Suspension {
+    return Suspension.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Suspension>): Suspension {
+    const message = createBaseSuspension();
+    message.until = object.until ?? undefined;
+    message.reason = object.reason ?? "";
+    message.staysDisabled = object.staysDisabled ?? false;
     return message;
   },
 };
