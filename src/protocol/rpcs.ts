@@ -85,6 +85,7 @@ export const RPCS: Record<NamesOf<(typeof SERVICES)[number]>, Rpc> = {
   CreateUser: { needs: 'users:write', audit: 'user_create', commits: true },
   GetUser: { needs: 'users:list' },
   ListUsers: { needs: 'users:list' },
+  SearchUsers: { needs: 'users:list' },
   UpdateUser: { needs: 'users:write', audit: 'user_update', commits: true, revokes: true },
   DeleteUser: { needs: 'users:write', audit: 'user_delete', commits: true, revokes: true },
   SuspendUser: { needs: 'hufu:suspend', audit: 'user_suspend', commits: true, revokes: true },

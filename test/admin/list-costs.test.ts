@@ -1,12 +1,13 @@
-import { CompiledQuery, sql } from 'kysely';
+import { sql } from 'kysely';
 import { beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { namePrefixes } from '../../src/server/accounts/name-prefix.js';
-import { searchUsers } from '../../src/server/accounts/user-search.js';
+import { listUsersAfter } from '../../src/server/accounts/user-list.js';
 import { searchAuditEntries, userOfLogin } from '../../src/server/audit/entries.js';
 import { entriesAfter } from '../../src/server/journal/entries.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { createPerson, listAll } from '../support/people.js';
 import { lacks } from '../support/programs.js';
+import { measure } from '../support/query-costs.js';
 
 const ROWS = 20_000;
 const PAGE = 10;
@@ -25,34 +26,6 @@ const FILL = [
      lpad(n::text, 16, 's'), '', '', '', '', '', '', ''
    from generate_series(1, ${ROWS}) as n, lateral (select n <= ${ROWS / 2} as old) as age`,
 ];
-
-/** Runs `read`, and each of its queries again under EXPLAIN ANALYZE, in the same transaction. */
-async function measure(db, read) {
-  let rowsRead = 0;
-  // Blocks also show the entries of an index that were passed over.
-  let blocksRead = 0;
-  const count = (plan) => {
-    if (plan['Relation Name']) {
-      rowsRead += (plan['Actual Rows'] + (plan['Rows Removed by Filter'] ?? 0)) * plan['Actual Loops'];
-    }
-    plan.Plans?.forEach(count);
-  };
-  const executor = Object.getPrototypeOf(Object.getPrototypeOf(db.getExecutor()));
-  const { executeQuery } = executor;
-  const marker = { transformQuery: ({ node }) => node, transformResult: async ({ result }) => result };
-  const spy = vi.spyOn(executor, 'executeQuery').mockImplementation(async function (query, ...rest) {
-    if (this.plugins.includes(marker) && /^\s*(select|with)\b/.test(query.sql)) {
-      const explain = CompiledQuery.raw(`explain (analyze, buffers, format json) ${query.sql}`, [...query.parameters]);
-      const [{ Plan }] = (await executeQuery.call(this, explain, ...rest)).rows[0]['QUERY PLAN'];
-      count(Plan);
-      blocksRead += Plan['Shared Hit Blocks'] + Plan['Shared Read Blocks'];
-    }
-    return executeQuery.call(this, query, ...rest);
-  });
-  const result = await read(db.withPlugin(marker)).finally(() => spy.mockRestore());
-  expect(rowsRead).toBeGreaterThanOrEqual(Array.isArray(result) ? result.length : 1);
-  return { result, rowsRead, blocksRead };
-}
 
 describe.each(lacks('postgres') ? ['embedded'] : ['embedded', 'postgres'])('a page on the %s store', (store) => {
   const hufu = useHufu({ store, demoUsers: false });
@@ -80,7 +53,7 @@ describe.each(lacks('postgres') ? ['embedded'] : ['embedded', 'postgres'])('a pa
       ['a role and a state that never meet', { roleId: 1, state: 'disabled' }, [], 10 * PAGE],
       ['a role and a common prefix', { roleId: 1, prefixes: prefixes('user') }, numbers(12_001), 10 * PAGE],
     ])('of users with %s reads few rows', async (_, filter, ids, most) => {
-      const { result, rowsRead } = await measure(bulk(), (db) => searchUsers(db, filter, '', PAGE));
+      const { result, rowsRead } = await measure(bulk(), (db) => listUsersAfter(db, filter, '', PAGE));
       expect(result.map(({ id }) => id)).toEqual(ids);
       expect(rowsRead).toBeLessThanOrEqual(most);
     });
@@ -109,7 +82,7 @@ describe.each(lacks('postgres') ? ['embedded'] : ['embedded', 'postgres'])('a pa
 
     it('of users in one state costs no more blocks further down the list', async () => {
       const blocksAfter = async (id) =>
-        (await measure(bulk(), (db) => searchUsers(db, { state: 'enabled' }, id, PAGE))).blocksRead;
+        (await measure(bulk(), (db) => listUsersAfter(db, { state: 'enabled' }, id, PAGE))).blocksRead;
       expect(await blocksAfter('15900')).toBeLessThanOrEqual((await blocksAfter('12000')) + PAGE);
     });
 

@@ -1,6 +1,10 @@
+import { Server } from '@grpc/grpc-js';
 import stringWidth from 'string-width';
 import { describe, expect, it } from 'vitest';
+import { KeyServiceDefinition } from '../../src/protocol/gen/hufu/auth/v1/keys.js';
+import { defineMethod } from '../../src/protocol/wire.js';
 import { API_KEY, PASSWORD } from '../support/credentials.js';
+import { serveGrpc } from '../support/grpc.js';
 import { freePort } from '../support/host.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { createPerson } from '../support/people.js';
@@ -121,6 +125,26 @@ describe('hufu users', () => {
     const lines = (await output('users list --prefix table --state enabled')).trimEnd().split('\n');
     const offsets = lines.map((line) => stringWidth(line.slice(0, line.search(/STATE|enabled/))));
     expect(offsets).toEqual(Array(4).fill(offsets[0]));
+  });
+
+  it('searches with --search, which takes --state but not --prefix', async () => {
+    const { id } = await hufu.createUser({ phone: '13500007788', nickname: '欧阳锋', password: '' });
+    expect(await output('users list --search 欧阳')).toMatch(new RegExp(`^ID .*\n${id} .*13500007788.*\n$`));
+    expect(await json('users list --search 7788 --state disabled')).toEqual({ users: [], nextPageToken: '' });
+    expect((await run('users list --search a --prefix a')).stderr).toMatch(
+      /--search .* cannot be used with .*--prefix/,
+    );
+  });
+
+  it('says that a server without the search is too old, and lists nobody', async () => {
+    const server = new Server();
+    const [getJwks] = Object.values(KeyServiceDefinition.methods);
+    const { path, requestDeserialize, responseSerialize } = defineMethod(KeyServiceDefinition, getJwks);
+    server.register(path, (_, respond) => respond(null, { jwks: '' }), responseSerialize, requestDeserialize, 'unary');
+    const target = await serveGrpc(server);
+    expect(await run('users list --search li', { env: { HUFU_GRPC_TARGET: target } })).toEqual(
+      failure(`the server at ${target} is too old for this command; upgrade it`),
+    );
   });
 
   it('pages by --limit and --page-token, and --all goes past the largest page', async () => {

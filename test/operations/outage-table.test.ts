@@ -68,6 +68,7 @@ const callsOf = ({ client, root: { admin, events, ...root } }) => ({
   CreateUser: ({ name }) => admin.createUser({ username: `new${name}` }),
   GetUser: ({ userId }) => admin.getUser({ userId }),
   ListUsers: () => admin.listUsers(),
+  SearchUsers: () => admin.searchUsers({ query: 'li' }),
   UpdateUser: ({ userId }) => admin.updateUser({ userId, enabled: false }),
   DeleteUser: ({ userId }) => admin.deleteUser({ userId }),
   SuspendUser: ({ userId }) => admin.suspendUser({ userId, duration: { seconds: 60 } }),

@@ -93,6 +93,7 @@ export function expectedAccess(hufu) {
     'AdminService/CreateUser': ['users:write', () => ({ username: fresh() })],
     'AdminService/GetUser': ['users:list', () => ({ account: 'demo' })],
     'AdminService/ListUsers': ['users:list'],
+    'AdminService/SearchUsers': ['users:list', () => ({ query: 'li' })],
     'AdminService/UpdateUser': ['users:write', async () => ({ ...(await aboutSomeone()), nickname: 'changed' })],
     'AdminService/DeleteUser': ['users:write', aboutSomeone],
     'AdminService/IssueCode': [

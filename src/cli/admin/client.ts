@@ -1,3 +1,4 @@
+import type { ServiceError } from '@grpc/grpc-js';
 import type { HufuClient } from '../../client/index.js';
 import { CONNECTION_SETTINGS, checkConnection, clientOptions, withDefaultTarget } from '../../client/settings.js';
 import { HufuError, hasReason, UsageError } from '../../protocol/errors.js';
@@ -6,6 +7,9 @@ import { readFolderState } from '../data-folder.js';
 import { loadEnvironment } from '../environment.js';
 import { reach } from '../reach.js';
 import { ADMIN_SETTINGS } from '../settings.js';
+
+/** The gRPC status of an RPC that the server lacks. Importing it would load grpc-js at every start of `hufu`. */
+const UNIMPLEMENTED = 12;
 
 const KEY_ADVICE =
   "set HUFU_API_KEY to one of the server's HUFU_API_KEYS; only `hufu dev` without DATABASE_URL needs no key";
@@ -41,6 +45,9 @@ export async function withClient<T>(work: (hufu: HufuClient) => Promise<T>): Pro
 
 /** Adds the server's address: a refused key may mean the wrong installation, and after a fault its log is needed. */
 function naming(target: string, error: unknown, doubt: string): unknown {
+  if (hasReason(error, 'UNAVAILABLE') && (error.cause as ServiceError | undefined)?.code === UNIMPLEMENTED) {
+    return new UsageError(`the server at ${target} is too old for this command`, 'upgrade it');
+  }
   if (!hasReason(error, 'CREDENTIALS_INVALID', 'UNAVAILABLE', 'INTERNAL')) return error;
   const { reason, message, cause } = error;
   const advice = reason === 'CREDENTIALS_INVALID' ? doubt : '';

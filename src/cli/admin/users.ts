@@ -27,6 +27,7 @@ interface CreateOptions extends OutputOptions {
 interface ListOptions extends PagingOptions {
   role?: string;
   prefix?: string;
+  search?: string;
   state?: 'enabled' | 'disabled';
 }
 
@@ -76,11 +77,20 @@ export function addUserCommands(program: Command): void {
     declare(
       users,
       'list',
-      'list users in the order of their ids',
+      'list users in the order of their ids, or search for them',
+      'hufu users list --search 5678',
       'hufu users list --role super_admin',
       'hufu users list --all --json',
     ),
   )
+    .addOption(
+      new Option(
+        '--search <text>',
+        'find users by id, by the start of a name or nickname, or by the last 4 or more digits of a phone',
+      )
+        .argParser(notBlank)
+        .conflicts('prefix'),
+    )
     .option('--role <key>', 'only users who hold this role', notBlank)
     .option('--prefix <text>', 'only users whose user name, e-mail address or phone starts with this', notBlank)
     .addOption(
@@ -116,13 +126,16 @@ async function create(options: CreateOptions): Promise<void> {
 }
 
 function list(options: ListOptions): Promise<void> {
-  const { role, prefix, state } = options;
-  const filter = { role, prefix, enabled: state && state === 'enabled' };
+  const { role, prefix, search, state } = options;
+  const filter = { role, enabled: state && state === 'enabled' };
   return withClient((hufu) =>
     printList(options, {
       name: 'users',
       columns: COLUMNS,
-      fetch: (page) => hufu.admin.listUsers({ ...filter, ...page }),
+      fetch: (page) =>
+        search
+          ? hufu.admin.searchUsers({ query: search, ...filter, ...page })
+          : hufu.admin.listUsers({ prefix, ...filter, ...page }),
     }),
   );
 }

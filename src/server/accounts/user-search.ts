@@ -1,116 +1,106 @@
-import { type RawBuilder, sql } from 'kysely';
-import { alongIndexes, leadsWith } from '../database/indexes.js';
+import { sql } from 'kysely';
+import { alongIndexes } from '../database/indexes.js';
 import type { Sql } from '../database/schema.js';
-import type { NamePrefix } from './name-prefix.js';
-import { selectUsers, toUser, type User } from './users.js';
+import { type Range, SEARCH_COLUMNS } from './search-ranges.js';
+import { type Fragment, isAfter, meets, readUsers, type UserFilter, walksFor } from './user-filter.js';
+import type { User } from './users.js';
 
-/** A user matches if they meet every condition that is given. */
-export interface UserFilter {
-  state?: 'enabled' | 'disabled' | undefined;
-  roleId?: number | undefined;
-  /** One of them is enough. */
-  prefixes?: NamePrefix[] | undefined;
+/** How far a search has come in each of its two orders. A user who is behind in either has been dealt with. */
+export interface SearchPosition {
+  /** In the order of the ranges, where a user's place is in the first range that holds them. */
+  range: number;
+  key: string;
+  /** In the order of ids. */
+  id: string;
 }
 
-type Fragment = RawBuilder<unknown>;
+export interface SearchPage {
+  users: User[];
+  /** Undefined on the last page. */
+  next: SearchPosition | undefined;
+}
 
-const COLUMNS = sql`id, state, username_key, email_key, phone`;
+export const SEARCH_START: SearchPosition = { range: 0, key: '', id: '' };
+
+/** How many rows beyond a page's size may be read. Among five million users, about 500 phones end in the same digits. */
+const SPARE_ROWS = { ranges: 600, allWalks: 300 };
+
+/** A row that a turn has reached. `range` and `key` are null if the turn goes by id. */
+interface Reached {
+  id: string;
+  range: number | null;
+  key: string | null;
+  count: number;
+  matches: boolean | null;
+}
 
 /**
- * The first users after an id who match, in the order of `selectUsersAfter`.
+ * A page of the users who are in one of the ranges and meet the filter, each once.
  *
- * No index serves every filter in that order, and only reading tells which of them finds the page soonest. So the
- * indexes take turns, each reading four times as far as in its last turn. The cost is within a few times that of the
- * best one.
+ * The ranges are read in the order of their own indexes, so the cost follows the page and not the matches. If the
+ * filter turns down most of those rows, its own indexes get a turn, and the search is over when any of them runs out.
+ * Each turn is bounded, so a page can be short, or empty, and still not be the last.
  */
-export function searchUsers(db: Sql, filter: UserFilter, start: string, limit: number): Promise<User[]> {
+export function searchPage(
+  db: Sql,
+  ranges: Range[],
+  filter: UserFilter,
+  start: SearchPosition,
+  size: number,
+): Promise<SearchPage> {
+  const walks = walksFor(filter, sql`${SEARCH_COLUMNS}, null::int as range, null::text as key`);
+  const turns = [
+    { spare: SPARE_ROWS.ranges, read: (from: SearchPosition, reach: number) => alongRanges(ranges, from, reach) },
+    ...walks.map((walk) => ({
+      spare: SPARE_ROWS.allWalks / walks.length,
+      read: (from: SearchPosition) => walk(from.id),
+    })),
+  ];
+
   return alongIndexes(db, async (transaction) => {
     const ids: string[] = [];
-    let after = start;
+    let position = start;
+    const page = async (next?: SearchPosition) => ({ users: await readUsers(transaction, ids), next });
 
-    /** Adds the matches among some candidates. */
-    async function sift(candidates: Fragment) {
-      const { rows } = await sql<{ seen: number; last: string; matches: string[] }>`
-        with candidates as materialized (${candidates})
-        select (select count(*)::int from candidates) as seen,
-          (select id from candidates order by length(id) desc, id desc limit 1) as last,
-          array(
-            select id from candidates where ${isAfter('id', after)} and ${meets(filter)}
-            order by length(id), id limit ${limit - ids.length}
-          ) as matches`.execute(transaction);
-      const { seen = 0, last = '', matches = [] } = rows[0] ?? {};
-      ids.push(...matches);
-      return { seen, last };
-    }
+    for (const { spare, read } of turns) {
+      const reach = size + spare;
+      // One match more than the page holds tells that it is not the last. Postgres reads no further than to that one.
+      const { rows } = await sql<Reached>`
+        select * from (
+          select id, range, key, (row_number() over ())::int as count,
+            ${isAhead(ranges, position)} and ${meets(filter)} as matches
+          from (${read(position, reach)} limit ${reach}) as candidates
+        ) as sifted
+        where matches or count = ${reach} limit ${size + 1 - ids.length}`.execute(transaction);
 
-    for (let reach = limit; ; reach *= 4) {
-      // The indexes of names have another order, so they help only once all their matches are within reach.
-      if (filter.prefixes && (await countNames(transaction, filter.prefixes, reach)) < reach) {
-        await sift(
-          sql.join(
-            filter.prefixes.map((prefix) => named(prefix, COLUMNS)),
-            sql` union `,
-          ),
-        );
-        return readUsers(transaction, ids);
+      for (const { id, range, key, matches } of rows) {
+        if (matches && ids.length === size) return page(position);
+        if (matches) ids.push(id);
+        position = range === null || key === null ? { ...position, id } : { ...position, range, key };
       }
-      for (const walk of walksFor(filter)) {
-        const { seen, last } = await sift(sql`${walk(after)} limit ${reach}`);
-        if (seen < reach || ids.length === limit) return readUsers(transaction, ids);
-        after = last;
-      }
+      if (rows.at(-1)?.count !== reach) return page();
     }
+    return page(position);
   });
 }
 
-/** Queries that each give every match after an id, in order, along with users who fail another condition. */
-function walksFor({ state, roleId }: UserFilter): ((after: string) => Fragment)[] {
-  const everyone = (after: string) => sql`
-    select ${COLUMNS} from users where ${isAfter('id', after)} order by length(id), id`;
-  const inState = (after: string) => sql`
-    select ${COLUMNS} from users where ${leadsWith(sql`state`, state ?? '')} and ${isAfter('id', after)}
-    order by state, length(id), id`;
-  const holders = (after: string) => sql`
-    select holder.* from user_roles, lateral (select ${COLUMNS} from users where id = user_id limit 1) as holder
-    where role_id = ${roleId} and ${isAfter('user_id', after)} order by length(user_id), user_id`;
-  const walks = [...(roleId === undefined ? [] : [holders]), ...(state ? [inState] : [])];
-  return walks.length > 0 ? walks : [everyone];
-}
-
-function meets({ state, roleId, prefixes }: UserFilter): Fragment {
-  const conditions = [state ? sql`state = ${state}` : sql`state <> 'deleted'`];
-  if (prefixes) conditions.push(sql`(${sql.join(prefixes.map(startsWith), sql` or `)})`);
-  // Unlike EXISTS, this cannot be planned as a join that reads all the role's holders.
-  if (roleId !== undefined) {
-    conditions.push(sql`(select true from user_roles where user_id = candidates.id and role_id = ${roleId})`);
-  }
-  return sql.join(conditions, sql` and `);
-}
-
-function isAfter(column: string, id: string): Fragment {
-  return sql`(length(${sql.ref(column)}), ${sql.ref(column)}) > (${id.length}, ${id})`;
-}
-
-function startsWith({ column, text }: NamePrefix): Fragment {
-  return sql`${sql.ref(column)} like ${`${text.replace(/[\\%_]/g, '\\$&')}%`}`;
-}
-
-function named(prefix: NamePrefix, columns: Fragment): Fragment {
-  return sql`(select ${columns} from users where ${startsWith(prefix)} order by ${sql.ref(prefix.column)})`;
-}
-
-async function countNames(db: Sql, prefixes: NamePrefix[], most: number): Promise<number> {
-  const names = sql.join(
-    prefixes.map((prefix) => named(prefix, sql`1`)),
-    sql` union all `,
+/** The rest of the ranges, one after the other. A user who is in several of them comes several times. */
+function alongRanges(ranges: Range[], from: SearchPosition, reach: number): Fragment {
+  const parts = ranges.map(
+    ({ column, condition }, range) => sql`(
+      select *, ${sql.lit(range)} as range, ${sql.ref(column)} as key from (select ${SEARCH_COLUMNS} from users) as users
+      where ${condition} ${range === from.range ? sql`and ${sql.ref(column)} > ${from.key}` : sql``}
+      order by ${sql.ref(column)} limit ${reach})`,
   );
-  const { rows } = await sql<{ count: number }>`
-    select count(*)::int from (select from (${names}) as every_name limit ${most}) as names`.execute(db);
-  return rows[0]?.count ?? 0;
+  return sql`select * from (${sql.join(parts.slice(from.range), sql` union all `)}) as ranges`;
 }
 
-async function readUsers(db: Sql, ids: string[]): Promise<User[]> {
-  const rows = await selectUsers(db).where(sql<boolean>`id = any(${ids}::text[])`).execute();
-  const users = new Map(rows.map((row) => [row.id, toUser(row)]));
-  return ids.flatMap((id) => users.get(id) ?? []);
+/** Whether a candidate is in a range, is ahead of the position, and has not been reached in a later range than their first. */
+function isAhead(ranges: Range[], position: SearchPosition): Fragment {
+  const cases = ranges.map(({ column, condition }, range) => {
+    if (range < position.range) return sql`when ${condition} then false`;
+    const ahead = range === position.range ? sql`and ${sql.ref(column)} > ${position.key}` : sql``;
+    return sql`when ${condition} then (range is null or range = ${sql.lit(range)}) ${ahead}`;
+  });
+  return sql`case ${sql.join(cases, sql` `)} else false end and ${isAfter('id', position.id)}`;
 }

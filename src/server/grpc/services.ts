@@ -17,6 +17,7 @@ import * as helpDesk from './admin/help-desk.js';
 import * as roles from './admin/roles.js';
 import * as sessions from './admin/sessions.js';
 import * as transfer from './admin/transfer.js';
+import * as userLists from './admin/user-lists.js';
 import * as users from './admin/users.js';
 import { getCaller } from './auth/caller.js';
 import { login } from './auth/login.js';
@@ -41,6 +42,7 @@ export function addServices(server: Server, dispatcher: Dispatcher): void {
   dispatcher.serve(server, AdminServiceDefinition, {
     ...users,
     ...helpDesk,
+    ...userLists,
     ...credentials,
     ...transfer,
     ...roles,

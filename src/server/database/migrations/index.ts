@@ -10,6 +10,7 @@ import { voidCodesOnGrant } from './0008-void-codes.js';
 import { listIndexes } from './0009-list-indexes.js';
 import { apiKeys } from './0010-api-keys.js';
 import { suspensions } from './0011-suspensions.js';
+import { searchIndexes } from './0012-search-indexes.js';
 import { events } from './0013-events.js';
 
 /** The schema's versions. Each must leave the release before it working, because that runs during an upgrade. */
@@ -25,5 +26,6 @@ export const MIGRATIONS: Record<string, OnlineMigration> = {
   '0009-list-indexes': listIndexes,
   '0010-api-keys': apiKeys,
   '0011-suspensions': suspensions,
+  '0012-search-indexes': searchIndexes,
   '0013-events': events,
 };

@@ -1,15 +1,11 @@
 import { HufuError, invalid } from '../../../protocol/errors.js';
 import type * as wire from '../../../protocol/gen/hufu/auth/v1/admin.js';
-import { LIMITS } from '../../../protocol/limits.js';
-import { foldName, parseDetails, parseKey, parseKeys, parseUserId, plainText } from '../../accounts/identifiers.js';
-import { namePrefixes } from '../../accounts/name-prefix.js';
-import { searchUsers, type UserFilter } from '../../accounts/user-search.js';
+import { parseDetails, parseKeys, parseUserId } from '../../accounts/identifiers.js';
 import { ERASED, isEnabled, withEnabled } from '../../accounts/users.js';
 import { requireGoodPassword } from '../../passwords/password-rules.js';
 import type { Call } from '../call.js';
-import { parseRevision, userMessage } from '../messages.js';
+import { parseRevision } from '../messages.js';
 import { findUser, show } from './named-user.js';
-import { pageSize, toPage, userIdAfter } from './paging.js';
 
 export async function createUser(request: wire.CreateUserRequest, call: Call): Promise<wire.CreateUserResponse> {
   const user = await call.core.userChanges.create(call.actor, 'user_create', {
@@ -23,28 +19,6 @@ export async function createUser(request: wire.CreateUserRequest, call: Call): P
 
 export async function getUser(request: wire.GetUserRequest, call: Call): Promise<wire.GetUserResponse> {
   return show(await findUser(request, call), call);
-}
-
-export async function listUsers(request: wire.ListUsersRequest, call: Call): Promise<wire.ListUsersResponse> {
-  const size = pageSize(request);
-  const after = userIdAfter(request);
-  const prefix = foldName(plainText('prefix', request.prefix, LIMITS.accountCharacters));
-  const key = request.role && parseKey('role', request.role);
-  const roles = await call.core.roles.refresh();
-  if (key && !roles.has(key)) return { users: [], nextPageToken: '' };
-
-  const filter: UserFilter = {
-    state: request.enabled === undefined ? undefined : request.enabled ? 'enabled' : 'disabled',
-    roleId: roles.get(key)?.id,
-    prefixes: prefix ? namePrefixes(prefix, call.core.naming.phoneRegion) : undefined,
-  };
-  const found = await searchUsers(call.core.database.db, filter, after, size + 1);
-  const { rows, nextPageToken } = toPage(found, size, ({ id }) => id);
-  const users = rows.map((user) => userMessage(user, roles));
-  return {
-    users: users.map((user) => ({ ...user, roles: user.roles.map((role) => ({ ...role, permissions: [] })) })),
-    nextPageToken,
-  };
 }
 
 export async function updateUser(request: wire.UpdateUserRequest, call: Call): Promise<wire.UpdateUserResponse> {
