@@ -20,6 +20,7 @@ import {
 } from '../protocol/wire.js';
 import { type CallOptions, Channel, type TlsOptions } from './channel.js';
 import { noteLists } from './echoes.js';
+import { createFollowing, type Following } from './follow-events.js';
 import { checkOptions } from './options.js';
 import { checkCallOptions, refuseDropped } from './unknown-fields.js';
 import { type CacheOptions, createVerifications, type Verifications } from './verifications.js';
@@ -55,11 +56,11 @@ export interface HufuClient extends Omit<Methods<typeof AuthServiceDefinition>, 
   account: Methods<typeof AccountServiceDefinition>;
   admin: Methods<typeof AdminServiceDefinition>;
   apiKeys: Methods<typeof ApiKeyServiceDefinition>;
-  events: Methods<typeof EventServiceDefinition>;
+  events: Methods<typeof EventServiceDefinition> & Following;
   keys: Methods<typeof KeyServiceDefinition>;
   /** Whether a server can be reached within `timeout` milliseconds. */
   isReady(timeout?: number): Promise<boolean>;
-  /** Closes the connections, and aborts the `ended` signal of every watch. */
+  /** Closes the connections, aborts the `ended` signal of every watch, and ends every `events.follow`. */
   close(): void;
 }
 
@@ -118,17 +119,20 @@ export function clientOn(
 
   const auth = bind(AuthServiceDefinition);
   const { stop, ...verifications } = createVerifications(auth, cache);
+  const events = bind(EventServiceDefinition);
+  const following = createFollowing(events.listEvents);
   return {
     ...auth,
     ...verifications,
     account: bind(AccountServiceDefinition),
     admin: bind(AdminServiceDefinition),
     apiKeys: bind(ApiKeyServiceDefinition),
-    events: bind(EventServiceDefinition),
+    events: { ...events, follow: following.follow },
     keys: bind(KeyServiceDefinition),
     isReady: (wait = 1000) => channel.isReady(wait),
     close() {
       stop();
+      following.stop();
       channel.close();
     },
   };

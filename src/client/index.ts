@@ -19,6 +19,7 @@ export type { Watch } from './cache/watches.js';
 export type { CallOptions, TlsOptions } from './channel.js';
 export { type ClientOptions, createClient, type HufuClient } from './client.js';
 export { fastifyAuth } from './fastify.js';
+export type { FollowOptions, UserEvent } from './follow-events.js';
 export type { GuardOptions } from './guard.js';
 export { type HonoAuthOptions, honoAuth } from './hono.js';
 export { type AuthInterceptorOptions, authInterceptor, type MethodAccess } from './interceptor.js';

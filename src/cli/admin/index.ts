@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { addApiKeyCommands } from './api-keys.js';
 import { addAuditCommands } from './audit.js';
 import { refuseSecondValues } from './declare.js';
+import { addEventCommands } from './events.js';
 import { addKeyCommands } from './keys.js';
 import { addRoleCommands } from './roles.js';
 import { addSessionCommands } from './sessions.js';
@@ -14,6 +15,7 @@ export function addAdminCommands(program: Command): void {
   addApiKeyCommands(program);
   addSessionCommands(program);
   addAuditCommands(program);
+  addEventCommands(program);
   addKeyCommands(program);
   for (const group of program.commands) group.commands.forEach(refuseSecondValues);
 }

@@ -2,7 +2,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import { type Columns, createTable, type OutputOptions, toJson } from './output.js';
 
 const DEFAULT_LIMIT = 50;
-const MAX_PAGE = 1000;
+export const MAX_PAGE = 1000;
 
 export interface PagingOptions extends OutputOptions {
   limit: number;
@@ -17,11 +17,14 @@ interface Listing<Name extends string, Row> {
   fetch(page: { pageSize: number; pageToken: string }): Promise<Record<Name, Row[]> & { nextPageToken: string }>;
 }
 
-export function withPaging(command: Command): Command {
+export function withLimit(command: Command): Command {
   return command
     .option('--limit <n>', 'the most rows to show', parseLimit, DEFAULT_LIMIT)
-    .addOption(new Option('--all', 'show all rows').conflicts('limit'))
-    .option('--page-token <token>', 'continue an earlier list, with the token that it printed');
+    .addOption(new Option('--all', 'show all rows').conflicts('limit'));
+}
+
+export function withPaging(command: Command): Command {
+  return withLimit(command).option('--page-token <token>', 'continue an earlier list, with the token that it printed');
 }
 
 function parseLimit(text: string): number {
