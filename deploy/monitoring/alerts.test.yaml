@@ -308,3 +308,16 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, instance: a }
             exp_annotations: { summary: "a has lost audit entries." }
+
+  - name: A webhook that stays behind fires once for all servers, and a short outage does not
+    interval: 1m
+    input_series:
+      - { series: 'hufu_webhook_lag_seconds{instance="a"}', values: 0+60x12 0+60x20 }
+      - { series: 'hufu_webhook_lag_seconds{instance="b"}', values: 0+60x12 0+60x20 }
+    alert_rule_test:
+      - { alertname: HufuWebhookBehind, eval_time: 12m, exp_alerts: [] }
+      - alertname: HufuWebhookBehind
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations: { summary: "User events have waited over 10 minutes for the webhook's receiver." }

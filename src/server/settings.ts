@@ -10,6 +10,7 @@ import { GRPC_SETTINGS } from './grpc/settings.js';
 import { REDIS_SETTINGS, usesRedis } from './redis/settings.js';
 import { SESSION_SETTINGS } from './sessions/settings.js';
 import { TOKEN_SETTINGS } from './tokens/settings.js';
+import { WEBHOOK_SETTINGS } from './webhook/settings.js';
 
 const START_SETTINGS = {
   HUFU_STARTUP_TIMEOUT: {
@@ -26,7 +27,7 @@ export const SERVER_SECTIONS = {
   stores: { ...DATABASE_SETTINGS, ...REDIS_SETTINGS, ...START_SETTINGS },
   'keys and claims': TOKEN_SETTINGS,
   sessions: SESSION_SETTINGS,
-  accounts: { ...ACCOUNT_SETTINGS, ...CREDENTIAL_SETTINGS, ...AUDIT_SETTINGS, ...EVENT_SETTINGS },
+  accounts: { ...ACCOUNT_SETTINGS, ...CREDENTIAL_SETTINGS, ...AUDIT_SETTINGS, ...EVENT_SETTINGS, ...WEBHOOK_SETTINGS },
   gRPC: GRPC_SETTINGS,
 };
 
@@ -54,6 +55,8 @@ export function readServerSettings(environment: Environment, { embedded = false 
     !set.REDIS_TLS_CERT !== !set.REDIS_TLS_KEY && 'REDIS_TLS_CERT and REDIS_TLS_KEY must be set together',
     !set.GRPC_TLS_CERT !== !set.GRPC_TLS_KEY && 'GRPC_TLS_CERT and GRPC_TLS_KEY must be set together',
     set.GRPC_TLS_CLIENT_CA && !set.GRPC_TLS_CERT && 'GRPC_TLS_CLIENT_CA needs GRPC_TLS_CERT',
+    !set.HUFU_WEBHOOK_URL !== !set.HUFU_WEBHOOK_SECRET &&
+      'HUFU_WEBHOOK_URL and HUFU_WEBHOOK_SECRET must be set together',
     ...(set.HUFU_REDIS_LEGACY_KEYS
       ? [
           !usesRedis(set) && 'HUFU_REDIS_LEGACY_KEYS needs REDIS_URL',

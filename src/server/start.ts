@@ -20,6 +20,7 @@ import { startGrpcServer } from './grpc/server.js';
 import type { ServerSettings } from './settings.js';
 import type { LiveStores } from './stores.js';
 import { waitForStores } from './wait-for-stores.js';
+import { startWebhook } from './webhook/start.js';
 
 export interface ServerOptions {
   settings: ServerSettings;
@@ -61,7 +62,8 @@ export function startServer(options: ServerOptions): Promise<RunningServer> {
 
     const database = options.database ?? connectPostgres(settings.DATABASE_URL ?? '', settings.DATABASE_POOL_SIZE);
     if (!options.database) resources.defer(database.close);
-    const { core, stores } = await assemble({ settings, database, clock, timing, logger, registry, resources });
+    const parts = { settings, database, clock, timing, logger, registry, resources };
+    const { core, stores } = await assemble(parts);
     const readClocks = () => storeClock.read(stores.clocks);
     core.metrics.watch('clock_skew_seconds', () => Math.round(storeClock.skew) / SECOND);
     await waitForStores(settings.HUFU_STARTUP_TIMEOUT, logger, async () => {
@@ -81,6 +83,7 @@ export function startServer(options: ServerOptions): Promise<RunningServer> {
       await pruneEvents(database.bulk, settings.HUFU_EVENT_RETENTION, pruningClock(), signal);
     };
     startHousekeeping(core, stores, prune, resources);
+    startWebhook(parts);
 
     const grpc = await startGrpcServer(core, settings);
     resources.defer(grpc.close);

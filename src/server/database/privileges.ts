@@ -27,6 +27,7 @@ const NEEDED = {
   suspensions: ALL,
   events: ALL,
   pending_events: ALL,
+  webhook: ['select', 'update'],
 } satisfies Record<keyof Tables | 'hufu_migrations' | 'replaced_primaries' | 'pending_events', string[]>;
 
 /** A server starts without most of these, and then fails at the first request that needs one. */

@@ -82,6 +82,16 @@ export interface Tables {
     changed_fields: string[];
     user_ids: string[];
   };
+  /** One row: how far the events have been posted, and which server may post now. */
+  webhook: {
+    /** Null while the receiver must be told to start again, which has been due since `reset_at`. */
+    cursor: string | null;
+    reset_at: Date | null;
+    holder: string | null;
+    held_until: Date | null;
+    /** The Postgres process on which the holder last wrote. */
+    written_on: string | null;
+  };
   throttles: { key: string; count: number; expires_at: Date };
   audit_log: {
     id: Generated<string | number>;

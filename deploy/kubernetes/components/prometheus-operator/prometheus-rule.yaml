@@ -190,3 +190,11 @@ spec:
           labels: { severity: warning }
           annotations:
             summary: "{{ $labels.instance }} has lost audit entries."
+
+        - alert: HufuWebhookBehind
+          # Every server reports the same lag.
+          expr: max(hufu_webhook_lag_seconds) > 600
+          for: 5m
+          labels: { severity: warning }
+          annotations:
+            summary: User events have waited over 10 minutes for the webhook's receiver.

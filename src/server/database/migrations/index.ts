@@ -12,6 +12,7 @@ import { apiKeys } from './0010-api-keys.js';
 import { suspensions } from './0011-suspensions.js';
 import { searchIndexes } from './0012-search-indexes.js';
 import { events } from './0013-events.js';
+import { webhook } from './0014-webhook.js';
 
 /** The schema's versions. Each must leave the release before it working, because that runs during an upgrade. */
 export const MIGRATIONS: Record<string, OnlineMigration> = {
@@ -28,4 +29,5 @@ export const MIGRATIONS: Record<string, OnlineMigration> = {
   '0011-suspensions': suspensions,
   '0012-search-indexes': searchIndexes,
   '0013-events': events,
+  '0014-webhook': webhook,
 };
