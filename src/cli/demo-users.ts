@@ -1,5 +1,6 @@
 import { SUPER_ADMIN } from '../protocol/permissions.js';
 import { ALL_AUTHORITY } from '../server/access/authority.js';
+import { detailsOf } from '../server/accounts/identifiers.js';
 import type { Core } from '../server/grpc/core.js';
 
 export const DEMO_USERS = [
@@ -13,7 +14,11 @@ export const DEMO_USERS = [
 export async function seedDemoUsers({ database, passwords, userChanges }: Core): Promise<void> {
   if (await database.db.selectFrom('users').select('id').limit(1).executeTakeFirst()) return;
   const drafts = DEMO_USERS.map(async ({ password, ...user }) => {
-    return { ...user, email: `${user.username}@example.com`, avatar: '', passwordHash: await passwords.hash(password) };
+    return {
+      ...user,
+      ...detailsOf({ ...user, email: `${user.username}@example.com` }),
+      passwordHash: await passwords.hash(password),
+    };
   });
   for (const draft of await Promise.all(drafts)) {
     await userChanges.create({ authority: ALL_AUTHORITY, origin: {} }, 'user_create', draft);

@@ -3,6 +3,7 @@ import type { User } from '../../client/index.js';
 import { hasReason, UsageError } from '../../protocol/errors.js';
 import type { UpdateUserRequest } from '../../protocol/gen/hufu/auth/v1/admin.js';
 import { SUPER_ADMIN } from '../../protocol/permissions.js';
+import type { Details } from '../../server/accounts/identifiers.js';
 import { withClient } from './client.js';
 import { declare, splitCommas } from './declare.js';
 import { findUser } from './find-user.js';
@@ -14,8 +15,6 @@ import { label, PASSWORD_STDIN, roleKeys, withNames } from './user-fields.js';
 interface ChangeOptions extends OutputOptions {
   force?: true;
 }
-
-type Details = Pick<UpdateUserRequest, 'username' | 'email' | 'phone' | 'nickname' | 'avatar'>;
 
 const FORCE = ['--force', 'continue even if this leaves no enabled super_admin'] as const;
 
@@ -32,15 +31,21 @@ export function addUserChanges(users: Command): void {
   )
     .option('--avatar <url>', 'the URL of the profile picture')
     .option('--if-revision <revision>', 'change nothing if the user has changed since `users show` printed this')
-    .action((account: string, { json, ifRevision, ...details }: Details & OutputOptions & { ifRevision?: string }) => {
-      if (Object.keys(details).length === 0) throw new UsageError('name something to change; --help lists the options');
-      return update(
-        account,
-        { ...details, expectedRevision: ifRevision },
-        { json },
-        (user) => `Updated ${label(user)}.`,
-      );
-    });
+    .action(
+      (
+        account: string,
+        { json, ifRevision, ...details }: Partial<Details> & OutputOptions & { ifRevision?: string },
+      ) => {
+        if (Object.keys(details).length === 0)
+          throw new UsageError('name something to change; --help lists the options');
+        return update(
+          account,
+          { ...details, expectedRevision: ifRevision },
+          { json },
+          (user) => `Updated ${label(user)}.`,
+        );
+      },
+    );
 
   declare(
     users,

@@ -1,4 +1,5 @@
 import { UsageError } from '../../protocol/errors.js';
+import { DETAIL_FIELDS } from '../../server/accounts/identifiers.js';
 import type { Fault, ParsedRecord } from '../../server/import/record.js';
 import { parseFormula } from '../../server/passwords/hashes/index.js';
 import { Columns, foldHeading, type Row } from './columns.js';
@@ -96,7 +97,7 @@ async function chooseReader(source: Source, encoding: string, columns: Columns):
 }
 
 function fieldsOf(columns: Columns, { disabledWhen = [] }: Hints): string[] {
-  const plain = ['username', 'email', 'phone', 'nickname', 'avatar', 'roles', 'created_at'] as const;
+  const plain = [...DETAIL_FIELDS, 'roles', 'created_at'] as const;
   return [
     ...plain.filter((field) => columns.has(field)),
     ...(columns.has('password') ? ['password_hash'] : []),

@@ -1,4 +1,4 @@
-import { tidy } from '../../server/accounts/identifiers.js';
+import { detailsOf, tidy } from '../../server/accounts/identifiers.js';
 import { attempt, type Fault, type ParsedRecord, parseRecord } from '../../server/import/record.js';
 import { type Formula, parseHash } from '../../server/passwords/hashes/index.js';
 import { foldHeading, type Row, textOf } from './columns.js';
@@ -22,9 +22,11 @@ export function toRecord(row: Row, disabled: boolean, faults: Fault[], { dateOrd
     faults.push({ field, message: `${quote(cells[field] ?? '')} ${advice}` });
     cells[field] = '';
   }
-  const { id = '', username = '', email = '', phone = '', nickname = '', avatar = '', password = '' } = cells;
+  const { id = '', phone = '', password = '' } = cells;
   const record = {
-    ...{ id: whole(id), username, email, nickname, avatar, disabled },
+    id: whole(id),
+    ...detailsOf(cells),
+    disabled,
     phone: attempt(faults, '', () => withCountry(whole(phone), cells.phone_country ?? '')),
     passwordHash: password,
     roles: splitRoles(cells.roles ?? ''),

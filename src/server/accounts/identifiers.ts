@@ -49,18 +49,21 @@ export function foldPhone(text: string): string | undefined {
   return /^\+?\d{5,20}$/.test(digits) ? digits : undefined;
 }
 
-/** A user's names and public profile. Empty means unset. */
-export interface Details {
-  username: string;
-  email: string;
-  phone: string;
-  nickname: string;
-  avatar: string;
-}
-
 /** The details that a user can sign in with. */
 export const NAME_FIELDS = ['username', 'email', 'phone'] as const;
 export const DETAIL_FIELDS = [...NAME_FIELDS, 'nickname', 'avatar'] as const;
+
+/** A user's names and public profile. Empty means unset. Each is a column of `users`, under the same name. */
+export type Details = Record<(typeof DETAIL_FIELDS)[number], string>;
+
+export function mapDetails(read: (field: keyof Details) => string): Details {
+  const details = {} as Details;
+  for (const field of DETAIL_FIELDS) details[field] = read(field);
+  return details;
+}
+
+export const detailsOf = (source: Partial<Record<keyof Details, string | null>>) =>
+  mapDetails((field) => source[field] ?? '');
 
 /** Checks a field that is kept as it was written. */
 export function plainText(field: string, text: string, maxCharacters: number): string {
@@ -99,15 +102,9 @@ export const DETAIL_PARSERS: Record<keyof Details, (text: string) => string> = {
 
 /** Parses the fields that are given, and takes the others from `base`. */
 export function parseDetails(given: Partial<Details>, base?: Details): Details {
-  const field = (key: keyof Details) =>
-    given[key] === undefined ? (base?.[key] ?? '') : DETAIL_PARSERS[key](given[key]);
-  const details = {
-    username: field('username'),
-    email: field('email'),
-    phone: field('phone'),
-    nickname: field('nickname'),
-    avatar: field('avatar'),
-  };
+  const details = mapDetails((field) =>
+    given[field] === undefined ? (base?.[field] ?? '') : DETAIL_PARSERS[field](given[field]),
+  );
   if (!base && !details.username && !details.email && !details.phone) {
     throw invalid('username', 'required', 'is required unless there is an email or a phone');
   }

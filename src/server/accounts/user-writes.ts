@@ -4,7 +4,7 @@ import type { Sql } from '../database/schema.js';
 import { importedTrace, passwordColumns, type StoredPassword } from '../passwords/password-origin.js';
 import type { Change } from '../sessions/rules/end.js';
 import type { Journal } from '../sessions/sessions.js';
-import { type Details, foldName } from './identifiers.js';
+import { type Details, detailsOf, foldName } from './identifiers.js';
 import { profileOf, type User } from './users.js';
 
 // All the code that writes users. Its callers have checked the change, and hold the locks that keep their checks true.
@@ -76,16 +76,16 @@ export async function swapHash(db: Sql, user: User, hash: string): Promise<void>
     .execute();
 }
 
-function columnsOf({ state, username, email, phone, nickname, avatar, createdAt }: NewUser) {
+function columnsOf(user: NewUser) {
+  const { state, username, email, phone, createdAt } = user;
   return {
+    ...detailsOf(user),
     state,
     username: username || null,
     username_key: foldName(username) || null,
     email: email || null,
     email_key: foldName(email) || null,
     phone: phone || null,
-    nickname,
-    avatar,
     created_at: createdAt,
   };
 }

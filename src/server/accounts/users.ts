@@ -6,10 +6,10 @@ import type { Database } from '../database/database.js';
 import type { Sql, Tables } from '../database/schema.js';
 import type { StoredPassword } from '../passwords/password-origin.js';
 import type { Profile } from '../sessions/record.js';
+import { type Details, detailsOf } from './identifiers.js';
 import type { AccountKind, TypedAccount } from './typed-account.js';
 
-export interface User extends Profile, StoredPassword {
-  avatar: string;
+export interface User extends Profile, Details, StoredPassword {
   createdAt: Date;
   hasSecondFactor: boolean;
   /** While it is set, `state` is `disabled`. */
@@ -84,12 +84,8 @@ export function toUser(row: Row): User {
     signedOutAt: Number(row.signed_out_at),
     sparedSession: row.spared_session,
     state: row.state,
-    username: row.username ?? '',
-    email: row.email ?? '',
-    phone: row.phone ?? '',
-    nickname: row.nickname,
+    ...detailsOf(row),
     roles: row.roles,
-    avatar: row.avatar,
     passwordHash: row.password_hash,
     passwordOrigin: row.password_origin,
     createdAt: row.created_at,
@@ -157,11 +153,7 @@ export class Users {
 /** What is left of a deleted user. */
 export const ERASED = {
   state: 'deleted',
-  username: '',
-  email: '',
-  phone: '',
-  nickname: '',
-  avatar: '',
+  ...detailsOf({}),
   passwordHash: null,
   passwordOrigin: null,
   hasSecondFactor: false,

@@ -3,6 +3,7 @@ import type { Duration } from '../../protocol/gen/google/protobuf/duration.js';
 import * as wire from '../../protocol/gen/hufu/auth/v1/types.js';
 import { DAY, SECOND, toSeconds } from '../../runtime/clock.js';
 import type { RoleSet } from '../access/roles.js';
+import { detailsOf } from '../accounts/identifiers.js';
 import type { User } from '../accounts/users.js';
 import type { PolicyName } from '../sessions/policies.js';
 import { accountOf, type Profile, type Session, sessionExpiry } from '../sessions/record.js';
@@ -31,11 +32,7 @@ export function userMessage(user: Profile & Partial<User>, roles: RoleSet): wire
   return {
     id: user.id,
     account: accountOf(user),
-    username: user.username,
-    email: user.email,
-    phone: user.phone,
-    nickname: user.nickname,
-    avatar: user.avatar ?? '',
+    ...detailsOf(user),
     enabled: user.state === 'enabled',
     // A role made on another replica a moment ago is known by its key alone.
     roles: user.roles.map((key) => roles.get(key) ?? { id: 0, key, name: key, permissions: [], protected: false }),

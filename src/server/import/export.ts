@@ -1,5 +1,6 @@
 import { sql } from 'kysely';
 import type { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
+import { detailsOf } from '../accounts/identifiers.js';
 import { selectUsersAfter, toUser, type User } from '../accounts/users.js';
 import { type ExportedFactor, joinFactor } from '../credentials/exported-factor.js';
 import type { Sql } from '../database/schema.js';
@@ -17,9 +18,10 @@ export async function recordsAfter(db: Sql, id: string, limit: number): Promise<
 }
 
 function toRecord(user: User, factor: ExportedFactor | null): UserRecord {
-  const { id, username, email, phone, nickname, avatar, createdAt } = user;
   return {
-    ...{ id, username, email, phone, nickname, avatar, createdAt },
+    id: user.id,
+    ...detailsOf(user),
+    createdAt: user.createdAt,
     passwordHash: joinFactor(factor, user.passwordHash ?? ''),
     disabled: user.state === 'disabled',
     roles: user.roles.toSorted(),

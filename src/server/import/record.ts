@@ -1,6 +1,6 @@
 import { HufuError, invalid } from '../../protocol/errors.js';
 import type { UserRecord } from '../../protocol/gen/hufu/auth/v1/admin.js';
-import { DETAIL_PARSERS, parseKeys, parseUserId, tidy } from '../accounts/identifiers.js';
+import { DETAIL_PARSERS, mapDetails, parseKeys, parseUserId, tidy } from '../accounts/identifiers.js';
 import { MAX_ROLES_PER_USER } from '../accounts/user-changes.js';
 import { type ExportedFactor, splitFactor } from '../credentials/exported-factor.js';
 import { parseHash } from '../passwords/hashes/index.js';
@@ -29,14 +29,9 @@ export function attempt<T>(faults: Fault[], blank: T, parse: () => T): T {
 /** Returns the record as it is to be stored, and adds all that is wrong with it to `faults`. */
 export function parseRecord(given: UserRecord, faults: Fault[], readHash = parseHash): ParsedRecord {
   const { factor, hash } = attempt(faults, { hash: '' }, () => splitFactor(given.passwordHash));
-  const detail = (field: keyof typeof DETAIL_PARSERS) => attempt(faults, '', () => DETAIL_PARSERS[field](given[field]));
   const record = {
     id: attempt(faults, '', () => tidy(given.id) && parseUserId('id', given.id)),
-    username: detail('username'),
-    email: detail('email'),
-    phone: detail('phone'),
-    nickname: detail('nickname'),
-    avatar: detail('avatar'),
+    ...mapDetails((field) => attempt(faults, '', () => DETAIL_PARSERS[field](given[field]))),
     passwordHash: attempt(faults, '', () => readHash(hash)),
     ...(factor && { factor }),
     disabled: given.disabled,
