@@ -42,12 +42,20 @@ function hufu_list(string $method, string $field, array $request = []): Generato
 /** Opens a session for a user whom this back end has identified. Returns Hufu's tokens in the old response format. */
 function sign_in_through_hufu(string $userId): array
 {
-    // Hufu refuses a disabled or deleted user. It also refuses a user with a second factor, since we send no otp.
-    ['user' => $user, 'tokens' => $tokens] = hufu('AuthService/Login', [
-        'trustedUserId' => $userId,
-        'policy' => 'POLICY_PAIR',
-        'device' => ['ip' => $_SERVER['HTTP_X_REAL_IP'] ?? '', 'userAgent' => $_SERVER['HTTP_USER_AGENT'] ?? ''],
-    ]);
+    try {
+        // Hufu refuses a disabled or deleted user. It also refuses a user with a second factor, since we send no otp.
+        ['user' => $user, 'tokens' => $tokens] = hufu('AuthService/Login', [
+            'trustedUserId' => $userId,
+            'policy' => 'POLICY_PAIR',
+            'device' => ['ip' => $_SERVER['HTTP_X_REAL_IP'] ?? '', 'userAgent' => $_SERVER['HTTP_USER_AGENT'] ?? ''],
+        ]);
+    } catch (HufuError $error) {
+        // If the key is right, the user is an administrator or has a protected role, and must use their password.
+        if ($error->reason === 'PERMISSION_DENIED' && in_array('hufu:sign-in', hufu('AuthService/GetCaller')['permissions'], true)) {
+            refuse(401, 'Sign in again');
+        }
+        throw $error;
+    }
     return [
         'user' => ['id' => $user['id'], 'userName' => $user['account']],
         'token' => [

@@ -1,5 +1,6 @@
 <?php
 // The old back end's routes: `php -S 127.0.0.1:4000 index.php`. Set SWITCHED_AT at the switch.
+// Its API key needs hufu:sign-in to open sessions, users:list to copy a new user, and audit:list for the handover.
 declare(strict_types=1);
 
 require __DIR__ . '/old.php';
@@ -38,7 +39,7 @@ try {
     if (in_array($error->reason, ['USER_NOT_FOUND', 'USER_DISABLED', 'SECOND_FACTOR_REQUIRED'], true)) {
         refuse(401, 'Sign in again');
     }
-    // An outage or a wrong API key is not the user's fault, so it must not sign the user out.
+    // An outage, or an API key that is wrong or lacks a permission, is not the user's fault. It must not sign them out.
     error_log("Hufu: {$error->reason}: {$error->getMessage()}");
     header('Retry-After: 1');
     refuse(503, 'Try again');

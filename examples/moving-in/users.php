@@ -1,5 +1,6 @@
 <?php
 // Manages users. Each change is made in Hufu first, and the result is copied into the old table.
+// Its API key needs users:list and users:write, sessions:revoke for `sign-out`, and audit:list for `sync`.
 declare(strict_types=1);
 
 require __DIR__ . '/old.php';

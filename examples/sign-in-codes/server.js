@@ -1,6 +1,7 @@
-// Mails one-time codes. With `npm start`, the API key is `apiKey` in .hufu/hufu.json. To try it:
+// Mails one-time codes, with an API key that can do nothing else. To try it while `npm start` runs:
 //
-//   HUFU_GRPC_TARGET=127.0.0.1:50051 HUFU_API_KEY=… MAIL_FROM=shop@example.com \
+//   KEY=$(npx hufu api-keys create mail --permission hufu:issue-codes)
+//   HUFU_GRPC_TARGET=127.0.0.1:50051 HUFU_API_KEY=$KEY MAIL_FROM=shop@example.com \
 //     SMTP_URL=smtps://user:password@mail.example.com node examples/sign-in-codes/server.js
 //   npx hufu users update demo --email you@example.com
 //   curl http://127.0.0.1:4000/codes -H 'Content-Type: application/json' -d '{"account": "demo", "purpose": "sign-in"}'

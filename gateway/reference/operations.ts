@@ -6,7 +6,14 @@ import type { Dialect, Route } from '../route.js';
 
 export const SECURITY_SCHEMES = {
   bearer: { type: 'http', scheme: 'bearer', bearerFormat: 'JWT', description: 'An access token.' },
-  apiKey: { type: 'apiKey', in: 'header', name: 'X-Api-Key', description: 'One of `HUFU_API_KEYS`, for back ends.' },
+  apiKey: {
+    type: 'apiKey',
+    in: 'header',
+    name: 'X-Api-Key',
+    description:
+      'For back ends: a key from `hufu api-keys create`. A login or a registration needs the permission `hufu:sign-in`, ' +
+      'and a force logout needs `sessions:revoke`.',
+  },
   cookie: {
     type: 'apiKey',
     in: 'cookie',

@@ -4,7 +4,7 @@ import { pipeline } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { SMTPServer } from 'smtp-server';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { API_KEY } from '../support/credentials.js';
+import { createKey } from '../support/api-keys.js';
 import { runExample } from '../support/examples.js';
 import { createHttp } from '../support/http.js';
 import { useHufu } from '../support/hufu.js';
@@ -51,7 +51,8 @@ async function startMailServer(accept) {
 
 async function start({ accept = (_mail) => {}, env = {} } = {}) {
   const { mails, url } = await startMailServer(accept);
-  const settings = { HUFU_API_KEY: API_KEY, SMTP_URL: url, MAIL_FROM: 'Shop <shop@example.com>', ...env };
+  const { key } = await createKey(hufu, 'hufu:issue-codes');
+  const settings = { HUFU_API_KEY: key, SMTP_URL: url, MAIL_FROM: 'Shop <shop@example.com>', ...env };
   const run = await runExample(hufu, 'sign-in-codes/server.js', settings);
   const http = createHttp(`http://127.0.0.1:${run.port}`);
   const logged = () => run.output.split('\n').slice(1, -1);
@@ -101,6 +102,7 @@ describe('the example that mails codes', () => {
     const accounts = {
       USER_NOT_FOUND: 'nobody@example.com',
       USER_DISABLED: disabled.account,
+      PERMISSION_DENIED: (await createUser({ roles: ['super_admin'] })).account,
       NO_ADDRESS: withoutAddress.account,
       RATE_LIMITED: limited.account,
       EMESSAGE: refused.account,

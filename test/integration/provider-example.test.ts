@@ -1,11 +1,20 @@
 import { randomUUID } from 'node:crypto';
-import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { createProviderSignIn } from '../../examples/provider-sign-in/sign-in.js';
+import { createClient } from '../../src/client/index.js';
+import { createKey } from '../support/api-keys.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { createEnrolled } from '../support/second-factor.js';
 import { eventually } from '../support/waiting.js';
 
 const hufu = useHufu();
+let backEnd: ReturnType<typeof createClient>;
+
+beforeAll(async () => {
+  const { key } = await createKey(hufu, 'hufu:sign-in');
+  backEnd = createClient({ target: hufu.target, apiKey: key, timeout: 30_000 });
+});
+afterAll(() => backEnd?.close());
 
 /** The example, with a provider whose codes work once, and a table that starts with these links. */
 function start(rows = {}) {
@@ -16,19 +25,22 @@ function start(rows = {}) {
     if (!owners.delete(code)) throw Object.assign(new Error('invalid code'), { reason: 'PROVIDER_REFUSED' });
     return owner;
   }
-  const signIn = createProviderSignIn(hufu.root, identify, {
+  const links = {
     find: async (providerId) => table.get(providerId),
     add: async (providerId, userId) => table.get(providerId) ?? table.set(providerId, userId).get(providerId),
-  });
+  };
+  const replica = () => createProviderSignIn(backEnd, identify, links);
   function codeOf(providerId) {
     const code = randomUUID();
     owners.set(code, providerId);
     return code;
   }
-  return { signIn, codeOf };
+  return { signIn: replica(), replica, codeOf };
 }
 
-const countUsers = async () => (await hufu.root.admin.listUsers({ pageSize: 1000 })).users.length;
+const listUsers = async () => (await hufu.root.admin.listUsers({ pageSize: 1000 })).users;
+const countUsers = async () => (await listUsers()).length;
+const sessionsOf = async ({ id }) => (await hufu.root.admin.listSessions({ filter: { userId: id } })).sessions;
 
 describe("the example that signs in with a provider's code", () => {
   it('creates one user for each person, also when their first logins race', async () => {
@@ -40,6 +52,27 @@ describe("the example that signs in with a provider's code", () => {
     expect([racing, await userIdOf('openid-1')]).toEqual([first, first]);
     expect(await userIdOf('openid-2')).not.toBe(first);
     expect(await countUsers()).toBe(before + 2);
+  });
+
+  it('gives first logins that race on two replicas the same user, and leaves a spare one that nobody can use', async () => {
+    const { signIn, replica, codeOf } = start();
+    const before = new Set((await listUsers()).map(({ id }) => id));
+    const logins = await Promise.all([signIn, replica()].map((each) => each({ code: codeOf('openid-1') })));
+    const { user } = logins[0];
+    expect(logins[1].user.id).toBe(user.id);
+    expect(logins.map(({ session }) => session.id)).toEqual(
+      expect.arrayContaining((await sessionsOf(user)).map(({ id }) => id)),
+    );
+
+    const spare = (await listUsers()).filter(({ id }) => id !== user.id && !before.has(id));
+    expect(spare).toMatchObject([{ email: '', phone: '', roles: [] }]);
+    expect(await sessionsOf(spare[0])).toEqual([]);
+  });
+
+  it('does not sign in an administrator, even one who is linked', async () => {
+    const { id } = await hufu.createUser({ password: '', roles: ['super_admin'] });
+    const { signIn, codeOf } = start({ 'openid-1': id });
+    expect(await outcome(signIn({ code: codeOf('openid-1') }))).toBe('PERMISSION_DENIED');
   });
 
   it('signs nobody in with a code that is made up or spent, or for which the provider names nobody', async () => {

@@ -7,6 +7,7 @@ import { text } from 'node:stream/consumers';
 import { promisify } from 'node:util';
 import { hashSync } from '@node-rs/bcrypt';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { createKey } from '../support/api-keys.js';
 import { API_KEY, JWT_SECRET, PASSWORD } from '../support/credentials.js';
 import { freePort } from '../support/host.js';
 import { bearer, claimsOf } from '../support/http.js';
@@ -31,6 +32,9 @@ const SETTINGS = {
   HUFU_REGISTRATION: 'open',
 };
 
+const BACK_END_PERMISSIONS = ['hufu:sign-in', 'users:list', 'audit:list'];
+const SCRIPT_PERMISSIONS = ['users:list', 'users:write', 'sessions:revoke', 'audit:list'];
+
 function row(name, columns = {}) {
   const password = hashSync(PASSWORD, 4).replace('$2b$', '$2y$');
   return { id: randomUUID(), user_name: name, email: `${name}@example.com`, password, is_locked: false, ...columns };
@@ -43,7 +47,13 @@ async function stage(names = []) {
   const folder = mkdtempSync(join(tmpdir(), 'hufu-moving-in-'));
   onTestFinished(() => rmSync(folder, { recursive: true }));
   const database = join(folder, 'old.json');
-  const env = { JWT_SECRET, OLD_DATABASE: database, GATEWAY_URL: hufu.url, HUFU_API_KEY: API_KEY };
+  const withKey = async (permissions) => ({
+    JWT_SECRET,
+    OLD_DATABASE: database,
+    GATEWAY_URL: hufu.url,
+    HUFU_API_KEY: (await createKey(hufu, ...permissions)).key,
+  });
+  const [env, scriptEnv] = [await withKey(BACK_END_PERMISSIONS), await withKey(SCRIPT_PERMISSIONS)];
   const strict = ['-d', 'error_reporting=-1', '-d', 'display_errors=1'];
 
   async function startOld(more, site) {
@@ -68,7 +78,9 @@ async function stage(names = []) {
     },
     put: (user) => world.change(({ users }) => Object.assign(users, { [user.id]: user })),
     async script(args, input = '') {
-      const running = promisify(execFile)(PROGRAMS.php(), [...strict, example('users.php'), ...args], { env });
+      const running = promisify(execFile)(PROGRAMS.php(), [...strict, example('users.php'), ...args], {
+        env: scriptEnv,
+      });
       running.child.stdin.on('error', () => {}).end(input);
       return running;
     },
@@ -220,6 +232,19 @@ describe.skipIf(lacks('nginx', 'php'))('the example of moving in', () => {
     expect([(await login('000000')).status, (await login('512256')).status], 'and has one try').toEqual([401, 401]);
     await hufu.root.admin.updateUser({ userId: id, enabled: false });
     expect((await login(sendCode('102432'))).status).toBe(401);
+  });
+
+  it('sends an administrator to the login, but signs nobody out over a key that lacks a permission', async () => {
+    const { hufu, rowOf, signIn, importUsers, switchOver } = await stage(['mei']);
+    const [lin, mei] = [await signIn('lin'), await signIn('mei')];
+    await importUsers();
+    await hufu.root.admin.updateUser({ userId: rowOf('mei').id, grantRoles: ['super_admin'] });
+    await switchOver();
+    expect((await mei.refresh()).status).toBe(401);
+    expect(await statusOf(await signIn('mei'))).toBe(200);
+
+    await switchOver({ HUFU_API_KEY: (await createKey(hufu, 'users:list', 'audit:list')).key });
+    expect((await lin.refresh()).status).toBe(503);
   });
 
   it('signs no old token after the switch, whichever route asks for one', async () => {

@@ -1,12 +1,19 @@
-import { describe, expect, it } from 'vitest';
+import { beforeAll, describe, expect, it } from 'vitest';
 import { Policy } from '../../src/client/index.js';
+import { createKey } from '../support/api-keys.js';
 import { API_KEY } from '../support/credentials.js';
 import { bearer } from '../support/http.js';
 import { outcome, useHufu } from '../support/hufu.js';
 
 const hufu = useHufu();
 const web = { 'X-Fingerprint': 'fp-1', 'X-Platform': 'Web' };
-const key = { 'X-Api-Key': API_KEY };
+/** The headers of a back end that signs users in, and of one that signs them out. */
+const [key, revokingKey] = [{}, {}];
+beforeAll(async () => {
+  key['X-Api-Key'] = (await createKey(hufu, 'hufu:sign-in')).key;
+  revokingKey['X-Api-Key'] = (await createKey(hufu, 'sessions:revoke')).key;
+});
+
 const post = (name, body, headers = web) => hufu.http.post(`/api/v2/user/${name}`, body, headers);
 const userInfo = (token, headers = web) =>
   hufu.http.get('/api/v2/protected/userInfo', { ...bearer(token), ...headers });
@@ -16,7 +23,7 @@ const refused = (status, reason) => ({ status: 401, body: { code: 401, status, r
 describe('login', () => {
   it.each([
     ['a password', { user_id: 12345, password: 'demo1234' }, web],
-    ['the API key', { user_id: '12345' }, { ...web, ...key }],
+    ['a key of the settings', { user_id: '12345' }, { ...web, 'X-Api-Key': API_KEY }],
   ])('takes %s', async (_, body, headers) => {
     expect((await post('login', body, headers)).body).toEqual({
       code: 200,
@@ -138,11 +145,11 @@ describe('forceLogoutUser', () => {
   });
 
   it('does not report success for a name in place of an id', async () => {
-    const answer = await post('forceLogoutUser', { target_user_id: 'demo' }, key);
+    const answer = await post('forceLogoutUser', { target_user_id: 'demo' }, revokingKey);
     expect(answer).toMatchObject({ status: 400, body: { code: 501, msg: '用户不存在', reason: 'USER_NOT_FOUND' } });
     const { id } = await hufu.createUser({ password: '' });
     await hufu.root.admin.deleteUser({ userId: id });
-    expect((await post('forceLogoutUser', { target_user_id: id }, key)).status).toBe(200);
+    expect((await post('forceLogoutUser', { target_user_id: id }, revokingKey)).status).toBe(200);
   });
 
   it('ends one platform, then all, whatever the policy', async () => {
@@ -163,7 +170,7 @@ describe('forceLogoutUser', () => {
       401, 200,
     ]);
 
-    expect((await post('forceLogoutUser', { target_user_id: '12345' }, key)).body.msg).toBe(
+    expect((await post('forceLogoutUser', { target_user_id: '12345' }, revokingKey)).body.msg).toBe(
       '用户 12345 的所有Token已失效',
     );
     expect(await post('refreshToken', { refresh_token: onIos.refresh_token, user_id: '12345' }, ios)).toMatchObject(

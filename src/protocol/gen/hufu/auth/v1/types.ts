@@ -123,8 +123,8 @@ export enum Reason {
   DEVICE_MISMATCH = 14,
   /**
    * PERMISSION_DENIED - Status: PERMISSION_DENIED, HTTP 403.
-   * Meaning: The caller does not have the permission that the call needs. A registration gets this reason while
-   * registration is closed.
+   * Meaning: The user or API key does not have the permission that the call needs, or the call is about a user who is
+   * out of its reach. While registration is closed, registering needs `hufu:sign-in`.
    * Client: Tell the user, and keep them signed in.
    */
   PERMISSION_DENIED = 15,
