@@ -6,6 +6,7 @@ import { checkClock } from '../../src/cli/doctor/clock.js';
 import { Findings } from '../../src/cli/doctor/findings.js';
 import { checkGateway } from '../../src/cli/doctor/gateway.js';
 import { checkServer } from '../../src/cli/doctor/server.js';
+import { newKey } from '../../src/server/access/key-check.js';
 import { clusterWith, documentedRule, redisWith, urlAsHufu } from '../redis/support.js';
 import { dump, restore } from '../support/backups.js';
 import { createCertificates } from '../support/certificates.js';
@@ -133,6 +134,10 @@ describe.skipIf(lacks('postgres', 'redis'))('hufu doctor', () => {
       line(/^warning server settings: HUFU_API_KEY is not one of HUFU_API_KEYS/),
       line(/^warning server settings: \?db= in REDIS_URL is ignored/),
     ]);
+  });
+
+  it('does not say that a key from `hufu api-keys create` will be refused', async () => {
+    expect(await complaints(checkServer, { ...(await migrated()), HUFU_API_KEY: newKey().key })).toEqual([]);
   });
 
   it('still checks Redis when Postgres is unreachable or read-only', async () => {

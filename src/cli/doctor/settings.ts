@@ -2,6 +2,7 @@ import { createSecureContext } from 'node:tls';
 import { UsageError } from '../../protocol/errors.js';
 import { rootMessage } from '../../runtime/logger.js';
 import { type Environment, readSettings } from '../../runtime/settings/read.js';
+import { STORED_KEY } from '../../server/access/key-check.js';
 import { usesRedis } from '../../server/redis/settings.js';
 import { ignoredUrlParts } from '../../server/redis/url-warnings.js';
 import { readServerSettings } from '../../server/settings.js';
@@ -21,11 +22,12 @@ export function checkServerSettings(environment: Environment): Outcome {
   const { HUFU_API_KEYS: keys } = settings;
   if (settings.GRPC_TLS_CERT) requireKeyPair(settings.GRPC_TLS_CERT, settings.GRPC_TLS_KEY);
   const { HUFU_API_KEY: key } = readSettings(ADMIN_SETTINGS, environment);
+  const isUnknown = key && !keys.includes(key) && !STORED_KEY.test(key);
   return {
     saw: `valid; sessions are stored in ${usesRedis(settings) ? 'Redis' : 'Postgres'}`,
     warnings: [
       keys.length === 0 && 'HUFU_API_KEYS is empty, so no admin command can work; run `hufu keys generate` for a key',
-      key && !keys.includes(key) && 'HUFU_API_KEY is not one of HUFU_API_KEYS, so admin commands will be refused',
+      isUnknown && 'HUFU_API_KEY is not one of HUFU_API_KEYS, so admin commands will be refused',
       ...(usesRedis(settings) ? ignoredUrlParts(settings) : []),
     ],
   };

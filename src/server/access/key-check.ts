@@ -8,7 +8,7 @@ import { ALL_AUTHORITY } from './authority.js';
 import type { RoleCatalog } from './role-catalog.js';
 import type { StoredKey } from './roles.js';
 
-const STORED_KEY = /^hufu_[\da-f]{64}$/;
+export const STORED_KEY = /^hufu_[\da-f]{64}$/;
 /** How long a key that is not known waits for Postgres. */
 const LOOK_UP_TIMEOUT = 500;
 
