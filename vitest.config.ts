@@ -6,7 +6,7 @@ import { QuietReporter } from './test/support/quiet-reporter.js';
 const SLOW = [
   'test/{browser,commands,database,import,integration,limits,moving-in,operations,redis}/**/*.test.ts',
   'test/accounts/throttle.test.ts',
-  'test/admin/{api-keys,list-costs,many-roles,permissions,search-costs,unlock}.test.ts',
+  'test/admin/{api-keys,list-costs,many-roles,no-escalation,permissions,search-costs,unlock}.test.ts',
   'test/cache/{model,protocol,revocations,second-factor}.test.ts',
   'test/client/connections.test.ts',
   'test/credentials/{doors,keys,races,second-factor}.test.ts',

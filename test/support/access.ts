@@ -100,6 +100,13 @@ export function expectedAccess(hufu) {
       'hufu:issue-codes or users:write',
       async () => ({ ...(await aboutSomeone()), purpose: CodePurpose.SIGN_IN }),
     ],
+    'AdminService/SuspendUser': [
+      'hufu:suspend',
+      async () => ({ ...(await aboutSomeone()), duration: { seconds: 60 }, reason: 'spam' }),
+    ],
+    'AdminService/UnsuspendUser': ['hufu:suspend', aboutSomeone],
+    'AdminService/UnlockUser': ['hufu:suspend', aboutSomeone],
+    'AdminService/ListRateLimits': ['users:list', () => ({ account: 'demo' })],
     'AdminService/ResetSecondFactor': ['users:write', async () => ({ userId: (await createEnrolled(hufu)).id })],
     'AdminService/ReencryptSecrets': ['super_admin'],
     'AdminService/ImportUsers': ['users:write', () => ({ users: [{ username: fresh() }] })],
