@@ -85,6 +85,27 @@ describeStores('the event log', (store) => {
       }
     });
 
+    it('each step of a suspension', async () => {
+      const user = await createUser();
+      const suspend = (reason) => hufu.root.admin.suspendUser({ userId: user.id, duration: { seconds: 60 }, reason });
+      async function runOut() {
+        hufu.clock.advance('61s');
+        await hufu.server.core.suspensions.sweep();
+      }
+      for (const [step, names] of [
+        [() => suspend('spam'), 'enabled suspension'],
+        [() => suspend('fraud'), 'suspension'],
+        [() => update(user, { nickname: 'N' }), 'nickname'],
+        [() => update(user, { enabled: false }), 'suspension'],
+        [() => hufu.root.admin.unsuspendUser({ userId: user.id }), 'suspension'],
+        [() => suspend('spam'), 'suspension'],
+        [() => update(user, { enabled: true }), 'suspension'],
+        [runOut, 'enabled suspension'],
+      ]) {
+        expect(await during(step)).toEqual([`user.updated ${user.id} ${names}`]);
+      }
+    });
+
     it('each user whom an import adds or changes', async () => {
       const users = ['kept', 'changed'].map((id) => ({ id, username: id, roles: ['imported'] }));
       const add = () => hufu.root.admin.importUsers({ users });

@@ -23,7 +23,7 @@ const NOTE = 'insert into pending_events (change, user_ids)';
 
 const differs = (column: string) => `old.${column} is distinct from new.${column}`;
 
-/** When each field that is stored in `users` has changed. */
+/** When an update of `users` changes each field. */
 const USER_FIELDS = Object.entries({
   username: differs('username'),
   email: differs('email'),
@@ -34,6 +34,9 @@ const USER_FIELDS = Object.entries({
   enabled: differs('state'),
   // A stronger hash of the same password signs nobody out.
   password: `${differs('password_hash')} and ${differs('signed_out_at')}`,
+  // The release before this one has left a suspension behind, so the user will stay disabled after it.
+  suspension: `old.state = 'disabled' and ${differs('revision')}
+    and exists (select from suspensions where user_id = new.id and resumes_at_revision = old.revision)`,
 });
 
 /** For a table with a `user_id`: these operations on a row change that user's `field`, if their conditions hold. */
@@ -92,6 +95,15 @@ const STATEMENTS = [
     update: differs('confirmed'),
     delete: 'old.confirmed',
   }),
+  ...noteField('suspension', 'suspensions', { insert: 'true', delete: 'true' }),
+  // Every change of a suspended user rewrites this row, just before their revision rises.
+  triggerFunction(
+    'hufu_note_suspension',
+    `${NOTE} select 'suspension', array[id] from users where id = new.user_id
+      and (old.until, old.reason, old.resumes_at_revision is not distinct from revision)
+        <> (new.until, new.reason, new.resumes_at_revision is not null)`,
+  ),
+  'create trigger note_update after update on suspensions for each row execute function hufu_note_suspension()',
 
   // The counter's row stays locked until the commit, so numbers commit in order. It is the last lock that a transaction
   // takes, so it is in no deadlock, and a frozen server cannot hold it. The call for the first note takes all of them.
