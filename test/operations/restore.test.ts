@@ -1,6 +1,7 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { cursorNow } from '../events/support.js';
 import { startRelay } from '../faults/support/relay.js';
 import { serve, through } from '../faults/support/serve.js';
 import { dump, restore } from '../support/backups.js';
@@ -84,6 +85,20 @@ describe.skipIf(lacks('postgres', 'redis'))('restoring Postgres from a backup', 
     expect(hufu.errors()).toContainEqual(expect.stringContaining('`hufu rebind`'));
     expect((await runHufu(['rebind'], env)).code).toBe(0);
     expect([await hufu.verdict(session), await hufu.metric('redis_foreign')]).toEqual(['OK', 0]);
+  });
+
+  it('keeps the event cursors from before the backup, and fails those from after it', async () => {
+    const { env } = await newStores('postgres');
+    const cursorAfter = (id) => (hufu) => hufu.createUser({ id, password: '' }).then(() => cursorNow(hufu.root));
+    const before = await running(env, cursorAfter('kept'));
+    const backup = dump(env);
+    const after = await running(env, cursorAfter('lost'));
+
+    await running(await restore(env, backup), async (hufu) => {
+      await hufu.createUser({ id: 'next', password: '' });
+      expect((await hufu.root.events.listEvents({ cursor: before })).events).toMatchObject([{ userId: 'next' }]);
+      expect(await outcome(hufu.root.events.listEvents({ cursor: after }))).toBe('FAILED_PRECONDITION');
+    });
   });
 
   it('without Redis, takes ending all sessions, or one that ended after the backup is back', async () => {
