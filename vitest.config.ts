@@ -10,7 +10,7 @@ const SLOW = [
   'test/cache/{model,protocol,revocations,second-factor}.test.ts',
   'test/client/connections.test.ts',
   'test/credentials/{doors,keys,races,second-factor}.test.ts',
-  'test/events/webhook.test.ts',
+  'test/events/{log,webhook}.test.ts',
   'test/formats/second-factor-1.test.ts',
   'test/fuzz.test.ts',
   'test/sessions/{model,replicas}.test.ts',
