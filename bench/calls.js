@@ -1,4 +1,5 @@
 // The gRPC calls that scenarios are made of. Each throws unless it gets the answer that belongs to its request.
+import { AdminServiceDefinition } from '../dist/src/protocol/gen/hufu/auth/v1/admin.js';
 import { AuthServiceDefinition } from '../dist/src/protocol/gen/hufu/auth/v1/auth.js';
 import { rpcAt, withPrefix } from './load/grpc-connection.js';
 import { device, PASSWORD, person } from './systems/people.js';
@@ -6,9 +7,9 @@ import { API_KEY, PLATFORMS } from './systems/population.js';
 
 export const BATCH = 64;
 
-function method({ name, requestType, responseType }, metadata) {
+function method({ name, requestType, responseType }, metadata, service = AuthServiceDefinition) {
   return {
-    ...rpcAt(`/${AuthServiceDefinition.fullName}/${name}`, metadata),
+    ...rpcAt(`/${service.fullName}/${name}`, metadata),
     encode: (fields) => withPrefix(requestType.encode(requestType.fromPartial(fields)).finish()),
     decode: responseType.decode,
   };
@@ -77,4 +78,13 @@ export async function logout(connection, { token }) {
 export async function forceLogout(connection, index) {
   const { endedCount } = await send(connection, FORCE_LOGOUT, { userId: person(index).id, platform: PLATFORMS[1] });
   if (endedCount !== 1) throw new Error(`ForceLogout ended ${endedCount} sessions, not one`);
+}
+
+/** A CountSessions of one user, sent with this key. */
+export function countSessionsWith(key) {
+  const rpc = method(AdminServiceDefinition.methods.countSessions, [`x-api-key: ${key}`], AdminServiceDefinition);
+  return async (connection, index) => {
+    const { total } = await send(connection, rpc, { filter: { userId: person(index).id } });
+    if (total !== PLATFORMS.length) throw new Error(`CountSessions counted ${total} sessions`);
+  };
 }

@@ -17,3 +17,15 @@ export function summarize(latencies, elapsed) {
     p99: percentile(latencies, 0.99),
   };
 }
+
+/** Compares two lists of figures that were measured in alternating rounds. */
+export function describeRatio(figures, references) {
+  const ratios = figures.map((figure, round) => figure / references[round]);
+  const [ofMedians, middle, low, high] = [
+    median(figures) / median(references),
+    median(ratios),
+    Math.min(...ratios),
+    Math.max(...ratios),
+  ].map((ratio) => ratio.toFixed(2));
+  return `ratio of medians ${ofMedians}, median of ratios ${middle}, range ${low} to ${high}`;
+}

@@ -11,17 +11,21 @@ import { BASE_ENV, startSystem } from './node-program.js';
 import { person, ROLE } from './people.js';
 import { fillRedis, PASSWORD_HASH, PLATFORMS, range, SETTINGS, writeRecords, writeRows } from './population.js';
 
-const cliOf = (build) => join(build, JSON.parse(readFileSync(join(build, 'package.json'), 'utf8')).bin.hufu);
+export const cliOf = (build) => join(build, JSON.parse(readFileSync(join(build, 'package.json'), 'utf8')).bin.hufu);
 
 /** Users who are not signed in. They come after those who are. */
 export const GUESTS = 2000;
+
+export function migrate(lab, url, build) {
+  const options = { cwd: lab.folder, env: { ...BASE_ENV, DATABASE_URL: url } };
+  return runProgram(process.execPath, [cliOf(build), 'migrate'], options);
+}
 
 async function createDatabase(lab, name, build) {
   const server = await lab.get(postgres);
   await query(server.url, `create database ${name}`);
   const url = new URL(name, server.url).href;
-  const options = { cwd: lab.folder, env: { ...BASE_ENV, DATABASE_URL: url } };
-  await runProgram(process.execPath, [cliOf(build), 'migrate'], options);
+  await migrate(lab, url, build);
   return url;
 }
 
@@ -56,7 +60,7 @@ function isReady(port) {
   });
 }
 
-async function startCommand(lab, command, portSetting, env, { build = ROOT, core } = {}) {
+export async function startCommand(lab, command, portSetting, env, { build = ROOT, core } = {}) {
   const [port, opsPort] = [await freePort(), await freePort()];
   const started = performance.now();
   const ports = { [portSetting]: port, OPS_PORT: opsPort };
