@@ -67,12 +67,16 @@ const TAKEOVERS = {
   'a trusted login': ({ id }, as) => login({ trustedUserId: id, secondFactorChecked: true }, as),
 };
 
-/** Returns the credentials that `first` leads to, by name, and everything that any of them could read. */
-async function search(first) {
+/**
+ * Returns the credentials that `first` leads to, by name, and everything that any of them could read.
+ * Each goes through `check` before it is used, so that a failure names the move that went too far.
+ */
+async function search(first, check) {
   const cast = await createCast();
   const found = new Map([['the start', first]]);
   const made = new Set();
   const read = [];
+  await check('the start', first);
 
   /** A move that has worked once would gain nothing new, whoever repeated it. */
   async function attempt(name, way, move) {
@@ -83,6 +87,7 @@ async function search(first) {
     read.push(gained);
     // The newest session replaces one that the move may have ended.
     found.set(name, gained.key ? { apiKey: gained.key } : { accessToken: gained.tokens.accessToken });
+    await check(`${name} by ${way}`, found.get(name));
   }
 
   // A Map's iterator also visits the entries that are added on the way.
@@ -128,15 +133,13 @@ describe.each([
   });
 
   it.each(CLOSURES)('with %j', async (held, expected) => {
-    const { found, read } = await search((await createCaller(hufu, ...held)).as);
-
-    for (const [name, as] of found) {
+    const { found, read } = await search((await createCaller(hufu, ...held)).as, async (name, as) => {
       const caller = await hufu.client.getCaller({}, as);
-      const allowed = name === 'customer' ? ['orders:read'] : held;
+      const allowed = name.startsWith('customer ') ? ['orders:read'] : held;
       expect(caller.hasEveryPermission, name).toBe(false);
       expect(allowed, name).toEqual(expect.arrayContaining(caller.permissions));
       expect(await outcome(hufu.client.admin.exportUsers({}, as)), name).toBe('PERMISSION_DENIED');
-    }
+    });
     expect([...found.keys()].sort()).toEqual(['the start', ...expected].sort());
     expect(JSON.stringify(read)).not.toContain(HASH);
   });
