@@ -76,5 +76,6 @@ function checkValue(field: DescField, json: JsonValue, path: string): JsonValue 
 function expectation({ enum: choices, message, scalar = ScalarType.STRING }: DescField): string {
   if (choices) return `one of ${choices.values.map(({ name }) => name).join(', ')}`;
   if (message?.typeName === 'google.protobuf.Timestamp') return 'a time such as 2030-01-31T08:00:00Z';
+  if (message?.typeName === 'google.protobuf.Duration') return 'a number of seconds as text, such as "86400s"';
   return scalar === ScalarType.BOOL ? 'true or false' : `a valid ${message?.name ?? ScalarType[scalar].toLowerCase()}`;
 }

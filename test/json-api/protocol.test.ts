@@ -72,6 +72,7 @@ describe('the JSON API', () => {
     ['AdminService/CreateUser', { roles: [null] }, 'roles[0]', /string/],
     ['AdminService/ListUsers', { pageSize: 1.5 }, 'page_size', /int32/],
     ['AdminService/ListAuditEntries', { since: '2030-01-31 08:00:00' }, 'since', /such as 2030-01-31T/],
+    ['AdminService/SuspendUser', { userId: '1', duration: '7d' }, 'duration', /such as "86400s"/],
     ['AuthService/Login', { policy: 'PAIR' }, 'policy', /POLICY_PAIR/],
     ['AuthService/Login', '{"password":"\\ud800"}', 'password', /string/],
     ['AuthService/Login', 'null', 'body', /JSON object/],

@@ -1,10 +1,10 @@
-import { type ServiceError, status } from '@grpc/grpc-js';
 import type {
   CacheTerms,
   Cursor,
   PollRevocationsRequest,
   PollRevocationsResponse,
 } from '../../protocol/gen/hufu/auth/v1/auth.js';
+import { isUnknownRpc } from '../../protocol/status.js';
 import { SECOND } from '../../runtime/clock.js';
 import { REAL_TIMING, type Timing } from '../../runtime/timing.js';
 import type { CallOptions } from '../channel.js';
@@ -111,8 +111,7 @@ export class Revocations {
       this.#leasedUntil = sentAt + response.leaseMs;
       return INTERVAL.usual;
     } catch (error) {
-      if (((error as Error).cause as ServiceError | undefined)?.code !== status.UNIMPLEMENTED)
-        return INTERVAL.afterFailure;
+      if (!isUnknownRpc(error)) return INTERVAL.afterFailure;
       // A server that lacks the RPC revokes without telling anyone.
       this.#forget(undefined);
       return INTERVAL.afterOldServer;
