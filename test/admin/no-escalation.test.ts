@@ -144,3 +144,22 @@ describe.each([
     expect(JSON.stringify(read)).not.toContain(HASH);
   });
 });
+
+describe.each(['users:write', 'roles:write', 'hufu:manage-keys'])('a user with %s', (permission) => {
+  const permissions = ['hufu:sign-in', 'hufu:issue-codes', permission];
+  const tries = (user, as) =>
+    Promise.all([login({ trustedUserId: user.id }, as), codeFor(user, 'SIGN_IN', as)].map(outcome));
+
+  it('lends no caller an application permission to hand on', async () => {
+    const user = await createHolder(hufu, permission, 'orders:read');
+    const { as } = await createKey(hufu, ...permissions);
+    expect(await tries(user, as)).toEqual(['PERMISSION_DENIED', 'PERMISSION_DENIED']);
+    expect(await tries(user, (await createKey(hufu, ...permissions, 'orders:read')).as)).toEqual(['OK', 'OK']);
+  });
+
+  it('lets no key outlast its expiry', async () => {
+    const { key } = await hufu.root.apiKeys.createApiKey({ name: fresh(), permissions, lifetime: { seconds: 600 } });
+    const user = await createHolder(hufu, permission);
+    expect(await tries(user, { apiKey: key })).toEqual(['PERMISSION_DENIED', 'PERMISSION_DENIED']);
+  });
+});

@@ -1,6 +1,6 @@
 import { sql } from 'kysely';
 import { HufuError } from '../../protocol/errors.js';
-import { SUPER_ADMIN } from '../../protocol/permissions.js';
+import { type AdminPermission, SUPER_ADMIN } from '../../protocol/permissions.js';
 import {
   type Authority,
   administrativePart,
@@ -35,6 +35,20 @@ export function requireReach(caller: Authority, roles: RoleSet, user: Pick<User,
 export function requireMayServe(caller: Authority, roles: RoleSet, user: Pick<User, 'roles'>): void {
   const lack = lackOf(caller, administrativePart(roles.authorityOf(user.roles)));
   if (lack) throw holderRefusal(lack, 'this user');
+}
+
+/** Their holder can hand on any other permission that they have, the application's included. */
+const GRANTING = ['users:write', 'roles:write', 'hufu:manage-keys'] satisfies AdminPermission[];
+
+/** As `requireMayServe`, but nobody gains a power to grant by becoming a user, or keeps it past their key's expiry. */
+export function requireMayBecome(caller: Authority, roles: RoleSet, user: Pick<User, 'roles'>): void {
+  requireMayServe(caller, roles, user);
+  const theirs = roles.authorityOf(user.roles);
+  const granting = GRANTING.find((permission) => holds(theirs, permission));
+  if (!granting) return;
+  const lack = lackOf(caller, theirs);
+  if (lack) throw holderRefusal(lack, 'this user');
+  if (caller.until) throw new HufuError('PERMISSION_DENIED', `this user has ${granting}, and the caller's key expires`);
 }
 
 export function requireMayGrant(caller: Authority, roles: RoleSet, keys: string[]): void {

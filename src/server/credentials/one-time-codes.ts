@@ -6,7 +6,7 @@ import { type Clock, DAY, MINUTE } from '../../runtime/clock.js';
 import type { Actor } from '../access/actor.js';
 import { type Authority, holds } from '../access/authority.js';
 import type { RoleCatalog } from '../access/role-catalog.js';
-import { type Reach, requireMayServe, requireReach } from '../accounts/edit-rules.js';
+import { type Reach, requireMayBecome, requireReach } from '../accounts/edit-rules.js';
 import { requireEnabled } from '../accounts/suspensions.js';
 import { lockUser, type User } from '../accounts/users.js';
 import { conclude } from '../audit/commit.js';
@@ -48,7 +48,8 @@ export interface CodesOptions {
 }
 
 /** `users:write` issues codes too, but only for the users whose password it could set. */
-export const reachOfCodes = (caller: Authority): Reach => (holds(caller, ISSUE_CODES) ? requireMayServe : requireReach);
+export const reachOfCodes = (caller: Authority): Reach =>
+  holds(caller, ISSUE_CODES) ? requireMayBecome : requireReach;
 
 /** Codes for a password reset or a login. A trigger on `users` voids them when their user changes. */
 export class OneTimeCodes {

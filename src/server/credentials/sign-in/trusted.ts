@@ -1,7 +1,7 @@
 import { HufuError } from '../../../protocol/errors.js';
 import type { Authority } from '../../access/authority.js';
 import type { RoleCatalog } from '../../access/role-catalog.js';
-import { requireMayServe } from '../../accounts/edit-rules.js';
+import { requireMayBecome } from '../../accounts/edit-rules.js';
 import type { User, Users } from '../../accounts/users.js';
 import { noting } from '../../audit/notes.js';
 import type { Proof } from './proof.js';
@@ -17,7 +17,7 @@ export async function proveByTrust(
     if (user.state === 'deleted') throw new HufuError('USER_NOT_FOUND');
     if (backEnd.everything || user.roles.length === 0) return;
     // From Postgres, since a role that was made a moment ago would seem to hold nothing.
-    const checking = roles.refresh().then((known) => requireMayServe(backEnd, known, user));
+    const checking = roles.refresh().then((known) => requireMayBecome(backEnd, known, user));
     await checking.catch(noting({ userId }));
   }
   const user = await users.byId(userId);
