@@ -1,4 +1,5 @@
 import { expect, it } from 'vitest';
+import { createKey } from '../support/api-keys.js';
 import { PASSWORD } from '../support/credentials.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { auditOf, createPerson } from '../support/people.js';
@@ -71,6 +72,17 @@ describeStores('unlocking a user', (store) => {
     const next = await issueCode(hufu, user);
     expect(await reached(user)).toEqual(['codes a minute']);
     expect(await outcome(hufu.client.login({ account: user.account, code: next }))).toBe('OK');
+  });
+
+  it('is rationed for a help desk, which could otherwise guess without end', async () => {
+    const [user, { as }] = [await createPerson(hufu), await createKey(hufu, 'hufu:suspend')];
+    const byDesk = () => outcome(hufu.client.admin.unlockUser({ userId: user.id }, as));
+    for (let n = 0; n < 5; n++) expect(await byDesk()).toBe('OK');
+    await issueCode(hufu, user);
+    expect(await byDesk()).toBe('RATE_LIMITED');
+    expect(await unlock(user)).toEqual(['codes a minute']);
+    hufu.clock.advance('1d');
+    expect(await byDesk()).toBe('OK');
   });
 
   it('clears the limit on their second factor', async () => {

@@ -48,8 +48,9 @@ async function unsuspend(account: string, options: OutputOptions): Promise<void>
 
 async function unlock(account: string, options: OutputOptions): Promise<void> {
   const response = await about(account, ({ admin }) => admin.unlockUser({ account }));
-  const reached = response.cleared.map(({ name }) => name).join(', ') || 'no limit';
-  report(options, response, `Unlocked ${label({ account, id: response.userId })}, who had reached: ${reached}.`);
+  const names = response.cleared.map(({ name }) => name).join(', ');
+  const reached = names ? `these limits: ${names}` : 'no limit';
+  report(options, response, `Unlocked ${label({ account, id: response.userId })}, who had reached ${reached}.`);
 }
 
 function about<T>(account: string, call: (hufu: HufuClient) => Promise<T>): Promise<T> {

@@ -1,7 +1,7 @@
 import pLimit from 'p-limit';
 import { HufuError } from '../../protocol/errors.js';
 import { networkOf } from '../../runtime/addresses.js';
-import { type Clock, HOUR, MINUTE, SECOND } from '../../runtime/clock.js';
+import { type Clock, DAY, HOUR, MINUTE, SECOND } from '../../runtime/clock.js';
 import { NotedError } from '../audit/notes.js';
 import type { Count, Counters } from './counters.js';
 
@@ -34,6 +34,7 @@ interface Bucket extends Limit {
 
 export type ReachedLimit = Limit & { until: number };
 
+const UNLOCKS_A_DAY = 5;
 const ADDRESS_WINDOW = 15 * MINUTE;
 
 export const subjectOf = (userId: string) => `user:${userId}`;
@@ -81,10 +82,18 @@ export class Throttle {
     return outcome;
   }
 
-  async countRegistration(address: string): Promise<void> {
+  countRegistration(address: string): Promise<void> {
     const key = `register@${networkOf(address)}`;
-    const bucket = { name: 'registration', key, limit: this.limits.registration, window: HOUR };
-    const { count, until } = await this.counters.hit(key, bucket.window, this.clock());
+    return this.#count({ name: 'registration', key, limit: this.limits.registration, window: HOUR });
+  }
+
+  /** Each unlock gives new guesses, and without end they would let a help desk guess a code or a second factor. */
+  countUnlock(userId: string): Promise<void> {
+    return this.#count({ name: 'unlocks', key: `unlock:${userId}`, limit: UNLOCKS_A_DAY, window: DAY });
+  }
+
+  async #count(bucket: Bucket): Promise<void> {
+    const { count, until } = await this.counters.hit(bucket.key, bucket.window, this.clock());
     if (count > bucket.limit) throw await this.refusal([{ ...bucket, until }]);
   }
 

@@ -2,7 +2,7 @@ import type { Clock } from '../../runtime/clock.js';
 import type { Actor } from '../access/actor.js';
 import type { RoleCatalog } from '../access/role-catalog.js';
 import { requireMayServe } from '../accounts/edit-rules.js';
-import { lockUser } from '../accounts/users.js';
+import { lockUser, type User } from '../accounts/users.js';
 import { conclude } from '../audit/commit.js';
 import { inTransaction } from '../database/database.js';
 import type { Sql } from '../database/schema.js';
@@ -37,8 +37,11 @@ export class UserLimits {
   }
 
   /** Returns the limits that had been reached. */
-  async unlock(actor: Actor, userId: string): Promise<Reached[]> {
+  async unlock(actor: Actor, found: User): Promise<Reached[]> {
     const { db, roles, throttle, clock } = this.options;
+    const userId = found.id;
+    requireMayServe(actor.authority, await roles.refresh(), found);
+    if (!actor.authority.everything) await throttle.countUnlock(userId);
     const reached = await this.reachedBy(userId);
     await inTransaction(db, async (transaction) => {
       const user = await lockUser(transaction, userId);

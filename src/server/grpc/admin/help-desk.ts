@@ -15,7 +15,7 @@ export async function suspendUser(request: wire.SuspendUserRequest, call: Call):
   if (!request.duration) throw invalid('duration', 'required', 'is required');
   const duration = parseSpan('duration', request.duration);
   const reason = plainText('reason', request.reason, REASON_CHARACTERS);
-  const userId = await idOf(request, call);
+  const { id: userId } = await userOf(request, call);
   return showState(await call.core.suspensions.suspend(call.actor, userId, duration, reason), call);
 }
 
@@ -23,25 +23,26 @@ export async function unsuspendUser(
   request: wire.UnsuspendUserRequest,
   call: Call,
 ): Promise<wire.UnsuspendUserResponse> {
-  const userId = await idOf(request, call);
+  const { id: userId } = await userOf(request, call);
   return showState(await call.core.suspensions.unsuspend(call.actor, userId), call);
 }
 
 export async function unlockUser(request: wire.UnlockUserRequest, call: Call): Promise<wire.UnlockUserResponse> {
-  const userId = await idOf(request, call);
-  return { userId, cleared: await call.core.userLimits.unlock(call.actor, userId) };
+  const user = await userOf(request, call);
+  return { userId: user.id, cleared: await call.core.userLimits.unlock(call.actor, user) };
 }
 
 export async function listRateLimits(
   request: wire.ListRateLimitsRequest,
   call: Call,
 ): Promise<wire.ListRateLimitsResponse> {
-  return { rateLimits: await call.core.userLimits.reachedBy(await idOf(request, call)) };
+  return { rateLimits: await call.core.userLimits.reachedBy((await findUser(request, call)).id) };
 }
 
-async function idOf(request: { userId: string; account: string }, call: Call): Promise<string> {
-  call.audit.userId = (await findUser(request, call, requireMayServe)).id;
-  return call.audit.userId;
+async function userOf(request: { userId: string; account: string }, call: Call): Promise<User> {
+  const user = await findUser(request, call, requireMayServe);
+  call.audit.userId = user.id;
+  return user;
 }
 
 /** Otherwise these calls would be a way to read users. */
