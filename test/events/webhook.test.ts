@@ -185,6 +185,21 @@ describe.skipIf(lacks('postgres'))('the webhook of several servers', () => {
     expect(receiver.posts.slice(1).map(({ id }) => id)).toEqual([a, a, b, c]);
   });
 
+  it('tells the receiver to start again when Postgres has lost its events and the lease that posted them', async () => {
+    const env = await ownStores();
+    const { hufu, receiver } = await start({ env });
+    const [{ cursor }] = await query(env.DATABASE_URL, 'select cursor from webhook');
+    const holding = receiver.holdNext();
+    const lost = await newUser(hufu);
+    const held = await holding;
+    await query(
+      env.DATABASE_URL,
+      `delete from events where last > 0; update webhook set cursor = '${cursor}', holder = null`,
+    );
+    accept(held);
+    expect(await receiver.received(3)).toEqual([RESET, created(lost), RESET]);
+  });
+
   it('tells the receiver to start again when Postgres has lost events and the position with them', async () => {
     const env = await ownStores();
     const { hufu, receiver } = await start({ env });

@@ -56,6 +56,11 @@ export class Lease {
     await this.#update().set({ holder: null, cursor }).execute();
   }
 
+  /** Drops the position, whoever holds the lease. */
+  async reset(): Promise<void> {
+    await this.db.updateTable('webhook').set({ holder: null, cursor: null }).execute();
+  }
+
   #update() {
     return this.db.updateTable('webhook').where('holder', '=', this.#holder);
   }

@@ -86,6 +86,11 @@ export class Sender {
       term.renewedAt = askedAt;
       return true;
     }
+    // Postgres may have lost this server's whole term, and then nobody else knows that the receiver is ahead of it.
+    const isLost =
+      term.position !== null &&
+      !(await readEvents(this.parts.db, term.position, 1).catch(tolerate('FAILED_PRECONDITION')));
+    if (isLost) await this.#lease.reset();
     this.#term = undefined;
     this.parts.logger.warn('this server has lost the lease of the webhook');
     return false;
