@@ -114,7 +114,7 @@ function banner({ url, opsUrl, grpcTarget, store, demo, embedded }: Running): st
     ? DEMO_USERS.map(({ username, password }) => `${username} / ${password}`).join(', ')
     : 'create one with `hufu users create`';
   const admin = embedded
-    ? 'run `hufu users`, `roles`, `sessions` or `audit` in this folder'
+    ? 'run `hufu users`, `roles`, `api-keys`, `sessions`, `audit` or `events` in this folder'
     : `start this with HUFU_API_KEYS; give the commands one of them as HUFU_API_KEY, and HUFU_GRPC_TARGET=${grpcTarget}`;
   return `
 Hufu is running.

@@ -4,7 +4,7 @@ import { createKey } from '../support/api-keys.js';
 import { findProgram } from '../support/host.js';
 import { outcome, untilTheEnd, useHufu } from '../support/hufu.js';
 import { scrape } from '../support/metrics.js';
-import { createHolder } from '../support/people.js';
+import { auditOf, createHolder } from '../support/people.js';
 import { describeStores } from '../support/stores.js';
 
 const DAY = 86_400;
@@ -49,6 +49,14 @@ describeStores('a stored API key', (store) => {
     hufu.clock.advance('1h');
     expect((await listed(key.name)).lastUsedAt).toEqual(usedAt);
     expect((await entries('user_create'))[0].actor).toBe(`api-key:${key.name}`);
+  });
+
+  it('leaves an audit entry about the user whom it may not sign in', async () => {
+    const [key, { id }] = [await createKey(hufu, 'users:list'), await hufu.createUser({ password: '' })];
+    await outcome(hufu.client.login({ trustedUserId: id, device: { ip: '203.0.113.9' } }, key.as));
+    expect(await auditOf(hufu, { id }, 'login')).toMatchObject([
+      { reason: 'PERMISSION_DENIED', actor: `api-key:${key.name}`, ip: '203.0.113.9' },
+    ]);
   });
 
   it('is announced a week before it expires, and is then refused by name', async () => {

@@ -1,5 +1,5 @@
 import { HufuError, tolerate } from '../../protocol/errors.js';
-import type { Clock } from '../../runtime/clock.js';
+import { type Clock, SECOND } from '../../runtime/clock.js';
 import type { Actor } from '../access/actor.js';
 import { ALL_AUTHORITY } from '../access/authority.js';
 import type { Sql } from '../database/schema.js';
@@ -76,10 +76,13 @@ export class Suspensions {
 }
 
 /** For somebody who has proved to be the user, or who may act on them. */
-export function requireEnabled({ state, suspension }: User): void {
+export function requireEnabled({ state, suspension }: User, now: number): void {
   if (state !== 'disabled') return;
-  const until = suspension?.resumes && new Date(suspension.until).toISOString();
-  throw new HufuError('USER_DISABLED', until ? `the user is suspended until ${until}` : undefined);
+  if (!suspension?.resumes) throw new HufuError('USER_DISABLED');
+  const retryAfter = Math.max(1, Math.ceil((suspension.until - now) / SECOND));
+  throw new HufuError('USER_DISABLED', `the user is suspended until ${new Date(suspension.until).toISOString()}`, {
+    retryAfter,
+  });
 }
 
 function unsuspended(user: User): User {

@@ -61,8 +61,8 @@ export class OneTimeCodes {
       // Under the lock, so the code is either for the address that is returned, or void.
       const user = await lockUser(transaction, userId);
       reachOfCodes(actor.authority)(actor.authority, await roles.refresh(transaction), user);
-      requireEnabled(user);
       const at = clock();
+      requireEnabled(user, at);
       const reached = await reachedLimits(transaction, userId, purpose, at);
       if (reached.length > 0) return reached;
 

@@ -29,7 +29,7 @@ export const CREDENTIAL_SETTINGS = {
   },
   HUFU_THROTTLE_REGISTRATION: {
     about:
-      'The most registrations that one IP address may attempt in an hour. Requests with an API key are not counted.',
+      'The most registrations that one IP address may attempt in an hour. Those by `hufu:sign-in` are not counted.',
     parse: attempts,
     default: '50',
   },

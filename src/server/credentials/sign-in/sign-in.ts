@@ -1,4 +1,5 @@
 import { hasReason, tolerate } from '../../../protocol/errors.js';
+import type { Clock } from '../../../runtime/clock.js';
 import type { LostChanges } from '../../accounts/lost-changes.js';
 import { requireEnabled, type Suspensions } from '../../accounts/suspensions.js';
 import { profileOf, type User, type Users } from '../../accounts/users.js';
@@ -27,6 +28,7 @@ export interface SignedIn {
 
 export interface SignInOptions {
   db: Sql;
+  clock: Clock;
   users: Users;
   sessions: Sessions;
   suspensions: Suspensions;
@@ -50,7 +52,7 @@ export class SignIn {
   /** Takes the proof of any way to sign in, and adds the second factor if that has none. */
   async complete(given: Proof, otp: string, wanted: SessionRequest, attempt: Attempt): Promise<SignedIn> {
     const user = await this.options.suspensions.settle(given.user);
-    requireEnabled(user);
+    requireEnabled(user, this.options.clock());
     // Ending a suspension reads the user again, and their credentials may have changed since they were checked.
     if (user.signedOutAt !== given.user.signedOutAt) throw staleLogin(user);
     const proof = { ...given, user };

@@ -21,11 +21,7 @@ const ACCOUNT_KINDS = {
 } as const;
 
 export async function login(request: LoginRequest, call: Call): Promise<LoginResponse> {
-  if (request.trustedUserId && !(await vouches(call))) {
-    throw call.caller
-      ? new HufuError('PERMISSION_DENIED', `trusted_user_id needs ${SIGN_IN}`)
-      : new HufuError('CREDENTIALS_INVALID', `trusted_user_id needs an API key with ${SIGN_IN}`);
-  }
+  if (request.trustedUserId && !(await vouches(call))) throw untrusted(request, call);
   const wanted = sessionRequest(request, call);
   const prove = request.trustedUserId ? byTrust(request, call) : bySecret(request, call);
   const otp = parseCode('otp', request.otp);
@@ -60,6 +56,13 @@ export async function signIn(proof: Proof, otp: string, wanted: SessionRequest, 
     tokens: await tokensMessage(core, user, session, uuid),
     session: sessionMessage(user.id, session, session.id),
   };
+}
+
+function untrusted(request: LoginRequest, call: Call): HufuError {
+  if (!call.caller) return new HufuError('CREDENTIALS_INVALID', `trusted_user_id needs an API key with ${SIGN_IN}`);
+  call.device(request.device);
+  call.audit.userId = parseUserId('trusted_user_id', request.trustedUserId);
+  return new HufuError('PERMISSION_DENIED', `trusted_user_id needs ${SIGN_IN}`);
 }
 
 // Each of these checks its fields at once, and returns the work that is left: a malformed request counts as no guess.
