@@ -15,6 +15,7 @@ const PEOPLE = [
   { id: '6', username: 'greek', nickname: 'Οδυσσέας' },
   { id: '7', username: 'coder', nickname: '👩\u200d💻 Zoe\u0308' },
   { id: '8', username: 'ira', nickname: 'LIN' },
+  { id: '9', username: 'mj', nickname: 'O’Hara' },
   { id: '5678', username: 'zed' },
   { id: 'c0ffee00-0000-4000-8000-00000000000a', username: 'uuid' },
 ];
@@ -43,6 +44,7 @@ const SEARCHES = [
   ['back\\', ['5']],
   ['1000 анна-м', ['4']],
   ['élo', ['5']],
+  ["o'ha", ['9']],
   ['ΟΔΥΣ', ['6']],
   ['ΟΔΥΣΣΈΑΣ', ['6']],
   ['👩\u200d💻', ['7']],

@@ -61,6 +61,8 @@ function nicknameSpellings(text: string): string[] {
     lower.replace(/(?<![\p{L}\p{M}])\p{L}/gu, capitalise),
   ]);
   // `tidy` drops the invisible characters that join emoji, and a nickname keeps them.
-  const spellings = [text, text.normalize('NFKC'), plain, ...cased, plain.toUpperCase()];
+  const spellings = [text, text.normalize('NFKC'), plain, ...cased, plain.toUpperCase()]
+    // A phone's keyboard writes a curly apostrophe.
+    .flatMap((spelling) => [spelling, spelling.replaceAll("'", '’'), spelling.replaceAll('’', "'")]);
   return [...new Set(spellings.map((spelling) => spelling.replace(/[A-Z]/g, (letter) => letter.toLowerCase())))];
 }

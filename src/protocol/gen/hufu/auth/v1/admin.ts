@@ -5094,7 +5094,8 @@ export const AdminServiceDefinition = {
      * Resets a user's rate limits: those on logins from every address, on one-time codes, and on the second factor. The
      * limit of an IP address, which all users share, stays.
      *
-     * Needs "hufu:suspend", as SuspendUser does. Fails with USER_NOT_FOUND. Safe to retry.
+     * Needs "hufu:suspend", as SuspendUser does. Fails with USER_NOT_FOUND, or with RATE_LIMITED after five unlocks of
+     * one user in a day, unless the caller has every permission. Safe to retry.
      */
     unlockUser: {
       name: "UnlockUser",

@@ -11,7 +11,7 @@ import { Timestamp } from "../../../google/protobuf/timestamp.js";
  * A failed call returns a gRPC status with an ASCII message, and these trailers:
  *
  *   hufu-reason       one of the names below without its prefix, such as TOKEN_EXPIRED
- *   hufu-retry-after  the seconds to wait; sent with RATE_LIMITED and UNAVAILABLE
+ *   hufu-retry-after  the seconds to wait; sent with RATE_LIMITED, UNAVAILABLE, and USER_DISABLED for a suspension
  *   hufu-violation    "field=rule"; sent with INVALID_ARGUMENT and ALREADY_EXISTS. The rule is one of
  *                     required, malformed, too_short, too_long, too_common, taken
  *
@@ -51,7 +51,7 @@ export enum Reason {
   USER_NOT_FOUND = 3,
   /**
    * USER_DISABLED - Status: PERMISSION_DENIED, HTTP 403.
-   * Meaning: The user is disabled or suspended.
+   * Meaning: The user is disabled or suspended. At a login, a suspension comes with the seconds until it ends.
    * Client: After a login or a refresh, sign the user out and tell them that the account is disabled.
    */
   USER_DISABLED = 4,
