@@ -40,6 +40,10 @@ export const apiKeys: Migration = {
         `run \`hufu roles revoke ${key} ${name}\`, and then \`hufu migrate\` again`,
       );
     }
+    // A database that was copied by logical replication has its rows, but not the state of its sequences.
+    await sql`
+      select setval(sequence, greatest(pg_sequence_last_value(sequence), (select max(id) from permissions)))
+      from (select pg_get_serial_sequence('permissions', 'id')::regclass as sequence) as ids`.execute(db);
     await sql`
       insert into permissions (name, description) select * from unnest(${names}::text[], ${descriptions}::text[])
       on conflict (name) do update set description = excluded.description`.execute(db);
