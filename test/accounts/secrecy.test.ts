@@ -22,7 +22,7 @@ async function dumpDatabase({ db }) {
 }
 
 async function dumpRedis(redis) {
-  const readers = { string: ['get'], hash: ['hgetall'], list: ['lrange', 0, -1] };
+  const readers = { string: ['get'], hash: ['hgetall'], list: ['lrange', 0, -1], set: ['smembers'] };
   const dump = [];
   for (const key of await redis.command('keys', '*')) {
     const type = await redis.command('type', key);
