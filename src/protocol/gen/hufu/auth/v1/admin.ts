@@ -5151,7 +5151,8 @@ export const AdminServiceDefinition = {
     /**
      * Encrypts one page of TOTP secrets again, with this server's HUFU_ENCRYPTION_KEY. Logins keep working meanwhile.
      *
-     * Needs a key of HUFU_API_KEYS, or super_admin. Fails with FAILED_PRECONDITION if HUFU_ENCRYPTION_KEY is not set. Safe to retry.
+     * Needs a key of HUFU_API_KEYS, or super_admin. Fails with FAILED_PRECONDITION if HUFU_ENCRYPTION_KEY is not set.
+     * Safe to retry.
      */
     reencryptSecrets: {
       name: "ReencryptSecrets",
