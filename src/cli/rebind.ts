@@ -5,13 +5,18 @@ import { Resources } from '../runtime/lifecycle.js';
 import { type Environment, readSettings } from '../runtime/settings/read.js';
 import { requireSchema } from '../server/database/migrate.js';
 import { connectPostgres } from '../server/database/postgres.js';
+import type { Sql } from '../server/database/schema.js';
 import { DATABASE_SETTINGS } from '../server/database/settings.js';
+import { postgresTime } from '../server/database/time.js';
+import { beginSpell } from '../server/history/progress.js';
+import { encodeEntry, insertEntries } from '../server/journal/entries.js';
 import { type Rebound, rebind } from '../server/journal/rebind.js';
 import { LEGACY_KEY_PATTERNS } from '../server/redis/commands.js';
 import { connectRedis } from '../server/redis/connect.js';
 import type { Primary, Topology } from '../server/redis/primary.js';
 import { REDIS_SETTINGS, usesRedis } from '../server/redis/settings.js';
 import { RECORD_PATTERN } from '../server/sessions/redis-store.js';
+import { EVERYONE } from '../server/sessions/rules/end.js';
 
 const CONNECT_TIMEOUT = 5 * SECOND;
 
@@ -39,10 +44,28 @@ export async function rebindCommand(environment: Environment, options: { discard
     const topology = connectRedis(settings, () => {});
     resources.defer(() => topology.close());
     await requireSchema(database.bulk);
-    console.log(OUTCOMES[await rebind(await allPrimaries(topology), database.bulk, discard)]);
+    const primaries = await allPrimaries(topology);
+    // First, so that no server restores from its rows a session that is not in Redis.
+    if (discard) await beginSpell(database.bulk);
+    const outcome = await rebind(primaries, database.bulk, discard);
+    if (outcome === 'discarded') await endAllRows(database.bulk);
+    console.log(OUTCOMES[outcome]);
+    if (discard) console.log('No session that Redis does not have now will be restored from Postgres.');
   } finally {
     await resources.release();
   }
+}
+
+/** So that the history says what became of this installation's own sessions. */
+async function endAllRows(db: Sql): Promise<void> {
+  const now = await postgresTime(db);
+  const ending = { cause: 'force_logout', actor: '' } as const;
+  const selection = { before: now };
+  await insertEntries(
+    db,
+    [encodeEntry({ kind: 'ended', userId: EVERYONE, sessionIds: [], cause: 'forced-out', selection, ending })],
+    now,
+  );
 }
 
 async function allPrimaries(topology: Topology): Promise<Primary[]> {

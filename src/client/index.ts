@@ -1,5 +1,13 @@
 export { HufuError, type ReasonName, type Violation } from '../protocol/errors.js';
-export { type AuditEntry, CodePurpose, ContactKind, type RateLimit } from '../protocol/gen/hufu/auth/v1/admin.js';
+export {
+  type AuditEntry,
+  CodePurpose,
+  ContactKind,
+  EndCause,
+  type RateLimit,
+  type SessionEnd,
+  type SessionHistoryEntry,
+} from '../protocol/gen/hufu/auth/v1/admin.js';
 export type { ApiKey } from '../protocol/gen/hufu/auth/v1/api_keys.js';
 export { AccountKind, type Claims, LogoutScope, type Principal } from '../protocol/gen/hufu/auth/v1/auth.js';
 export type { Passkey } from '../protocol/gen/hufu/auth/v1/passkeys.js';

@@ -127,6 +127,8 @@ export const RPCS: Record<NamesOf<(typeof SERVICES)[number]>, Rpc> = {
   ListSessions: { needs: 'sessions:list' },
   CountSessions: { needs: 'sessions:list' },
   EndSessions: { needs: 'sessions:revoke', audit: 'force_logout', revokes: true },
+  // It tells what the audit log tells, and more than "sessions:list" has ever allowed.
+  ListSessionHistory: { needs: 'audit:list' },
   ListAuditEntries: { needs: 'audit:list' },
 
   CreateApiKey: { needs: 'hufu:manage-keys', audit: 'api_key_create', commits: true },

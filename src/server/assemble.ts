@@ -19,6 +19,8 @@ import { assembleCredentials } from './credentials/assemble.js';
 import type { Database } from './database/database.js';
 import type { Core } from './grpc/core.js';
 import { ServerMetrics } from './grpc/metrics.js';
+import { HistoryFollower } from './history/follower.js';
+import { HistoryQueue } from './history/queue.js';
 import { entriesAfter } from './journal/entries.js';
 import { readHead } from './journal/head.js';
 import { openBreachList } from './passwords/breached/open.js';
@@ -68,10 +70,21 @@ export async function assemble(parts: Parts): Promise<{ core: Core; stores: Live
   const users = new Users(database);
   const listeners = new Listeners(createListenerStore(database), timing);
   const stores = usesRedis(settings)
-    ? openRedisStores({ settings, database, listeners, users, legacy, clock, logger, metrics, resources })
+    ? openRedisStores({ settings, database, listeners, users, legacy, clock, timing, logger, metrics, resources })
     : openSqlStores(database, listeners, clock);
-  const { store, journal, lostChanges, guardIds } = stores;
-  const sessions = new Sessions({ store, journal, terms, uuids: keyring.uuids, clock, legacyKeys });
+  const { store, journal, restorer, lostChanges, guardIds } = stores;
+  const queue = new HistoryQueue(database, clock);
+  const sessions = new Sessions({
+    store,
+    journal,
+    history: queue,
+    restorer,
+    terms,
+    uuids: keyring.uuids,
+    clock,
+    legacyKeys,
+  });
+  const history = { queue, follower: new HistoryFollower({ db: database.bulk, users, sessions, clock }) };
 
   const roles = new RoleCatalog(db, logger);
   const feedSources: FeedSources = {
@@ -117,6 +130,8 @@ export async function assemble(parts: Parts): Promise<{ core: Core; stores: Live
   metrics.watch('leases_in_use', () => listeners.has('leasing'));
   metrics.watch('polls_waiting', () => feed.waiting);
   metrics.watch('password_checks_queued', () => credentials.passwords.waiting);
+  metrics.watch('durable_sessions', () => restorer !== undefined);
+  metrics.watch('history_queued', () => queue.length);
   metrics.watch('audit_queued', () => audit.length);
   metrics.watchDroppedAudit(() => audit.dropped);
 
@@ -126,6 +141,7 @@ export async function assemble(parts: Parts): Promise<{ core: Core; stores: Live
     metrics,
     database,
     sessions,
+    history,
     listeners,
     feed,
     keyring,

@@ -71,6 +71,8 @@ export function readServerSettings(environment: Environment, { embedded = false 
     ...(set.HUFU_REDIS_LEGACY_KEYS
       ? [
           !usesRedis(set) && 'HUFU_REDIS_LEGACY_KEYS needs REDIS_URL',
+          set.HUFU_DURABLE_SESSIONS &&
+            'HUFU_REDIS_LEGACY_KEYS and HUFU_DURABLE_SESSIONS cannot both be true, because deleting a key must end its session',
           set.REDIS_CLUSTER_NODES && 'HUFU_REDIS_LEGACY_KEYS does not work on Redis Cluster',
           set.JWT_PRIVATE_KEY?.algorithm === 'ES256' &&
             'HUFU_REDIS_LEGACY_KEYS does not work with ES256, whose signatures vary; use EdDSA or RS256',

@@ -17,6 +17,8 @@ import { pruneDatabase } from './database/prune.js';
 import { pruneEvents } from './events/prune.js';
 import type { Core } from './grpc/core.js';
 import { startGrpcServer } from './grpc/server.js';
+import { firstCheckIn } from './history/progress.js';
+import { startHistory } from './history/start.js';
 import type { ServerSettings } from './settings.js';
 import type { LiveStores } from './stores.js';
 import { waitForStores } from './wait-for-stores.js';
@@ -66,14 +68,19 @@ export function startServer(options: ServerOptions): Promise<RunningServer> {
     const { core, stores } = await assemble(parts);
     const readClocks = () => storeClock.read(stores.clocks);
     core.metrics.watch('clock_skew_seconds', () => Math.round(storeClock.skew) / SECOND);
-    await waitForStores(settings.HUFU_STARTUP_TIMEOUT, logger, async () => {
+    const durable = stores.restorer !== undefined;
+    const firstProgress = await waitForStores(settings.HUFU_STARTUP_TIMEOUT, logger, async () => {
       await requireSchema(database.db);
       await core.roles.refresh();
       await stores.probe();
       await readClocks();
       await stores.catchUp();
+      return firstCheckIn(database.db, durable);
     });
     stores.start();
+    const progress = startHistory({ ...core.history, database, durable, logger, resources }, firstProgress);
+    core.metrics.watch('history_sweeping', () => progress().sweep !== null);
+    core.metrics.watch('history_behind', () => progress().behind);
     resources.defer(repeat("reading the stores' clocks", SECOND, logger, readClocks).stop);
     const retention = { audit: settings.HUFU_AUDIT_RETENTION, sessionMaxAge: settings.HUFU_SESSION_MAX_AGE };
     // Nothing is deleted unless this machine and the stores both say that its time has come.

@@ -4,6 +4,7 @@ import type { Resources } from '../runtime/lifecycle.js';
 import type { Logger } from '../runtime/logger.js';
 import { repeat } from '../runtime/repeat.js';
 import type { TimeSources } from '../runtime/store-clock.js';
+import type { Timing } from '../runtime/timing.js';
 import type { IdGuard } from './accounts/ids.js';
 import { LostChanges } from './accounts/lost-changes.js';
 import type { Users } from './accounts/users.js';
@@ -13,10 +14,14 @@ import { type Counters, createRedisCounters, createSqlCounters } from './credent
 import type { Database } from './database/database.js';
 import { postgresTime } from './database/time.js';
 import type { ServerMetrics } from './grpc/metrics.js';
+import { createArchive } from './history/archive.js';
+import { insertEntries } from './journal/entries.js';
 import { JournalFollower } from './journal/follower.js';
 import { ForeignRedis } from './journal/foreign-redis.js';
 import { createIdGuard } from './journal/id-guard.js';
 import { createRedisJournal, createSqlJournal } from './journal/journals.js';
+import { Keeper } from './journal/keeper.js';
+import { createQueues } from './journal/queues.js';
 import { queueLength } from './journal/redis-state.js';
 import { Succession } from './journal/succession.js';
 import { connectRedis } from './redis/connect.js';
@@ -27,6 +32,7 @@ import { trustedAccess } from './redis/trusted.js';
 import { ignoredUrlParts } from './redis/url-warnings.js';
 import type { LegacyKeys } from './sessions/legacy-keys.js';
 import { createRedisStore } from './sessions/redis-store.js';
+import { Restorer } from './sessions/restorer.js';
 import type { Journal } from './sessions/sessions.js';
 import { createSqlStore } from './sessions/sql-store.js';
 import type { SessionStore } from './sessions/store.js';
@@ -38,6 +44,8 @@ export interface LiveStores {
   journal: Journal;
   counters: Counters;
   redis?: RedisAccess;
+  /** With HUFU_DURABLE_SESSIONS. */
+  restorer?: Restorer | undefined;
   lostChanges: LostChanges;
   guardIds: IdGuard;
   clocks: TimeSources;
@@ -80,13 +88,14 @@ export interface RedisStoresOptions {
   users: Users;
   legacy: LegacyKeys | undefined;
   clock: Clock;
+  timing: Timing;
   logger: Logger;
   metrics: ServerMetrics;
   resources: Resources;
 }
 
 export function openRedisStores(options: RedisStoresOptions): LiveStores {
-  const { settings, database, listeners, legacy, clock, logger, metrics, resources } = options;
+  const { settings, database, listeners, users, legacy, clock, timing, logger, metrics, resources } = options;
   const { db } = database;
   for (const warning of ignoredUrlParts(settings)) logger.warn(warning);
   let started = false;
@@ -95,7 +104,18 @@ export function openRedisStores(options: RedisStoresOptions): LiveStores {
   resources.defer(() => topology.close());
   const redis = trustedAccess(topology);
   const store = createRedisStore(redis, legacy);
-  const journal = createRedisJournal({ db, clock, isPolled: () => listeners.has('polling') }, topology, logger);
+  const keeper = settings.HUFU_DURABLE_SESSIONS
+    ? new Keeper({
+        queues: createQueues(topology),
+        isReachable: database.isReachable,
+        insert: (entries) => insertEntries(db, entries, clock()),
+        timing,
+      })
+    : undefined;
+  const archive = keeper && createArchive(database, users, keeper, clock);
+  const restorer =
+    archive && new Restorer({ store, archive, clock, count: (outcome) => metrics.countRestore(outcome) });
+  const journal = createRedisJournal({ db, clock, isPolled: () => listeners.has('polling') }, topology, logger, keeper);
   const lostChanges = new LostChanges(db, store, journal, clock);
   const succession = new Succession(database, topology);
   const follower: JournalFollower = new JournalFollower({ ...options, topology, lostChanges, succession });
@@ -106,6 +126,7 @@ export function openRedisStores(options: RedisStoresOptions): LiveStores {
   metrics.watch('redis_replaced', () => succession.metReplaced);
   metrics.watch('redis_foreign', () => follower.isRefused);
   metrics.watch('postgres_lost_commits', () => follower.foundLoss);
+  metrics.watch('journal_kept', () => keeper?.length ?? 0);
   metrics.watch('journal_queued', async () => {
     const lengths = await Promise.all(trusted().map((primary) => queueLength(primary).catch(() => 0)));
     return lengths.reduce((sum, length) => sum + length, 0);
@@ -129,6 +150,7 @@ export function openRedisStores(options: RedisStoresOptions): LiveStores {
     journal,
     counters: createRedisCounters(redis),
     redis,
+    restorer,
     lostChanges,
     guardIds: createIdGuard(db, topology),
     clocks: { Postgres: () => postgresTime(db), Redis: () => redisTime(topology) },
@@ -152,9 +174,23 @@ export function openRedisStores(options: RedisStoresOptions): LiveStores {
       started = true;
       resources.defer(repeat('following the journal', FOLLOW_INTERVAL, logger, round).stop);
       resources.defer(repeat('watching for a failover', FOLLOW_INTERVAL, logger, renewLeases).stop);
+      if (keeper) startKeeper(keeper, logger, resources);
     },
     // With one shard of a Cluster down, most users can still be served, and a failover will end it. Nothing ends a
     // refusal, and another server may not share it.
     isUp: () => trusted().length > 0 && !succession.isLeftBehind && !follower.isRefused && !follower.foundShards,
   };
+}
+
+function startKeeper(keeper: Keeper, logger: Logger, resources: Resources): void {
+  const tasks = [
+    repeat('watching for a loss of Redis', FOLLOW_INTERVAL, logger, () => keeper.watch()),
+    repeat('handing in kept revocations', FOLLOW_INTERVAL, logger, () => keeper.deliver()),
+  ];
+  resources.defer(async () => {
+    await Promise.all(tasks.map(({ stop }) => stop()));
+    await keeper.deliver().catch((error) => {
+      logger.warn({ error, entries: keeper.length }, 'only Redis has these revocations now, so do not restart it');
+    });
+  });
 }

@@ -7,7 +7,7 @@ import { type Logger, rootMessage } from '../runtime/logger.js';
 const QUIET_WAIT = 5000;
 
 /** Repeats `attempt` while it fails for a cause that can pass or be fixed meanwhile, and then throws the last one. */
-export async function waitForStores(timeout: number, logger: Logger, attempt: () => Promise<void>): Promise<void> {
+export async function waitForStores<T>(timeout: number, logger: Logger, attempt: () => Promise<T>): Promise<T> {
   const deadline = performance.now() + timeout;
   let nextReport = performance.now() + QUIET_WAIT;
   for (let pause = 10; ; pause = Math.min(pause * 2, 250)) {

@@ -1,13 +1,13 @@
 import { type Command, Option } from 'commander';
-import type { HufuClient, Session } from '../../client/index.js';
+import type { HufuClient } from '../../client/index.js';
 import { hasReason, UsageError } from '../../protocol/errors.js';
-import { Policy } from '../../protocol/gen/hufu/auth/v1/types.js';
 import { HOUR } from '../../runtime/clock.js';
 import { withClient } from './client.js';
 import { declare, notBlank } from './declare.js';
 import { ACCOUNT_FORMS, findUser } from './find-user.js';
 import { type Columns, counted, type OutputOptions, printable, printTable, report, toJson } from './output.js';
 import { type PagingOptions, pages, printList, withPaging } from './paging.js';
+import { addHistoryCommand, shown } from './session-history.js';
 import { formatTime } from './times.js';
 
 interface FilterOptions extends OutputOptions {
@@ -28,11 +28,6 @@ const PLAIN_ID = /^(\d{1,10}|[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12})$/i;
 /** Without a user, the server walks the whole store. */
 const PATIENTLY = { timeout: HOUR };
 
-/** Shows the policy by its name. `current` is left out, since the command has no session of its own. */
-function shown({ policy, current: _, ...session }: Session) {
-  return { ...session, policy: Policy[policy] };
-}
-
 const COLUMNS: Columns<ReturnType<typeof shown>> = {
   ID: (session) => session.id,
   USER: (session) => session.userId,
@@ -47,8 +42,8 @@ const COLUMNS: Columns<ReturnType<typeof shown>> = {
 export function addSessionCommands(program: Command): void {
   const sessions = program
     .command('sessions')
-    .description('list, count and revoke live sessions')
-    .addHelpText('after', '\nWithout --user or --id, these commands scan the whole session store.');
+    .description('list, count and revoke live sessions, and look up how others ended')
+    .addHelpText('after', '\nWithout --user or --id, list, count and end scan the whole session store.');
 
   const withFilter = (command: Command) =>
     command
@@ -78,6 +73,7 @@ export function addSessionCommands(program: Command): void {
     )
     .option('--yes', 'confirm --all')
     .action(end);
+  addHistoryCommand(sessions);
 }
 
 async function filterOf(hufu: HufuClient, { user, platform, id }: FilterOptions) {

@@ -95,6 +95,8 @@ export class UserChanges {
   async edit(actor: Actor, userId: string, edit: Edit): Promise<User> {
     // Otherwise the new revision would overwrite a change that only Redis still has.
     await this.lostChanges.restoreUser(userId);
+    // Guarantee 5: Redis can remember the change for Postgres only if it has a record of the user.
+    if (this.sessions.restorer) await this.sessions.revocable(userId);
     const [user, change] = await inTransaction(this.db, async (transaction): Promise<[User, Change]> => {
       const before = await lockUser(transaction, userId);
       const roles = await this.roles.refresh(transaction);

@@ -2,7 +2,7 @@ import { sql } from 'kysely';
 import { type Author, conclude, type Deed } from '../audit/commit.js';
 import type { Sql } from '../database/schema.js';
 import { importedTrace, passwordColumns, type StoredPassword } from '../passwords/password-origin.js';
-import type { Change } from '../sessions/rules/end.js';
+import type { Cause, Change, Ending } from '../sessions/rules/end.js';
 import type { Journal } from '../sessions/sessions.js';
 import { changedAttributes } from './attributes.js';
 import { isVerified, type Verified } from './contacts.js';
@@ -46,11 +46,27 @@ export async function commitChange(transaction: Sql, journal: Journal, made: Use
   await changeAttributes(transaction, before, after);
   await conclude(transaction, author, at, [{ kind, userId, detail }]);
 
-  const change: Change = { kind: 'profile', userId, user: profileOf(after) };
+  const change: Change = { kind: 'profile', userId, user: profileOf(after), ending: endingOf(made) };
   await journal.appendWithin(transaction, change);
   // It may have waited for the journal's lock.
   author.requester?.requireWaiting();
   return change;
+}
+
+/** What the history says of the sessions that a change ends. A deleted user has no history. */
+function endingOf(made: UserChange): Ending | undefined {
+  const { author, at, kind, before, after } = made;
+  const { signedOutAt, sparedSession, state, suspension } = after;
+  if (signedOutAt === before.signedOutAt || state === 'deleted') return undefined;
+  // A reset has no caller, but its code proves the user.
+  const actor = author.origin.actor ?? (kind === 'password_reset' ? `user:${after.id}` : '');
+  return { cause: causeOf(made), actor, at, detail: suspension?.reason, signOut: { signedOutAt, sparedSession } };
+}
+
+function causeOf({ kind, before, after }: UserChange): Cause {
+  if (after.state === 'disabled') return after.suspension ? 'suspended' : 'disabled';
+  if (after.passwordHash !== before.passwordHash) return 'password_changed';
+  return kind === 'user_restore' ? 'force_logout' : 'second_factor_changed';
 }
 
 /** A few statements, however many users. They have no sessions yet, so the journal need not know. */

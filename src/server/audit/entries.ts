@@ -42,8 +42,9 @@ export async function insertAuditEntries(db: Sql, entries: AuditEntry[]): Promis
   ]);
   // One JSON parameter costs the server far less than a placeholder for every value.
   await sql`
-    insert into audit_log (at, kind, reason, user_id, actor, session_id, ip, platform, user_agent, request_id, detail)
-    select (e->>0)::timestamptz, e->>1, e->>2, e->>3, e->>4, e->>5, e->>6, e->>7, e->>8, e->>9, e->>10
+    insert into audit_log
+      (at, kind, reason, user_id, actor, session_id, ip, platform, user_agent, request_id, detail, in_history)
+    select (e->>0)::timestamptz, e->>1, e->>2, e->>3, e->>4, e->>5, e->>6, e->>7, e->>8, e->>9, e->>10, true
     from jsonb_array_elements(${JSON.stringify(rows)}::text::jsonb) as e`.execute(db);
 }
 

@@ -31,6 +31,9 @@ const NEEDED = {
   identities: ALL,
   passkeys: ALL,
   used_challenges: ALL,
+  session_history: ALL,
+  history_progress: ['select', 'update'],
+  unread_audit: ['select', 'insert', 'delete'],
   webhook: ['select', 'update'],
 } satisfies Record<keyof Tables | 'hufu_migrations' | 'replaced_primaries' | 'pending_events', string[]>;
 

@@ -17,16 +17,20 @@ export async function pruneDatabase(db: Sql, retention: Retention, now: number, 
     ['one_time_codes', 'issued_at', now - DAY],
     ['used_challenges', 'expires_at', now],
     ['audit_log', 'at', now - retention.audit],
+    ['session_history', 'coalesce(ended_at, expires_at)', now - retention.audit],
     // An entry matters for as long as a session that it ended could have lived.
     ['journal', 'at', now - retention.sessionMaxAge - DAY],
   ] as const;
 
-  for (const [table, column, cutoff] of cutoffs) {
+  for (const [table, time, cutoff] of cutoffs) {
+    const at = sql`${new Date(cutoff)}::timestamptz`;
+    // The history has an index only on the hour.
+    const indexed = table === 'session_history' ? sql`and over_at <= ${at} at time zone 'UTC'` : sql``;
     let deleted = BATCH;
     while (deleted === BATCH && !signal?.aborted) {
       const { numAffectedRows } = await sql`
         delete from ${sql.table(table)} where ctid = any(array(
-          select ctid from ${sql.table(table)} where ${sql.ref(column)} <= ${new Date(cutoff)}
+          select ctid from ${sql.table(table)} where ${sql.raw(time)} <= ${at} ${indexed}
           limit ${BATCH} for update skip locked
         ))`.execute(db);
       deleted = Number(numAffectedRows ?? 0);

@@ -71,6 +71,45 @@ export interface Tables {
   /** One row: the highest id that Redis knew of, and the Postgres process for which it was last asked. */
   reserved_ids: { highest: BigInteger; checked_on: string };
   session_records: { user_id: string; fields: Json<Record<string, string>>; expires_at: Date };
+  session_history: {
+    user_id: string;
+    id: string;
+    /** Empty if the login is known only from the audit log. Its expiry is then not known either. */
+    policy: string;
+    platform: string;
+    ip: string;
+    user_agent: string;
+    uuid_digest: string;
+    created_at: Date;
+    refreshed_at: Date;
+    expires_at: Date;
+    signed_out_at: BigInteger;
+    /** The rest of the session, until its end is explained. */
+    state: string | null;
+    /** With `saved_at`, it keeps a late batch from undoing a newer one. */
+    step: BigInteger;
+    saved_at: Date;
+    /** The row can be restored only while this is the spell of `history_progress`. */
+    spell: number;
+    ended_at: Date | null;
+    cause: string | null;
+    told: string | null;
+    /** Null until a revocation has said who made it. */
+    actor: string | null;
+    detail: string | null;
+  };
+  /** One row. See history/progress.ts. */
+  history_progress: {
+    applied: BigInteger;
+    sweep: string | null;
+    settling: string | null;
+    spell: number;
+    interrupted: boolean;
+    database: string;
+    process: string;
+  };
+  /** The audit entries of release 0.2.0 that the history has not read yet. */
+  unread_audit: { at: Date; id: string | number };
   journal: { number: BigInteger; at: Date; entry: string; key: string | null; cutoff: BigInteger };
   /** A row for each kind of caller that polls for revocations now. */
   listeners: { kind: 'polling' | 'leasing'; spell: string; expires_at: Date };

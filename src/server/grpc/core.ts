@@ -14,6 +14,8 @@ import type { RevocationFeed } from '../caching/feed.js';
 import type { Listeners } from '../caching/listeners.js';
 import type { Credentials } from '../credentials/assemble.js';
 import type { Database } from '../database/database.js';
+import type { HistoryFollower } from '../history/follower.js';
+import type { HistoryQueue } from '../history/queue.js';
 import type { Sessions } from '../sessions/sessions.js';
 import type { Keyring } from '../tokens/keyring.js';
 import type { TokenSigner } from '../tokens/sign.js';
@@ -27,6 +29,7 @@ export interface Core extends Credentials {
   metrics: ServerMetrics;
   database: Database;
   sessions: Sessions;
+  history: { queue: HistoryQueue; follower: HistoryFollower };
   listeners: Listeners;
   feed: RevocationFeed;
   keyring: Keyring;

@@ -5,6 +5,7 @@ import { KEY_REFUSALS, type KeyRefusal } from '../access/key-check.js';
 import { PURPOSES, type Purpose } from '../credentials/one-time-codes.js';
 import { OTP_OUTCOMES, type OtpOutcome } from '../credentials/second-factors.js';
 import type { PolicyName } from '../sessions/policies.js';
+import { RESTORE_OUTCOMES, type RestoreOutcome } from '../sessions/restorer.js';
 
 type Outcome = ReasonName | 'OK';
 
@@ -20,6 +21,11 @@ const GAUGES = {
   postgres_lost_commits: 'Whether Postgres was found within the last hour to have lost commits.',
   clock_skew_seconds: "How far this machine's clock is ahead of the stores' clocks, which Hufu uses.",
   journal_queued: 'Revocations that are queued in Redis until Postgres is available.',
+  journal_kept: 'Queued revocations that this server also keeps in memory, in case Redis loses them.',
+  durable_sessions: 'Whether this server restores the sessions that Redis has lost.',
+  history_queued: 'Sessions whose latest refresh is not yet written to the history.',
+  history_behind: 'Journal entries that the history has not applied yet.',
+  history_sweeping: 'Whether sessions are still being copied to the history. Until then, some may not be durable.',
   roles_stale: 'Whether this server refuses requests because it cannot load a change to the roles.',
   api_keys_expiring: 'Stored API keys that will expire within 7 days.',
   leases_in_use: 'Whether revocations respond late, because a caller may be verifying tokens from its cache.',
@@ -33,6 +39,7 @@ const COUNTERS = {
   batched_verifications_total: 'Tokens checked within BatchVerify, by the reason of their failure, or OK.',
   logins_total: 'Sessions opened.',
   repeated_logins_total: 'Logins by a user who had an earlier session, live or revoked, that had not yet expired.',
+  session_restores_total: 'Searches in Postgres for sessions that Redis does not have, by outcome.',
   api_key_refusals_total: 'API keys that were refused, by cause. A revoked key counts as wrong.',
   suspensions_run_out_total: 'Suspensions that this server ended because their time was up.',
   codes_issued_total: 'One-time codes issued.',
@@ -50,6 +57,7 @@ export class ServerMetrics {
   readonly #repeatedLogins: Counter<'policy'>;
   readonly #codes: Counter<'purpose'>;
   readonly #keyRefusals: Counter<'cause'>;
+  readonly #restores: Counter<'outcome'>;
   readonly #runOut: Counter;
   readonly #otps: Counter<'outcome'>;
 
@@ -79,10 +87,12 @@ export class ServerMetrics {
     this.#codes = counter('codes_issued_total', 'purpose');
     this.#otps = counter('second_factor_checks_total', 'outcome');
     this.#keyRefusals = counter('api_key_refusals_total', 'cause');
+    this.#restores = counter('session_restores_total', 'outcome');
     this.#runOut = counter('suspensions_run_out_total');
     // Prometheus misses the first increase of a series that starts at 1.
     for (const reason of COMMON_OUTCOMES) this.#batched.inc({ reason }, 0);
     for (const cause of KEY_REFUSALS) this.#keyRefusals.inc({ cause }, 0);
+    for (const outcome of RESTORE_OUTCOMES) this.#restores.inc({ outcome }, 0);
     for (const purpose of PURPOSES) this.#codes.inc({ purpose }, 0);
     for (const outcome of OTP_OUTCOMES) this.#otps.inc({ outcome }, 0);
     this.#calls.inc({ method: 'Refresh', reason: 'TOKEN_REUSED' }, 0);
@@ -122,6 +132,10 @@ export class ServerMetrics {
 
   countKeyRefusal(cause: KeyRefusal): void {
     this.#keyRefusals.inc({ cause });
+  }
+
+  countRestore(outcome: RestoreOutcome): void {
+    this.#restores.inc({ outcome });
   }
 
   countRunOut(): void {

@@ -18,6 +18,7 @@ import * as audit from './admin/audit.js';
 import { issueCode } from './admin/codes.js';
 import * as credentials from './admin/credentials.js';
 import * as helpDesk from './admin/help-desk.js';
+import { listSessionHistory } from './admin/history.js';
 import * as roles from './admin/roles.js';
 import * as sessions from './admin/sessions.js';
 import * as transfer from './admin/transfer.js';
@@ -61,6 +62,7 @@ export function addServices(server: Server, dispatcher: Dispatcher): void {
     ...transfer,
     ...roles,
     ...sessions,
+    listSessionHistory,
     ...audit,
   });
   dispatcher.serve(server, ApiKeyServiceDefinition, apiKeys);

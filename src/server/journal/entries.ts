@@ -1,7 +1,8 @@
 import { sql } from 'kysely';
 import type { Sql } from '../database/schema.js';
-import type { Change } from '../sessions/rules/end.js';
+import { type Change, EVERYONE } from '../sessions/rules/end.js';
 import { digest } from '../sessions/rules/find.js';
+import type { Listed, Revocations } from '../sessions/rules/history.js';
 
 /** Release 0.1.0 stops at another format or kind, and ignores fields that it does not know. */
 const FORMAT = 1;
@@ -68,6 +69,31 @@ export async function entriesAfter(
     .limit(limit)
     .execute();
   return rows.map((row) => ({ number: Number(row.number), change: decodeEntry(row.entry) }));
+}
+
+/**
+ * For each user, the entries that can cover these of their sessions. A user may have very many, so Postgres leaves out
+ * those that name none of the sessions, have no cutoff and sign nobody out.
+ */
+export async function entriesAbout(
+  db: Sql,
+  wanted: readonly { userId: string; sessions: Listed[] }[],
+): Promise<Revocations['entries'][]> {
+  const given = wanted.map(({ userId, sessions }, place) => {
+    const words = ['"before":', '"signOut":', ...sessions.flatMap(({ id, uuidDigest }) => [id, uuidDigest || id])];
+    return { place, owners: [userId, EVERYONE], patterns: [...new Set(words)].map((word) => `%${word}%`) };
+  });
+  const { rows } = await sql<{ place: number; at: Date; entry: string }>`
+    select place, at, entry
+    from json_to_recordset(${JSON.stringify(given)}::text::json) as given (place integer, owners text[], patterns text[]),
+    lateral (
+      select at, entry, number from journal
+      where substring(entry from '"userId":"([^"]*)"') collate "C" = any(owners) and entry like any(patterns) offset 0
+    ) as found
+    order by number`.execute(db);
+  const entries = wanted.map((): Revocations['entries'] => []);
+  for (const { place, at, entry } of rows) entries[place]?.push({ at: at.getTime(), change: decodeEntry(entry) });
+  return entries;
 }
 
 /** The lowest number among the entries written since `time`; Infinity if there are none. */

@@ -13,6 +13,7 @@ import type { Journal } from '../sessions/sessions.js';
 import { createSqlStore } from '../sessions/sql-store.js';
 import { changing, update } from '../sessions/store.js';
 import { encodeEntry, insertEntries } from './entries.js';
+import type { Keeper } from './keeper.js';
 import { enqueue } from './redis-state.js';
 
 /** How long a logout waits for Postgres before it queues its entry in Redis instead. */
@@ -25,16 +26,21 @@ interface JournalOptions {
   isPolled(): Promise<boolean>;
 }
 
+function createInserter(db: Sql, clock: Clock): (entry: string) => Promise<unknown> {
+  return createBatcher(500, async (entries: readonly string[]) => {
+    await insertEntries(db, entries, clock());
+    return entries;
+  });
+}
+
 /** For sessions in Redis, which can lose writes that it has acknowledged. */
 export function createRedisJournal(
   { db, clock, isPolled }: JournalOptions,
   topology: Topology,
   logger: Logger,
+  keeper: Keeper | undefined,
 ): Journal {
-  const insert = createBatcher(500, async (entries: readonly string[]) => {
-    await insertEntries(db, entries, clock());
-    return entries;
-  });
+  const insert = createInserter(db, clock);
 
   async function insertOrQueue(change: Change): Promise<void> {
     const entry = encodeEntry(change);
@@ -47,6 +53,7 @@ export function createRedisJournal(
       // Better to end the session without a journal than to leave the user signed in.
       if (!(await enqueue(primary, entry)))
         logger.error('the journal queue is full: a failover could undo this revocation');
+      if (change.ending) keeper?.keep(change.userId, entry);
     }
   }
 
@@ -64,19 +71,24 @@ export function createRedisJournal(
 }
 
 /**
- * For sessions in SQL, which need no second copy. An entry is only for the callers that poll, and is never committed
- * before its change, so nothing has to be replayed.
+ * For sessions in SQL, which need no second copy. An entry is only for the history and the callers that poll, and is
+ * never committed before its change, so nothing has to be replayed.
  */
 export function createSqlJournal({ db, clock, isPolled }: JournalOptions): Journal {
+  const insert = createInserter(db, clock);
+
   async function appendWithin(transaction: Sql, change: Change): Promise<void> {
     await update(createSqlStore(transaction), clock, change.userId, changing(change));
     // A profile would keep a deleted user's details for months.
-    const entry = encodeEntry(change.kind === 'profile' ? noticeOf(change.userId) : change);
+    const entry = encodeEntry(
+      change.kind === 'profile' ? { ...noticeOf(change.userId), ending: change.ending } : change,
+    );
     await insertEntries(transaction, [entry], clock());
   }
 
   async function publish(change: Change): Promise<void> {
-    if (await isPolled()) await insertEntries(db, [encodeEntry(change)], clock());
+    const endsAny = change.kind === 'ended' && change.sessionIds.length > 0;
+    if (endsAny || (await isPolled())) await insert(encodeEntry(change));
   }
 
   return {

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import type { Primary } from '../redis/primary.js';
 import type { Identity } from './head.js';
 
@@ -5,7 +6,7 @@ import type { Identity } from './head.js';
 // memory: so each starts with PERSIST, which takes none.
 
 const FORMAT = 1;
-const MAX_QUEUED = 100_000;
+export const MAX_QUEUED = 100_000;
 
 /** How long after a server's last pass a primary still counts as in use. */
 export const IN_USE_FOR = 2000;
@@ -27,6 +28,14 @@ redis.call('PERSIST', KEYS[1])
 if redis.call('SCARD', KEYS[1]) >= ${MAX_QUEUED} then return 0 end
 redis.call('SADD', KEYS[1], ARGV[1])
 return 1`;
+const INSPECT = `
+local life = redis.call('GET', KEYS[1])
+if not life then
+  life = ARGV[1]
+  redis.call('PERSIST', KEYS[1])
+  redis.call('SET', KEYS[1], life)
+end
+return {life, redis.call('SCARD', KEYS[2])}`;
 /** SISMEMBER, from commands that an existing ACL allows. */
 const QUEUED = `
 return redis.call('SREM', KEYS[1], ARGV[1]) == 1 and redis.call('SADD', KEYS[1], ARGV[1]) or 0`;
@@ -43,7 +52,7 @@ export interface Position extends Identity {
 }
 
 /** `applied` is the position as release 0.1.0 reads and writes it. That release passes over selections. */
-type Name = 'position' | 'applied' | 'in-use' | 'highest-id' | 'queue';
+type Name = 'position' | 'applied' | 'in-use' | 'highest-id' | 'queue' | 'life';
 
 const keyOf = ({ tag }: Primary, name: Name) => `hufu:journal:{${tag}}:${name}`;
 
@@ -114,6 +123,14 @@ export async function unqueue(primary: Primary, entry: string): Promise<boolean>
 export function queueLength(primary: Primary): Promise<number> {
   const key = keyOf(primary, 'queue');
   return primary.run(key, (client) => client.scard(key));
+}
+
+/** `life` is a random value that lasts until the primary is emptied. */
+export async function inspectQueue(primary: Primary): Promise<{ life: string; length: number }> {
+  const keys = [keyOf(primary, 'life'), keyOf(primary, 'queue')] as const;
+  const reply = await primary.run(keys[0], (client) => client.eval(INSPECT, 2, ...keys, randomUUID()));
+  const [life, length] = reply as [string, number];
+  return { life, length };
 }
 
 /** Hands the queued entries to `deliver`, a page at a time, and drops each page only once that has succeeded. */

@@ -96,6 +96,17 @@ export function decodePart(userId: string, user: string, sessionId: string, text
   };
 }
 
+/** A session by itself, as the history keeps it. */
+export function encodeSession(session: Session): string {
+  return JSON.stringify([FORMAT, sessionRow(session, 0)]);
+}
+
+export function decodeSession(id: string, text: string): Session {
+  const [format, row] = JSON.parse(text);
+  if (format !== FORMAT) throw new Error(`a saved session has format ${format}, and this release reads ${FORMAT}`);
+  return toSession(id, row);
+}
+
 function userRow(user: Profile): UserRow {
   const { revision, signedOutAt, sparedSession, state, username, email, phone, nickname, roles, attributes } = user;
   const row: UserRow = [FORMAT, revision, signedOutAt, sparedSession, state, username, email, phone, nickname, roles];

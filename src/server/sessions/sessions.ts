@@ -1,13 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { tolerate } from '../../protocol/errors.js';
 import type { Clock } from '../../runtime/clock.js';
-import { withDeadline } from '../../runtime/deadline.js';
 import type { Sql } from '../database/schema.js';
 import type { Uuids } from '../tokens/uuids.js';
 import type { Terms } from './policies.js';
 import {
   type Device,
-  type EndCause,
   isSecondFactor,
   liveSessions,
   type Method,
@@ -16,14 +14,16 @@ import {
   type SessionRecord,
   withSession,
 } from './record.js';
+import type { Restorer } from './restorer.js';
 import { check, keepFor, type Standing } from './rules/check.js';
-import { type Change, noticeOf } from './rules/end.js';
-import { findLive, match, type SignedToken, type Token } from './rules/find.js';
+import { type Change, type Ending, noticeOf } from './rules/end.js';
+import { findLive, knows, match, type Pointer, type SignedToken, type Token } from './rules/find.js';
 import { acknowledge } from './rules/generations.js';
 import { login, newSession, type Opening } from './rules/login.js';
 import { type Refreshed, type Renewal, refresh } from './rules/refresh.js';
 import { type Selection, select } from './rules/select.js';
-import { changing, type Rule, type SessionStore, UPDATE_TIMEOUT, update } from './store.js';
+import { changing, type Outcome, type Rule, type SessionStore } from './store.js';
+import { type Reader, Writer } from './writer.js';
 
 /** Makes changes outlast whatever the session store may lose, and brings them to the callers that poll. */
 export interface Journal {
@@ -35,15 +35,37 @@ export interface Journal {
   appendWithin(transaction: Sql, change: Change): Promise<void>;
 }
 
+/** Keeps a row in Postgres for each session. How one ends reaches it through the journal. */
+export interface History {
+  /** Resolves once the row is committed. */
+  open(user: Profile, session: Session): Promise<void>;
+  /** The row follows in a batch. */
+  note(user: Profile, session: Session): void;
+  /** For a token whose session is gone, although the store does not say that it was revoked. */
+  miss(token: Token): void;
+}
+
 /** Whoever asked for a change. */
 export interface Requester {
   /** Throws if they have stopped waiting: they may have tried again elsewhere, and a late write would undo that. */
   requireWaiting(): void;
+  origin?: { actor?: string };
+}
+
+/** How long a revocation waits for each read of Postgres, which it can do without. */
+const REVOKING_PATIENCE = 500;
+
+interface Found {
+  user: Profile | undefined;
+  live: Session[];
 }
 
 export interface SessionsOptions {
   store: SessionStore;
   journal: Journal;
+  history: History;
+  /** With HUFU_DURABLE_SESSIONS. */
+  restorer?: Restorer | undefined;
   terms: Terms;
   uuids: Uuids;
   clock: Clock;
@@ -57,17 +79,22 @@ export class Sessions {
   readonly journal: Journal;
   readonly terms: Terms;
   readonly uuids: Uuids;
+  readonly restorer: Restorer | undefined;
+  readonly #history: History;
   readonly #clock: Clock;
   readonly #legacyKeys: boolean;
-  readonly #lastUpdates = new Map<string, Promise<unknown>>();
+  readonly #writer: Writer;
 
   constructor(options: SessionsOptions) {
     this.store = options.store;
     this.journal = options.journal;
     this.terms = options.terms;
     this.uuids = options.uuids;
+    this.restorer = options.restorer;
+    this.#history = options.history;
     this.#clock = options.clock;
     this.#legacyKeys = options.legacyKeys;
+    this.#writer = new Writer(options.store, options.clock);
   }
 
   async open(user: Profile, request: Omit<Opening, 'sessionId' | 'uuid'>, requester?: Requester) {
@@ -77,35 +104,50 @@ export class Sessions {
     if (uuid && this.#legacyKeys) {
       session.legacy = { copiedAt: 0, withdrawn: false, uuid, fingerprint: request.device.fingerprint };
     }
-    const { replaced, repeated } = await this.#update(user.id, (record, now) => {
+    // It must replace and count the sessions that the store has lost, too.
+    const { replaced, repeated } = await this.#update(user.id, this.readAll, (record, now) => {
       requester?.requireWaiting();
       return login(record, user, session, this.terms, now);
     });
     // Journalled after the swap, unlike other revocations: a login that Redis refuses must not cost the old session.
     if (replaced.length > 0) {
-      await this.journal.append({ kind: 'ended', userId: user.id, sessionIds: replaced, cause: 'replaced' });
+      const actor = requester?.origin?.actor ?? `user:${user.id}`;
+      const ending: Ending = { cause: 'replaced', actor, at: session.createdAt, detail: sessionId };
+      const change: Change = { kind: 'ended', userId: user.id, sessionIds: replaced, cause: 'replaced', ending };
+      // Since the swap, the store may have lost everything, and have had them restored.
+      await this.journal.append(change, this.restorer && (() => this.apply(change)));
     }
+    await this.#history.open(user, session);
     return { session, uuid, replaced, repeated };
   }
 
   async refresh(renewal: Renewal, requester: Requester): Promise<Standing & Omit<Refreshed, 'record'>> {
-    const { userId } = renewal.token;
-    const { record, ...refreshed } = await this.#update(userId, (stored, now) => {
+    const { token } = renewal;
+    const { userId } = token;
+    const { record, ...refreshed } = await this.#update(userId, this.#readerFor(token), (stored, now) => {
       requester.requireWaiting();
+      if (!knows(stored, token, now)) this.#history.miss(token);
       return refresh(stored, renewal, this.terms, now);
     });
-    if (refreshed.replayed) await this.end(userId, 'ended', [refreshed.session]);
+    if (refreshed.replayed) await this.end(userId, { cause: 'token_reused', actor: '' }, [refreshed.session]);
     if (refreshed.cutShort) await this.journal.publish(noticeOf(userId));
     return { user: record.user, ...refreshed };
   }
 
   async check(token: Token, device: Device): Promise<Standing> {
-    if (token.kind === 'uuid') {
-      return check((await this.store.read(token.userId))?.record, token, device, this.terms, this.#clock());
+    const { userId } = token;
+    let record =
+      token.kind === 'uuid'
+        ? (await this.store.read(userId))?.record
+        : await this.store.readOne(userId, token.sessionId);
+    let now = this.#clock();
+    if (!knows(record, token, now)) {
+      if (this.restorer) record = (await this.restorer.readFor(userId, token))?.record;
+      now = this.#clock();
+      if (!knows(record, token, now)) this.#history.miss(token);
     }
-    const record = await this.store.readOne(token.userId, token.sessionId);
-    const now = this.#clock();
     const standing = check(record, token, device, this.terms, now);
+    if (token.kind === 'uuid') return standing;
     const session = acknowledge(standing.session, token, this.terms, now);
     return session !== standing.session && (await this.#acknowledge(token)) ? { ...standing, session } : standing;
   }
@@ -115,25 +157,43 @@ export class Sessions {
     return this.#legacyKeys ? 0 : keepFor(session, token, this.terms, this.#clock());
   }
 
-  async list(userId: string, selection: Selection = {}): Promise<{ user: Profile | undefined; live: Session[] }> {
-    const record = (await this.store.read(userId))?.record;
-    const live = record ? select(liveSessions(record, this.#clock()), record.user, selection) : [];
-    return { user: record?.user, live };
+  /** The record with every live session, even those that the store has lost. */
+  readonly readAll: Reader = (userId) => this.restorer?.readAll(userId) ?? this.store.read(userId);
+
+  async list(userId: string, selection: Selection = {}): Promise<Found> {
+    return this.#select((await this.readAll(userId))?.record, selection);
+  }
+
+  /** As `list`, but it works without Postgres. The revocation's selection then covers what the store has lost. */
+  async revocable(userId: string, selection: Selection = {}): Promise<Found> {
+    const found = this.#select((await this.store.read(userId))?.record, selection);
+    const isNamed = (selection.sessionId ?? selection.uuidDigest) !== undefined;
+    if (!this.restorer || (isNamed && found.live.length > 0)) return found;
+    const whole = await this.restorer.readAll(userId, REVOKING_PATIENCE).catch(tolerate('UNAVAILABLE'));
+    return whole ? this.#select(whole.record, selection) : found;
   }
 
   /** Ends these sessions, and any others of the selection: the store may have lost some, and get them back. */
-  async end(userId: string, cause: EndCause, sessions: Session[], selection?: Selection): Promise<void> {
-    const change: Change = { kind: 'ended', userId, sessionIds: sessions.map(({ id }) => id), cause, selection };
+  async end(userId: string, ending: Ending, sessions: Session[], selection?: Selection): Promise<void> {
+    const change: Change = {
+      kind: 'ended',
+      userId,
+      sessionIds: sessions.map(({ id }) => id),
+      cause: ending.cause === 'force_logout' ? 'forced-out' : 'ended',
+      selection,
+      // A repeat finds nothing. It gets no time, so that all repeats are one entry in the queue.
+      ending: sessions.length > 0 ? { ...ending, at: this.#clock() } : ending,
+    };
     await this.journal.append(change, () => this.apply(change));
   }
 
   async apply(change: Change): Promise<void> {
-    await this.#update(change.userId, changing(change));
+    await this.#update(change.userId, this.#read, changing(change));
   }
 
   /** Notes that a session has passed a second factor since its login. */
   async noteSecondFactor(userId: string, sessionId: string, method: Method): Promise<void> {
-    await this.#update(userId, (record, at) => {
+    await this.#update(userId, this.#readerFor({ kind: 'access', sessionId }), (record, at) => {
       const session = record?.sessions.find(({ id }) => id === sessionId);
       if (!record || !session) return { record };
       const proofs = session.proofs && [...session.proofs.filter((proof) => proof.method !== method), { method, at }];
@@ -144,8 +204,9 @@ export class Sessions {
 
   /** Notes that a session's user has proved their identity again. */
   async reauthenticate(userId: string, sessionId: string, methods: Method[]): Promise<Session> {
-    const { session } = await this.#update(userId, (stored, at) => {
-      const [record, live] = findLive(stored, { kind: 'access', sessionId }, at);
+    const token = { kind: 'access', sessionId } as const;
+    const { session } = await this.#update(userId, this.#readerFor(token), (stored, at) => {
+      const [record, live] = findLive(stored, token, at);
       const proofs = methods.map((method) => ({ method, at }));
       const session = { ...live, proofs, secondFactor: live.secondFactor || methods.some(isSecondFactor) };
       return { record: withSession(record, session), session };
@@ -156,7 +217,7 @@ export class Sessions {
 
   /** The one write that Verify makes, once per generation. The token is good even if this gives false. */
   async #acknowledge(token: SignedToken): Promise<boolean> {
-    const noted = await this.#update(token.userId, (record, now) => {
+    const noted = await this.#update(token.userId, this.#read, (record, now) => {
       const session = match(record?.sessions, token);
       const seen = session && acknowledge(session, token, this.terms, now);
       return { record: record && seen && seen !== session ? withSession(record, seen) : record };
@@ -164,33 +225,32 @@ export class Sessions {
     return noted !== undefined;
   }
 
-  #update<T extends { record: SessionRecord | undefined }>(userId: string, rule: Rule<T>): Promise<T> {
-    return withDeadline(
-      this.#inTurn(userId, rule, performance.now() + UPDATE_TIMEOUT),
-      UPDATE_TIMEOUT,
-      'the session store',
-    );
+  #select(record: SessionRecord | undefined, selection: Selection): Found {
+    return {
+      user: record?.user,
+      live: record ? select(liveSessions(record, this.#clock()), record.user, selection) : [],
+    };
   }
 
-  /** One user's writes take turns within this process, so that only replicas ever compete for a swap. */
-  async #inTurn<T extends { record: SessionRecord | undefined }>(
-    userId: string,
-    rule: Rule<T>,
-    deadline: number,
-  ): Promise<T> {
-    // What would write nothing does not queue, or a flood of bad tokens could hold up the user's own refresh.
-    if (this.#lastUpdates.has(userId)) {
-      const record = (await this.store.read(userId))?.record;
-      const outcome = rule(record, this.#clock());
-      if (outcome.record === record) return outcome;
+  readonly #read: Reader = (userId) => this.store.read(userId);
+
+  #readerFor(token: Pointer): Reader {
+    return (userId) => this.restorer?.readFor(userId, token) ?? this.store.read(userId);
+  }
+
+  /** Applies a rule, and tells the history of each session that it has changed or ended, which may have no row yet. */
+  async #update<T extends Outcome>(userId: string, read: Reader, rule: Rule<T>): Promise<T> {
+    let before: SessionRecord | undefined;
+    const outcome = await this.#writer.update(userId, read, (record, now) => {
+      before = record;
+      return rule(record, now);
+    });
+    const after = outcome.record;
+    if (!before || !after || after === before) return outcome;
+    for (const session of liveSessions(before, this.#clock())) {
+      const next = after.sessions.find(({ id }) => id === session.id);
+      if (next !== session) this.#history.note(next ? after.user : before.user, next ?? session);
     }
-    const run = () => update(this.store, this.#clock, userId, rule, deadline);
-    const turn = this.#lastUpdates.get(userId)?.then(run, run) ?? run();
-    this.#lastUpdates.set(userId, turn);
-    try {
-      return await turn;
-    } finally {
-      if (this.#lastUpdates.get(userId) === turn) this.#lastUpdates.delete(userId);
-    }
+    return outcome;
   }
 }

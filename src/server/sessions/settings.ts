@@ -64,6 +64,13 @@ export const SESSION_SETTINGS = {
     parse: is.lifetime,
     default: '90d',
   },
+  HUFU_DURABLE_SESSIONS: {
+    about:
+      'If `true`, Hufu restores from Postgres the sessions that Redis has lost, so emptying Redis signs nobody out. ' +
+      'It excludes `HUFU_REDIS_LEGACY_KEYS`. Without Redis, sessions are always in Postgres.',
+    parse: is.flag,
+    default: 'false',
+  },
   HUFU_BIND_IP: {
     about:
       'If `true`, a session works only from the IP address of its login. ' +

@@ -23,17 +23,28 @@ export interface SessionStore {
   /** What the session's legacy access key holds, in a store that keeps such keys. */
   readCopy?(userId: string, session: Session): Promise<string | undefined>;
   /** Walks all records. The first cursor is '', as is the one after the last page. */
-  scan(cursor: string): Promise<{ records: SessionRecord[]; cursor: string }>;
+  scan(cursor: string): Promise<Page>;
+}
+
+export interface Page {
+  records: SessionRecord[];
+  cursor: string;
 }
 
 /** A refresh may have waited half a second for Postgres before, and its caller is promised a response within 2 s. */
 export const UPDATE_TIMEOUT = 1400;
 
+export const newVersion = () => randomUUID().slice(-17);
+
+export interface Outcome {
+  record: SessionRecord | undefined;
+}
+
 export type Rule<T> = (record: SessionRecord | undefined, now: number) => T;
 
 /** Applies a rule atomically: read, decide, swap, and on losing the swap wait a moment and decide again. */
-export async function update<T extends { record: SessionRecord | undefined }>(
-  store: SessionStore,
+export async function update<T extends Outcome>(
+  store: Pick<SessionStore, 'read' | 'swap'>,
   clock: Clock,
   userId: string,
   rule: Rule<T>,
@@ -46,14 +57,13 @@ export async function update<T extends { record: SessionRecord | undefined }>(
     if (!outcome.record || outcome.record === stored?.record) return outcome;
     // The caller has been told UNAVAILABLE by now, and must not find its token rotated.
     if (performance.now() >= deadline) break;
-    const version = randomUUID().slice(-17);
-    if (await store.swap(stored, { version, record: prune(outcome.record, now) }, now)) return outcome;
+    if (await store.swap(stored, { version: newVersion(), record: prune(outcome.record, now) }, now)) return outcome;
     await sleep(Math.random() * Math.min(2 ** attempt, 50));
   }
   throw new HufuError('UNAVAILABLE', "the user's sessions are busy");
 }
 
 /** The rule that applies a change. It never creates a record. */
-export function changing(change: Change): Rule<{ record: SessionRecord | undefined }> {
+export function changing(change: Change): Rule<Outcome> {
   return (record, now) => ({ record: record && applyChange(record, change, now) });
 }

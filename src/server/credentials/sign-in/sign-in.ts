@@ -81,7 +81,7 @@ export class SignIn {
       await confirm?.(latest);
       if (latest.signedOutAt !== user.signedOutAt || latest.state !== 'enabled') throw staleLogin(latest);
     } catch (error) {
-      await sessions.end(user.id, 'forced-out', [session]);
+      await sessions.end(user.id, { cause: 'force_logout', actor: '' }, [session]);
       throw error;
     }
     if (latest.revision !== user.revision) {

@@ -14,6 +14,8 @@ import { searchIndexes } from './0012-search-indexes.js';
 import { events } from './0013-events.js';
 import { webhook } from './0014-webhook.js';
 import { accounts } from './0015-accounts.js';
+import { sessionHistory } from './0016-session-history.js';
+import { journalByUser } from './0017-journal-by-user.js';
 
 /** The schema's versions. Each must leave the release before it working, because that runs during an upgrade. */
 export const MIGRATIONS: Record<string, OnlineMigration> = {
@@ -32,4 +34,6 @@ export const MIGRATIONS: Record<string, OnlineMigration> = {
   '0013-events': events,
   '0014-webhook': webhook,
   '0015-accounts': accounts,
+  '0016-session-history': sessionHistory,
+  '0017-journal-by-user': journalByUser,
 };

@@ -18,8 +18,11 @@ export async function listOwnSessions(_request: unknown, call: Call): Promise<Li
 export async function endOwnSession({ sessionId }: EndOwnSessionRequest, call: Call): Promise<EndOwnSessionResponse> {
   const { user } = call.standing;
   const selection = { sessionId: sessionId.trim() };
-  const { live } = await call.core.sessions.list(user.id, selection);
+  const { sessions } = call.core;
+  let { live } = await sessions.revocable(user.id, selection);
+  // NOT_FOUND counts as revoked, so it must not be said of a session that only Postgres has while that is down.
+  if (live.length === 0 && sessions.restorer) ({ live } = await sessions.list(user.id, selection));
   if (live.length === 0) throw new HufuError('NOT_FOUND', 'no such session');
-  await revoke(call, user.id, 'ended', live, selection);
+  await revoke(call, user.id, 'logout', live, selection);
   return {};
 }

@@ -7,6 +7,7 @@ import { userOfLogin } from '../../audit/entries.js';
 import { liveSessions, type Profile, SESSION_ID, type Session, type SessionRecord } from '../../sessions/record.js';
 import { EVERYONE } from '../../sessions/rules/end.js';
 import { asOf, type Selection, select } from '../../sessions/rules/select.js';
+import { scanSessions } from '../../sessions/scan.js';
 import type { Call } from '../call.js';
 import { parsePlatform } from '../incoming.js';
 import { sessionMessage } from '../messages.js';
@@ -63,18 +64,21 @@ async function ownerOf({ userId, selection }: Filter, call: Call): Promise<strin
  * Yields the matching sessions by user, a page of the store at a time, with the cursors before and after it.
  * `owner` is set once it is known that no other user's sessions can match.
  */
-async function* walk(filter: Filter, call: Call, start = '') {
+async function* walk(filter: Filter, call: Call, start = '', revoking = false) {
   const { sessions, clock } = call.core;
   const { sessionId } = filter.selection;
   if (matchesNothing(filter.selection)) return;
   let owner = await ownerOf(filter, call);
-  const readOwner = async () => ({ records: [(await sessions.store.read(owner))?.record ?? []].flat(), cursor: '' });
+  async function readOwner() {
+    const { user, live } = await (revoking ? sessions.revocable(owner) : sessions.list(owner));
+    return { records: user ? [{ user, sessions: live, traces: [] }] : [], cursor: '' };
+  }
   const knowsSession = (record: SessionRecord) =>
     [...record.sessions, ...record.traces].some(({ id }) => id === sessionId);
   let from = start;
   do {
     call.requireWaiting();
-    const { records, cursor } = await (owner ? readOwner() : sessions.store.scan(from));
+    const { records, cursor } = await (owner ? readOwner() : scanSessions(sessions, from, revoking));
     if (sessionId) owner ||= records.find(knowsSession)?.user.id ?? '';
     const found: Found[] = records
       .map((record) => ({
@@ -90,7 +94,7 @@ async function* walk(filter: Filter, call: Call, start = '') {
 
 export async function listSessions(request: wire.ListSessionsRequest, call: Call): Promise<wire.ListSessionsResponse> {
   const size = pageSize(request);
-  const [skipped = '0', start] = readPageToken(request, /^(\d{1,7}) ([\w:-]{0,64})$/);
+  const [skipped = '0', start] = readPageToken(request, /^(\d{1,7}) ([\w:-]{0,70})$/);
   const sessions: wire.ListSessionsResponse['sessions'] = [];
   let skip = Number(skipped);
   let steps = 0;
@@ -138,9 +142,10 @@ export async function endSessions(request: wire.EndSessionsRequest, call: Call):
 async function endAcrossUsers(filter: Filter, request: wire.EndSessionsRequest, call: Call) {
   const { sessions, audit, clock } = call.core;
   const size = request.pageSize ? pageSize(request) : undefined;
-  const [earlier, start] = readPageToken(request, /^(\d{1,15}) ([\w:-]{1,64})$/);
+  const [earlier, start] = readPageToken(request, /^(\d{1,15}) ([\w:-]{1,70})$/);
   const began = Math.min(Number(earlier ?? Number.POSITIVE_INFINITY), Math.floor(clock()));
   const unlessRole = rolesOutOfReach(call);
+  const ending = { cause: 'force_logout', actor: call.origin.actor ?? '' } as const;
   const response = { endedCount: 0, skippedCount: 0, nextPageToken: '' };
   if (matchesNothing(filter.selection)) return response;
 
@@ -150,7 +155,7 @@ async function endAcrossUsers(filter: Filter, request: wire.EndSessionsRequest, 
       return;
     }
     call.requireWaiting();
-    await sessions.end(user.id, 'forced-out', live);
+    await sessions.end(user.id, ending, live);
     response.endedCount += live.length;
     audit.add({ ...call.origin, at: clock(), kind: 'force_logout', userId: user.id, detail: describeEnded(live) });
   }
@@ -158,7 +163,7 @@ async function endAcrossUsers(filter: Filter, request: wire.EndSessionsRequest, 
   const limit = pLimit(ENDING_AT_ONCE);
   let steps = 0;
   let scope = EVERYONE;
-  for await (const { found, next, owner } of walk(filter, call, start)) {
+  for await (const { found, next, owner } of walk(filter, call, start, true)) {
     if (owner) scope = owner;
     await limit.map(found, endFor).finally(limit.clearQueue);
     if (next && size && (response.endedCount >= size || ++steps === MAX_STEPS)) {
@@ -171,7 +176,7 @@ async function endAcrossUsers(filter: Filter, request: wire.EndSessionsRequest, 
   // For the sessions that the store has lost and may get back. Whoever signed in during the walk is left alone.
   // An entry for everyone makes the journal's follower read the whole store, and every verify cache start afresh.
   call.requireWaiting();
-  await sessions.end(scope, 'forced-out', [], asOf({ ...filter.selection, unlessRole }, began));
+  await sessions.end(scope, ending, [], asOf({ ...filter.selection, unlessRole }, began));
   call.audit.skip = response.endedCount > 0;
   return response;
 }

@@ -30,9 +30,8 @@ export async function logout(request: LogoutRequest, call: Call): Promise<Logout
     selection = scope === LogoutScope.ALL ? {} : { except: [session.id] };
   }
 
-  const { live } = await sessions.list(userId, selection);
-  const genuine = token.kind !== 'uuid' || sessions.uuids.wasIssued(userId, request.token.trim().toLowerCase());
-  if (live.length > 0 || genuine) await revoke(call, userId, 'ended', live, selection);
+  const { live } = await sessions.revocable(userId, selection);
+  if (live.length > 0 || token.kind !== 'uuid' || token.marked) await revoke(call, userId, 'logout', live, selection);
   call.audit.skip = live.length === 0;
   return { endedCount: live.length };
 }

@@ -11,7 +11,8 @@ export async function presentedToken(request: { token: string; userId: string },
   if (!text) throw invalid('token', 'required', 'is required');
   if (UUID.test(text)) {
     if (!request.userId) throw new HufuError('TOKEN_INVALID', 'a UUID token needs user_id');
-    return { kind: 'uuid', userId: parseUserId('user_id', request.userId), digest: digest(text.toLowerCase()) };
+    const [userId, uuid] = [parseUserId('user_id', request.userId), text.toLowerCase()];
+    return { kind: 'uuid', userId, digest: digest(uuid), marked: call.core.sessions.uuids.wasIssued(userId, uuid) };
   }
   const token = await call.core.verifier.signed(text);
   call.audit.userId = token.userId;

@@ -6,10 +6,38 @@ export const MAX_TRACES = 20;
 /** In place of a user's id. */
 export const EVERYONE = '';
 
+/** Why a session ended, as its history says. These names are stored, and a later release may add to them. */
+export type Cause =
+  | 'logout'
+  | 'replaced'
+  | 'token_reused'
+  | 'force_logout'
+  | 'password_changed'
+  | 'second_factor_changed'
+  | 'suspended'
+  | 'disabled'
+  | 'lost';
+
+/** What a change tells the history. No session record depends on it, and release 0.2.0 neither writes nor reads it. */
+export interface Ending {
+  cause: Cause;
+  /** As in the audit log. */
+  actor: string;
+  /** Without it, the time of the journal entry counts. */
+  at?: number;
+  /** The id of the session that took their place, or the reason of a suspension. */
+  detail?: string;
+  /** For a change that signs the user out. */
+  signOut?: SignOut;
+}
+
+export type SignOut = Pick<Profile, 'signedOutAt' | 'sparedSession'>;
+
 /** A fact that must outlive a failover. Applying one twice, late or out of order does no harm. */
-export type Change =
+export type Change = (
   | { kind: 'ended'; userId: string; sessionIds: string[]; cause: EndCause; selection?: Selection }
-  | { kind: 'profile'; userId: string; user: Profile };
+  | { kind: 'profile'; userId: string; user: Profile }
+) & { ending?: Ending };
 
 /** Changes nothing, but makes callers drop what they have kept of the user. Release 0.1.0 can read it. */
 export function noticeOf(userId: string): Change {
@@ -49,8 +77,11 @@ export function adoptProfile(record: SessionRecord, user: Profile, now: number):
   const adopted = { ...record, user };
   if (user.signedOutAt <= record.user.signedOutAt) return adopted;
   const others = record.sessions.map(({ id }) => id).filter((id) => id !== user.sparedSession);
-  return endSessions(adopted, others, user.sparedSession ? 'ended' : 'forced-out', now);
+  return endSessions(adopted, others, toldOf(user), now);
 }
+
+/** What the clients are told whose user was signed out. */
+export const toldOf = ({ sparedSession }: SignOut): EndCause => (sparedSession ? 'ended' : 'forced-out');
 
 /** Drops what has expired. Always a new record. */
 export function prune(record: SessionRecord, now: number): SessionRecord {

@@ -25,12 +25,14 @@ export interface UuidToken {
   kind: 'uuid';
   userId: string;
   digest: string;
+  /** Whether it has Hufu's mark, and so is worth looking for outside the store. */
+  marked: boolean;
 }
 
 export type Token = SignedToken | UuidToken;
 
 /** As much of a token as it takes to find its session. */
-type Pointer = Pick<SignedToken, 'kind' | 'sessionId'> | UuidToken;
+export type Pointer = Pick<SignedToken, 'kind' | 'sessionId'> | Pick<UuidToken, 'kind' | 'digest' | 'marked'>;
 
 const REASONS = {
   ended: 'SESSION_ENDED',
@@ -56,6 +58,12 @@ export function match<T extends { id: string; uuidDigest: string }>(
   return token.kind === 'uuid'
     ? among?.find(({ uuidDigest }) => uuidDigest === token.digest)
     : among?.find(({ id }) => id === token.sessionId);
+}
+
+/** Whether the record can answer for the token: it has its live session, or knows that it was revoked. */
+export function knows(record: SessionRecord | undefined, token: Pointer, now: number): boolean {
+  const session = match(record?.sessions, token);
+  return session ? now < sessionExpiry(session) : match(record?.traces, token) !== undefined;
 }
 
 /** The token's live session; otherwise it throws why there is none. */

@@ -16,7 +16,10 @@ export interface Selection {
   unlessRole?: string[];
 }
 
-export function select(sessions: Session[], user: Profile, selection: Selection): Session[] {
+/** As much of a session as a selection looks at. */
+export type Selectable = Pick<Session, 'id' | 'uuidDigest' | 'platform' | 'createdAt'>;
+
+export function select<T extends Selectable>(sessions: T[], user: Profile, selection: Selection): T[] {
   const { sessionId, uuidDigest, platform, before, except, unlessRole } = selection;
   if (unlessRole?.some((role) => user.roles.includes(role))) return [];
   return sessions.filter(

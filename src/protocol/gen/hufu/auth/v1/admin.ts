@@ -28,6 +28,29 @@ export enum ContactKind {
   PHONE = 2,
 }
 
+/** Why a session ended. A later release may add causes. */
+export enum EndCause {
+  UNSPECIFIED = 0,
+  /** LOGOUT - The user signed it out, from this session or from another. */
+  LOGOUT = 1,
+  /** EXPIRED - It was not refreshed in time, or reached its maximum age. */
+  EXPIRED = 2,
+  /** REPLACED - Another login took its place, because of its policy or the limit on a user's sessions. */
+  REPLACED = 3,
+  /** TOKEN_REUSED - A retired refresh token was used again. */
+  TOKEN_REUSED = 4,
+  /** FORCE_LOGOUT - ForceLogout, EndSessions or `hufu rebind --discard-sessions`. */
+  FORCE_LOGOUT = 5,
+  /** PASSWORD_CHANGED - The user's password was set, changed or reset. */
+  PASSWORD_CHANGED = 6,
+  /** SECOND_FACTOR_CHANGED - The user's second factor was confirmed or reset. */
+  SECOND_FACTOR_CHANGED = 7,
+  SUSPENDED = 8,
+  DISABLED = 9,
+  /** LOST - The session store no longer has it, and no revocation explains that. The time is when Hufu noticed. */
+  LOST = 10,
+}
+
 /** A user needs at least one of username, email and phone. */
 export interface CreateUserRequest {
   /** If it is empty, the user gets the next free integer, or a UUID with HUFU_NEW_USER_IDS=uuid. */
@@ -602,6 +625,40 @@ export interface EndSessionsResponse {
    * back.
    */
   nextPageToken: string;
+}
+
+export interface ListSessionHistoryRequest {
+  pageSize: number;
+  pageToken: string;
+  /** Required. */
+  userId: string;
+  /** Only this session. */
+  sessionId: string;
+}
+
+export interface ListSessionHistoryResponse {
+  entries: SessionHistoryEntry[];
+  nextPageToken: string;
+}
+
+export interface SessionHistoryEntry {
+  /** As it last was. If release 0.2.0 opened it and it ended at once, it may have no policy and no expires_at. */
+  session:
+    | Session
+    | undefined;
+  /** Unset while the session is live. */
+  end: SessionEnd | undefined;
+}
+
+export interface SessionEnd {
+  at: Date | undefined;
+  cause: EndCause;
+  /** As in AuditEntry. It is empty if nobody ended the session, or if that is not known. */
+  actor: string;
+  /** With END_CAUSE_REPLACED, the id of the session whose login replaced this one. */
+  replacedBy: string;
+  /** With END_CAUSE_SUSPENDED, the reason that was given. */
+  reason: string;
 }
 
 export interface ListAuditEntriesRequest {
@@ -5453,6 +5510,336 @@ export const EndSessionsResponse: MessageFns<EndSessionsResponse> = {
   },
 };
 
+function createBaseListSessionHistoryRequest(): ListSessionHistoryRequest {
+  return { pageSize: 0, pageToken: "", userId: "", sessionId: "" };
+}
+
+export const ListSessionHistoryRequest: MessageFns<ListSessionHistoryRequest> = {
+  encode(message: ListSessionHistoryRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.pageSize !== 0) {
+      writer.uint32(8).int32(message.pageSize);
+    }
+    if (message.pageToken !== "") {
+      writer.uint32(18).string(message.pageToken);
+    }
+    if (message.userId !== "") {
+      writer.uint32(26).string(message.userId);
+    }
+    if (message.sessionId !== "") {
+      writer.uint32(34).string(message.sessionId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListSessionHistoryRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListSessionHistoryRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.pageSize = reader.int32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.pageToken = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.userId = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.sessionId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ListSessionHistoryRequest>): ListSessionHistoryRequest {
+    return ListSessionHistoryRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ListSessionHistoryRequest>): ListSessionHistoryRequest {
+    const message = createBaseListSessionHistoryRequest();
+    message.pageSize = object.pageSize ?? 0;
+    message.pageToken = object.pageToken ?? "";
+    message.userId = object.userId ?? "";
+    message.sessionId = object.sessionId ?? "";
+    return message;
+  },
+};
+
+function createBaseListSessionHistoryResponse(): ListSessionHistoryResponse {
+  return { entries: [], nextPageToken: "" };
+}
+
+export const ListSessionHistoryResponse: MessageFns<ListSessionHistoryResponse> = {
+  encode(message: ListSessionHistoryResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.entries) {
+      SessionHistoryEntry.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.nextPageToken !== "") {
+      writer.uint32(18).string(message.nextPageToken);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ListSessionHistoryResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseListSessionHistoryResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.entries.push(SessionHistoryEntry.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.nextPageToken = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ListSessionHistoryResponse>): ListSessionHistoryResponse {
+    return ListSessionHistoryResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ListSessionHistoryResponse>): ListSessionHistoryResponse {
+    const message = createBaseListSessionHistoryResponse();
+    message.entries = object.entries?.map((e) => SessionHistoryEntry.fromPartial(e)) || [];
+    message.nextPageToken = object.nextPageToken ?? "";
+    return message;
+  },
+};
+
+function createBaseSessionHistoryEntry(): SessionHistoryEntry {
+  return { session: undefined, end: undefined };
+}
+
+export const SessionHistoryEntry: MessageFns<SessionHistoryEntry> = {
+  encode(message: SessionHistoryEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.session !== undefined) {
+      Session.encode(message.session, writer.uint32(10).fork()).join();
+    }
+    if (message.end !== undefined) {
+      SessionEnd.encode(message.end, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SessionHistoryEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSessionHistoryEntry();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.session = Session.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.end = SessionEnd.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SessionHistoryEntry>): SessionHistoryEntry {
+    return SessionHistoryEntry.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SessionHistoryEntry>): SessionHistoryEntry {
+    const message = createBaseSessionHistoryEntry();
+    message.session = (object.session !== undefined && object.session !== null)
+      ? Session.fromPartial(object.session)
+      : undefined;
+    message.end = (object.end !== undefined && object.end !== null) ? SessionEnd.fromPartial(object.end) : undefined;
+    return message;
+  },
+};
+
+function createBaseSessionEnd(): SessionEnd {
+  return { at: undefined, cause: 0, actor: "", replacedBy: "", reason: "" };
+}
+
+export const SessionEnd: MessageFns<SessionEnd> = {
+  encode(message: SessionEnd, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.at !== undefined) {
+      Timestamp.encode(toTimestamp(message.at), writer.uint32(10).fork()).join();
+    }
+    if (message.cause !== 0) {
+      writer.uint32(16).int32(message.cause);
+    }
+    if (message.actor !== "") {
+      writer.uint32(26).string(message.actor);
+    }
+    if (message.replacedBy !== "") {
+      writer.uint32(34).string(message.replacedBy);
+    }
+    if (message.reason !== "") {
+      writer.uint32(42).string(message.reason);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SessionEnd {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSessionEnd();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.at = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.cause = reader.int32() as any;
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.actor = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.replacedBy = reader.string();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.reason = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<SessionEnd>): SessionEnd {
+    return SessionEnd.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<SessionEnd>): SessionEnd {
+    const message = createBaseSessionEnd();
+    message.at = object.at ?? undefined;
+    message.cause = object.cause ?? 0;
+    message.actor = object.actor ?? "";
+    message.replacedBy = object.replacedBy ?? "";
+    message.reason = object.reason ?? "";
+    return message;
+  },
+};
+
 function createBaseListAuditEntriesRequest(): ListAuditEntriesRequest {
   return { pageSize: 0, pageToken: "", userId: "", kind: "", since: undefined, until: undefined };
 }
@@ -6180,6 +6567,20 @@ export const AdminServiceDefinition = {
       responseType: EndSessionsResponse as typeof EndSessionsResponse,
       responseStream: false,
       options: { idempotencyLevel: "IDEMPOTENT" },
+    },
+    /**
+     * Lists a user's sessions, live and ended, with the newest login first. Each ended one says when, why and by whom. It
+     * stays for as long as audit entries do, or until the user is deleted.
+     *
+     * Needs "audit:list". Fails with USER_NOT_FOUND. Safe to retry.
+     */
+    listSessionHistory: {
+      name: "ListSessionHistory",
+      requestType: ListSessionHistoryRequest as typeof ListSessionHistoryRequest,
+      requestStream: false,
+      responseType: ListSessionHistoryResponse as typeof ListSessionHistoryResponse,
+      responseStream: false,
+      options: { idempotencyLevel: "NO_SIDE_EFFECTS" },
     },
     /** Lists audit entries, newest first. Needs "audit:list". Safe to retry. */
     listAuditEntries: {
