@@ -13,6 +13,7 @@ const SLOW = [
   'test/events/{log,webhook}.test.ts',
   'test/formats/second-factor-1.test.ts',
   'test/fuzz.test.ts',
+  'test/history/{durable,endings,model}.test.ts',
   'test/passkeys/{hostile,lifecycle}.test.ts',
   'test/sessions/{model,replicas}.test.ts',
 ];

@@ -309,6 +309,35 @@ tests:
           - exp_labels: { severity: warning, instance: a }
             exp_annotations: { summary: "a has lost audit entries." }
 
+  - name: A history that stays behind fires once for all servers
+    interval: 1m
+    input_series:
+      - { series: 'hufu_history_behind{instance="a"}', values: 0 20000x10 }
+      - { series: 'hufu_history_queued{instance="b"}', values: 0 20000x10 }
+    alert_rule_test:
+      - { alertname: HufuHistoryBehind, eval_time: 3m, exp_alerts: [] }
+      - alertname: HufuHistoryBehind
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations: { summary: "The session history lacks over 10,000 refreshes or revocations." }
+
+  - name: A server that lacks the setting fires, and so does a sweep that does not end, but not a rollout
+    interval: 5m
+    input_series:
+      - { series: 'hufu_durable_sessions{instance="a"}', values: 1x60 }
+      - { series: 'hufu_durable_sessions{instance="b"}', values: 0x16 1x43 }
+      - { series: 'hufu_history_sweeping{instance="a"}', values: 0x30 1x29 }
+    alert_rule_test:
+      - { alertname: HufuSessionsNotDurable, eval_time: 30m, exp_alerts: [] }
+      - alertname: HufuSessionsNotDurable
+        eval_time: 70m
+        exp_alerts: &notDurable
+          - exp_labels: { severity: warning }
+            exp_annotations: { summary: "Losing Redis would sign users out, despite HUFU_DURABLE_SESSIONS." }
+      - { alertname: HufuSessionsNotDurable, eval_time: 120m, exp_alerts: [] }
+      - { alertname: HufuSessionsNotDurable, eval_time: 240m, exp_alerts: *notDurable }
+
   - name: A webhook that stays behind fires once for all servers, and a short outage does not
     interval: 1m
     input_series:

@@ -58,7 +58,7 @@ export async function rebindCommand(environment: Environment, options: { discard
 
 /** So that the history says what became of this installation's own sessions. */
 async function endAllRows(db: Sql): Promise<void> {
-  const now = await postgresTime(db);
+  const now = Math.ceil(await postgresTime(db));
   const ending = { cause: 'force_logout', actor: '' } as const;
   const selection = { before: now };
   await insertEntries(

@@ -66,6 +66,22 @@ describe.skipIf(lacks('postgres', 'redis'))('hufu doctor', () => {
     expect({ code, stdout: general(stdout), stderr }).toEqual({ code: 0, stdout: general(shown), stderr: '' });
   });
 
+  it('says whether sessions are durable yet, and then needs no persistence of Redis', async () => {
+    const env = { ...(await migrated()), REDIS_URL: (await redisWith([])).url, HUFU_DURABLE_SESSIONS: 'true' };
+    const found = () => complaints(checkServer, env);
+    expect(await found()).toEqual([line(/^warning sessions: not every session has been copied/)]);
+
+    const off = await startHufu({ store: 'postgres', env: { ...env, HUFU_DURABLE_SESSIONS: 'false' } });
+    await off.stop();
+    expect(await found()).toContainEqual(line(/^warning sessions: a server without HUFU_DURABLE_SESSIONS/));
+
+    await untilTheEnd(startHufu({ store: 'postgres', env, demoUsers: false }));
+    await expect.poll(found, { timeout: 20_000 }).toEqual([]);
+    expect(await complaints(checkServer, { ...env, HUFU_REDIS_LEGACY_KEYS: 'true' })).toContainEqual(
+      line(/^failed server settings: .*HUFU_REDIS_LEGACY_KEYS and HUFU_DURABLE_SESSIONS cannot both be true/),
+    );
+  });
+
   it('reports every failure of a first attempt at once, shows no password, and exits with 1', async () => {
     const redis = await redisWith(['requirepass the-right-password']);
     const { code, stdout, stderr } = await runHufu(['doctor', '--json'], {
@@ -93,7 +109,9 @@ describe.skipIf(lacks('postgres', 'redis'))('hufu doctor', () => {
     });
     expect(await runHufu(['doctor', 'server'], { ...env, JWT_SECRET })).toMatchObject({
       code: 0,
-      stdout: line(/warning +server settings +HUFU_API_KEYS is empty.*privileges[^\n]*\n0 failures, 1 warning/s),
+      stdout: line(
+        /warning +server settings +HUFU_API_KEYS is empty.*sessions +Postgres has[^\n]*\n0 failures, 1 warning/s,
+      ),
     });
   });
 

@@ -26,7 +26,7 @@ function comparable(cluster, secretNames) {
     if (spec.template) {
       const [container] = spec.template.spec.containers;
       const variables = Object.entries(cluster.pod(metadata.name).env).filter(
-        ([name]) => name !== 'COMPOSE_PROJECT_NAME',
+        ([name]) => !['COMPOSE_PROJECT_NAME', 'HUFU_DURABLE_SESSIONS'].includes(name),
       );
       container.env = Object.fromEntries(variables.map(([name, is]) => [name, secretNames.includes(name) ? name : is]));
       delete container.envFrom;
@@ -53,6 +53,14 @@ describe.skipIf(lacks('helm', 'kubectl', 'openssl'))('the chart gives the same o
 
   it('the base', async () => {
     await expectSame(await renderKubernetes('base'), { existingSecret: 'hufu', generateKeys: false, ingress });
+  });
+
+  it('the base, except that only the chart makes sessions durable, since the base has users already', async () => {
+    const durable = (cluster) => cluster.pod('hufu-server').env.HUFU_DURABLE_SESSIONS;
+    expect(durable(await renderChart({ tryOut: true }))).toBe('true');
+    const settings = { HUFU_DURABLE_SESSIONS: false };
+    expect(durable(await renderChart({ tryOut: true, server: { settings } }))).toBe('false');
+    expect(durable(await renderKubernetes('base'))).toBeUndefined();
   });
 
   it('the try-out', async () => {

@@ -39,6 +39,6 @@ export async function expectHistory({ client }, { user, session, other }, { hist
   const actor = { user: `user:${user.id}`, key: 'api-key:1', nobody: '' }[history.by];
   // Release 0.2.0 writes its audit entries a moment after it responds.
   const read = () => endOf(client, user.id, session.id);
-  await expect.poll(read, { timeout: 10_000 }).toMatchObject({ cause: history.cause, actor });
+  await expect.poll(read, { timeout: 10_000, interval: 100 }).toMatchObject({ cause: history.cause, actor });
   if (spares) expect(await endOf(client, user.id, other.id)).toBeUndefined();
 }

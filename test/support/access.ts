@@ -158,6 +158,7 @@ export function expectedAccess(hufu) {
     'AdminService/ListSessions': ['sessions:list'],
     'AdminService/CountSessions': ['sessions:list'],
     'AdminService/EndSessions': ['sessions:revoke', async () => ({ filter: await aboutSomeone() })],
+    'AdminService/ListSessionHistory': ['audit:list', () => ({ userId: '12345' })],
     'AdminService/ListAuditEntries': ['audit:list'],
     'IdentityService/LinkIdentity': ['hufu:sign-in', newIdentity],
     'IdentityService/UnlinkIdentity': ['hufu:sign-in', linkedIdentity],

@@ -42,6 +42,8 @@ server:
     HUFU_SHUTDOWN_DELAY: 10s
     # gRPC clients find a new pod only when one of their connections ends.
     GRPC_MAX_CONNECTION_AGE: 1m
+    # Losing Redis signs nobody out. Turn it off to use HUFU_REDIS_LEGACY_KEYS.
+    HUFU_DURABLE_SESSIONS: true
   # With autoscaling, this is the smallest number.
   replicas: 2
   # It needs metrics-server.

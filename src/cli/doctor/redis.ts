@@ -13,24 +13,24 @@ import type { Outcome } from './findings.js';
 /** Long enough for one attempt to connect to time out, and so to name its cause. */
 const PATIENCE = 3 * SECOND;
 
-export async function checkRedis(topology: Topology, settings: RedisSettings): Promise<Outcome> {
+export async function checkRedis(topology: Topology, settings: RedisSettings, durable: boolean): Promise<Outcome> {
   await waitForStores(PATIENCE, createLogger('silent'), () => probeRedis(topology, settings));
   const primaries = await Promise.all(topology.primaries().map(readPrimaryInfo));
   const versions = new Set(primaries.map(versionOf));
   const place = primaries.length > 1 ? ` on all ${primaries.length} primaries` : '';
   return {
     saw: `${[...versions].join(' and ')}; every command and key is allowed${place}`,
-    warnings: primaries.flatMap(risks),
+    warnings: primaries.flatMap((info) => risks(info, durable)),
   };
 }
 
-function risks(info: Info): (string | false)[] {
+function risks(info: Info, durable: boolean): (string | false)[] {
   const limit = Number(info('maxmemory'));
-  const isDurable = info('aof_enabled') !== '0' || info('connected_slaves') !== '0';
+  const survives = durable || info('aof_enabled') !== '0' || info('connected_slaves') !== '0';
   return [
     ...warningsOf(info),
     limit > 0 && Number(info('used_memory')) > 0.9 * limit && 'over 90% of maxmemory is used; raise it, or logins fail',
-    !isDurable && 'a crash would sign users out, because there is no AOF and no replica; set `appendonly yes`',
+    !survives && 'a crash would sign users out, because there is no AOF and no replica; set `appendonly yes`',
   ];
 }
 

@@ -8,14 +8,18 @@ import { SERVER_SECTIONS } from '../../server/settings.js';
 import { checkBreachList, checkDefaultRoles } from './accounts.js';
 import { checkClock } from './clock.js';
 import type { Findings } from './findings.js';
+import { checkHistory } from './history.js';
 import { checkPostgres, checkPrivileges, checkSchema } from './postgres.js';
 import { checkOwner, checkRedis, checkShards } from './redis.js';
 import { checkServerSettings } from './settings.js';
 
 /** Goes through a server's start, up to its first write. One store is checked even if the other has failed. */
 export async function checkServer(findings: Findings, environment: Environment): Promise<void> {
-  const { defaultRoles = [], breachFile } =
-    (await findings.check('server settings', () => checkServerSettings(environment))) ?? {};
+  const {
+    defaultRoles = [],
+    breachFile,
+    durable = false,
+  } = (await findings.check('server settings', () => checkServerSettings(environment))) ?? {};
   if (breachFile) await findings.check('breached passwords', () => checkBreachList(breachFile));
   const settings = storeSettings(environment);
   if (!settings?.DATABASE_URL) return findings.skip('stores');
@@ -28,9 +32,11 @@ export async function checkServer(findings: Findings, environment: Environment):
   if (defaultRoles.length > 0)
     await findings.checkIf(granted, 'default roles', () => checkDefaultRoles(db, defaultRoles));
 
+  if (granted) await findings.check('sessions', () => checkHistory(db, usesRedis(settings), durable));
+
   if (usesRedis(settings)) {
     const topology = connectRedis(settings, () => {});
-    const redis = await findings.check('redis', () => checkRedis(topology, settings));
+    const redis = await findings.check('redis', () => checkRedis(topology, settings, durable));
     await findings.checkIf(redis, 'redis shards', () => checkShards(topology));
     await findings.checkIf(redis, 'redis clock', () => checkClock(() => redisTime(topology)));
     await findings.checkIf(redis && granted, 'redis owner', () => checkOwner(topology, db));

@@ -19,7 +19,7 @@ export function checkEnvironment(): Outcome & { environment: Environment } {
 
 export function checkServerSettings(
   environment: Environment,
-): Outcome & { defaultRoles: string[]; breachFile?: string } {
+): Outcome & { defaultRoles: string[]; breachFile?: string; durable: boolean } {
   const settings = readServerSettings(environment);
   const { HUFU_API_KEYS: keys } = settings;
   if (settings.GRPC_TLS_CERT) requireKeyPair(settings.GRPC_TLS_CERT, settings.GRPC_TLS_KEY);
@@ -28,6 +28,7 @@ export function checkServerSettings(
   return {
     defaultRoles: settings.HUFU_DEFAULT_ROLES,
     breachFile: settings.HUFU_BREACHED_PASSWORDS_FILE,
+    durable: settings.HUFU_DURABLE_SESSIONS,
     saw: `valid; sessions are stored in ${usesRedis(settings) ? 'Redis' : 'Postgres'}`,
     warnings: [
       keys.length === 0 && 'HUFU_API_KEYS is empty, so no admin command can work; run `hufu keys generate` for a key',

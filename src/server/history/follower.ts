@@ -10,7 +10,7 @@ import { match } from '../sessions/rules/find.js';
 import { endOf, inferredEnd } from '../sessions/rules/history.js';
 import type { Sessions } from '../sessions/sessions.js';
 import { createRevocationReader } from './archive.js';
-import { type Entry, endsIn, stubsIn, takeUnread } from './earlier-release.js';
+import { type Entry, endsIn, signOutsOf, stubsIn, takeUnread } from './earlier-release.js';
 import { advance, type Progress, readProgress } from './progress.js';
 import {
   type Ended,
@@ -142,10 +142,8 @@ export class HistoryFollower {
         at,
       );
       const rows = grouped(await selectUnexplained(db, userIds).execute());
-      const ends = entries.map(async (entry) =>
-        endsIn(entry, rows.get(entry.user_id) ?? [], await users.byId(entry.user_id)),
-      );
-      await saveEnds(db, (await Promise.all(ends)).flat());
+      const signOuts = [...rows].map(async ([userId, own]) => signOutsOf(db, await users.byId(userId), own));
+      await saveEnds(db, [...entries.flatMap(endsIn), ...(await Promise.all(signOuts)).flat()]);
       // This release may have ended a session that has only now got its row.
       await this.#settle(userIds);
     });

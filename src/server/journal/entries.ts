@@ -37,7 +37,9 @@ function toRow(entry: string): { entry: string; key: string | null; cutoff: numb
  * sequence do not, and a reader that has seen one number has seen every number before it. Numbers can have gaps.
  */
 export async function insertEntries(db: Sql, entries: readonly string[], now: number): Promise<void> {
-  const sorted = entries.map(toRow).sort((a, b) => a.cutoff - b.cutoff);
+  // Of those with one key and cutoff, the longest found its sessions, and the others are its repeats.
+  const weight = ({ key, entry }: ReturnType<typeof toRow>) => (key ? entry.length : 0);
+  const sorted = entries.map(toRow).sort((a, b) => a.cutoff - b.cutoff || weight(a) - weight(b));
   const rows = [...new Map(sorted.map((row) => [row.key ?? row, row])).values()];
   await sql`
     with added as (

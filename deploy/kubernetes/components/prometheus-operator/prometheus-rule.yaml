@@ -171,6 +171,20 @@ spec:
           annotations:
             summary: Some revocations are not yet in Postgres, so a Redis failover could undo them.
 
+        - alert: HufuHistoryBehind
+          expr: max(hufu_history_behind) > 10000 or max(hufu_history_queued) > 10000
+          for: 5m
+          labels: { severity: warning }
+          annotations:
+            summary: The session history lacks over 10,000 refreshes or revocations.
+
+        - alert: HufuSessionsNotDurable
+          expr: max(hufu_durable_sessions) > min(hufu_durable_sessions) or max(hufu_durable_sessions * hufu_history_sweeping) > 0
+          for: 1h
+          labels: { severity: warning }
+          annotations:
+            summary: Losing Redis would sign users out, despite HUFU_DURABLE_SESSIONS.
+
         - alert: HufuPasswordBacklog
           expr: avg_over_time(hufu_password_checks_queued[5m]) > 32
           for: 5m
