@@ -106,7 +106,7 @@ export function openRedisStores(options: RedisStoresOptions): LiveStores {
   const store = createRedisStore(redis, legacy);
   const keeper = settings.HUFU_DURABLE_SESSIONS
     ? new Keeper({
-        queues: createQueues(topology),
+        queues: createQueues(topology, () => follower.owner),
         isReachable: database.isReachable,
         insert: (entries) => insertEntries(db, entries, clock()),
         timing,

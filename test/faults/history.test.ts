@@ -7,7 +7,7 @@ import { lacks } from '../support/programs.js';
 import { accessOf, createSubject, expectRevoked, FOR_REVOCATIONS } from '../support/revocations.js';
 import { shortcuts } from '../support/shortcuts.js';
 import { eventually } from '../support/waiting.js';
-import { ownPostgres, ownRedis } from './support/faults.js';
+import { freeze, ownPostgres, ownRedis } from './support/faults.js';
 import { metric, startFleet, targetOf, useShared } from './support/fleet.js';
 import { startRelay } from './support/relay.js';
 
@@ -103,24 +103,27 @@ describe.skipIf(lacks('postgres', 'redis'))('durable sessions', () => {
     await recovered(fleet);
   });
 
-  it('stay revoked if Redis is emptied while the server that revoked them cannot reach Postgres', async () => {
-    const url = new URL(fleet.env.DATABASE_URL);
-    const relay = await startRelay(Number(url.port));
-    url.port = `${relay.port}`;
-    const cutOff = await fleet.start('serve', { DATABASE_URL: url.href });
-    const { session } = await createSubject(fleet.first);
-    relay.partition();
-    // The others would take the entry from the queue.
-    for (const { child } of fleet.servers) child.kill('SIGSTOP');
-    await fleet.on(cutOff).client.logout({ token: session.accessToken });
-    expect(await metric(cutOff, 'journal_kept')).toBe(1);
-    await fleet.redis.command('FLUSHALL');
-    for (const { child } of fleet.servers) child.kill('SIGCONT');
-    expect(await verdict(() => fleet.second.verify(session))).toBe('SESSION_ENDED');
-    relay.heal();
-    await eventually(async () => (await metric(cutOff, 'journal_kept')) === 0, 'the entry to be handed in');
-    await cutOff.stop();
-  });
+  for (const [name, lose] of Object.entries(LOSSES)) {
+    it(`stay revoked through ${name} while the server that revoked them cannot reach Postgres`, async () => {
+      const url = new URL(fleet.env.DATABASE_URL);
+      const relay = await startRelay(Number(url.port));
+      url.port = `${relay.port}`;
+      const cutOff = await fleet.start('serve', { DATABASE_URL: url.href });
+      const { session } = await createSubject(fleet.first);
+      relay.partition();
+      // The others would take the entry from the queue.
+      const thaw = freeze(...fleet.servers.map(({ child }) => child.pid));
+      await fleet.on(cutOff).client.logout({ token: session.accessToken });
+      expect(await metric(cutOff, 'journal_kept')).toBe(1);
+      await lose(fleet);
+      thaw();
+      expect(await verdict(() => fleet.second.verify(session))).toBe('SESSION_ENDED');
+      relay.heal();
+      await eventually(async () => (await metric(cutOff, 'journal_kept')) === 0, 'the entry to be handed in');
+      await cutOff.stop();
+      await recovered(fleet);
+    });
+  }
 
   it('get their rows back after Postgres has lost them and restarted', async () => {
     const { user, session } = await createSubject(fleet.first);

@@ -7,23 +7,21 @@ import { System } from './model/system.js';
 // `MODEL_RUNS=1000 npx vitest run test/history/model` tries more seeds.
 const SEEDS = Array.from({ length: Number(process.env.MODEL_RUNS ?? 30) }, (_, place) => place + 1);
 
-/** The violations that the real code still has. The random runs may meet them; each has a failing test below. */
-const OPEN = [
-  ['list a session that is restored while all users are listed', races.restoreDuringList, 'not listed by a walk'],
-  ['end a session that is restored while all users are signed out', races.restoreDuringEndAll, 'not revoked by a walk'],
-  ['keep one of two exclusive logins that race with a loss', races.lossBetweenLogins, 'too many in the end'],
-  ['replace what an unfinished login replaced', races.loginAfterUnfinishedLogin, 'left to an unfinished login'],
-  ['discard a session whose refresh is on its way to the row', races.discardBeforeBatch, 'overtook a discard'],
-  ['keep through a discard a session whose row is ahead of Redis', races.discardAfterFailover, 'left in the old spell'],
+/** Interleavings that few seeds reach. */
+const RACES = [
+  ['list a session that is restored while all users are listed', races.restoreDuringList],
+  ['end a session that is restored while all users are signed out', races.restoreDuringEndAll],
+  ['keep one of two exclusive logins that race with a loss', races.lossBetweenLogins],
+  ['replace what an unfinished login replaced', races.loginAfterUnfinishedLogin],
+  ['discard a session whose refresh is on its way to the row', races.discardBeforeBatch],
+  ['keep through a discard a session whose row is ahead of Redis', races.discardAfterFailover],
 ] as const;
 
 describe('servers that restore sessions through losses of Redis, outages of Postgres and crashes', () => {
   it('revive no session, sign nobody out, and spare Postgres', async () => {
     const runs = [];
     for (const seed of SEEDS) runs.push(await simulate(seed));
-    const violations = runs
-      .flatMap((run) => run.violations)
-      .filter(({ kind }) => !OPEN.some((open) => open[2] === kind));
+    const violations = runs.flatMap((run) => run.violations);
     expect(violations.map(({ text }) => text)).toEqual([]);
     // The runs would also pass if every answer were UNAVAILABLE, or every session in doubt.
     for (const [name, least] of Object.entries({ live: 40, ended: 100, retired: 1, restored: 10, queued: 5 })) {
@@ -57,7 +55,7 @@ describe('servers that restore sessions through losses of Redis, outages of Post
     expect([...found]).toContain(kind);
   });
 
-  it.fails.each(OPEN)('%s', async (_, race) => {
+  it.each(RACES)('%s', async (_, race) => {
     for (const seed of [1, 2, 3]) {
       const violations = await new System(seed).run((system) => race(system).then(() => audit(system)));
       expect(violations.map(({ text }) => text)).toEqual([]);

@@ -17,6 +17,7 @@ import * as apiKeys from './admin/api-keys.js';
 import * as audit from './admin/audit.js';
 import { issueCode } from './admin/codes.js';
 import * as credentials from './admin/credentials.js';
+import { endSessions } from './admin/end-sessions.js';
 import * as helpDesk from './admin/help-desk.js';
 import { listSessionHistory } from './admin/history.js';
 import * as roles from './admin/roles.js';
@@ -62,6 +63,7 @@ export function addServices(server: Server, dispatcher: Dispatcher): void {
     ...transfer,
     ...roles,
     ...sessions,
+    endSessions,
     listSessionHistory,
     ...audit,
   });

@@ -17,6 +17,7 @@ import {
   eraseDeleted,
   grouped,
   listedOf,
+  NO_SPELL,
   saveEnds,
   saveSessions,
   saveStubs,
@@ -71,7 +72,7 @@ export class HistoryFollower {
       if (progress.sweep !== null) {
         // The cursor may be that of another kind of store.
         const page = await sessions.store.scan(progress.sweep).catch(tolerate('INVALID_ARGUMENT'));
-        await this.#save(page?.records ?? [], at);
+        await this.#save(page?.records ?? [], at, progress.spell);
         moved = await advance(db, progress, 'sweep', { sweep: page ? page.cursor || null : '' });
       } else if (progress.settling !== null) {
         const userIds = await usersAfter(db, progress.settling);
@@ -90,7 +91,7 @@ export class HistoryFollower {
     const rows = await selectUnexplained(db, [userId]).where('ended_at', 'is', null).execute();
     const at = clock();
     const read = await sessions.readAll(userId).then((stored) => ({ record: stored?.record }), tolerate('UNAVAILABLE'));
-    await this.#save([read?.record ?? []].flat(), at);
+    await this.#save([read?.record ?? []].flat(), at, NO_SPELL);
     await this.#settle([userId]);
     if (!read) return;
 
@@ -121,13 +122,13 @@ export class HistoryFollower {
     await saveEnds(db, (await Promise.all(ends)).flat());
   }
 
-  #save(records: SessionRecord[], at: number): Promise<void> {
+  #save(records: SessionRecord[], at: number, spell: number): Promise<void> {
     // SCAN can give a key twice.
     const distinct = [...new Map(records.map((record) => [record.user.id, record])).values()];
     const sightings = distinct.flatMap((record) =>
       liveSessions(record, at).map((session) => ({ user: record.user, session, at })),
     );
-    return saveSessions(this.options.db, sightings);
+    return saveSessions(this.options.db, sightings, spell);
   }
 
   #readEarlierRelease(): Promise<boolean> {
@@ -135,11 +136,12 @@ export class HistoryFollower {
     return takeUnread(db, async (entries: Entry[]) => {
       const userIds = [...new Set(entries.map((entry) => entry.user_id))];
       await saveStubs(db, stubsIn(entries, sessions.terms.maxAge));
-      const at = clock();
+      const [{ spell }, at] = [await readProgress(db), clock()];
       const stored = await Promise.all(userIds.map((userId) => sessions.store.read(userId)));
       await this.#save(
         stored.flatMap((one) => one?.record ?? []),
         at,
+        spell,
       );
       const rows = grouped(await selectUnexplained(db, userIds).execute());
       const signOuts = [...rows].map(async ([userId, own]) => signOutsOf(db, await users.byId(userId), own));

@@ -6,7 +6,7 @@ import type { Database } from '../database/database.js';
 import type { Profile, Session } from '../sessions/record.js';
 import { match, type Token } from '../sessions/rules/find.js';
 import type { History } from '../sessions/sessions.js';
-import { grouped, listedOf, type Sighting, saveEnds, saveSessions, selectUnexplained } from './rows.js';
+import { grouped, listedOf, NO_SPELL, type Sighting, saveEnds, saveSessions, selectUnexplained } from './rows.js';
 
 const MAX_QUEUED = 100_000;
 const BATCH = 1000;
@@ -57,7 +57,7 @@ export class HistoryQueue implements History {
   /** Writes everything that was queued before the call. */
   flush(): Promise<void> {
     const write = async () => {
-      await drain(this.#sightings, (batch) => saveSessions(this.database.bulk, batch));
+      await drain(this.#sightings, (batch) => saveSessions(this.database.bulk, batch, NO_SPELL));
       await drain(this.#misses, (batch) => this.#saveMisses(batch));
     };
     this.#flushing = this.#flushing.then(write, write);

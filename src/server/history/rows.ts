@@ -33,8 +33,14 @@ const storable = (text: string) => text.toWellFormed().replaceAll('\0', '');
 const time = (place: number) => sql.raw(`to_timestamp((e->>${place})::float8 / 1000)`);
 const fromJson = (rows: unknown[]) => sql`jsonb_array_elements(${JSON.stringify(rows)}::text::jsonb) as e`;
 
-/** Each session must come only once. One that was taken for lost is live again. */
-export function saveSessions(db: Sql, sightings: readonly Sighting[]): Promise<void> {
+/** For a sighting that may be older than the current spell, and so confirms nothing. */
+export const NO_SPELL = 0;
+
+/**
+ * Each session must come only once. One that was taken for lost is live again. `spell` is one that had begun before the
+ * sessions were seen; only a new login may leave it out.
+ */
+export function saveSessions(db: Sql, sightings: readonly Sighting[], spell?: number): Promise<void> {
   const rows = sightings.map(({ user, session, at }) => {
     const { id, policy, platform, ip, userAgent, uuidDigest, createdAt, refreshedAt, generation, delivered } = session;
     const state = encodeSession({ ...session, platform: '', ip: '', userAgent: '', uuidDigest: '', legacy: undefined });
@@ -42,7 +48,7 @@ export function saveSessions(db: Sql, sightings: readonly Sighting[]): Promise<v
     const texts = [policy, platform, ip, userAgent, uuidDigest].map(storable);
     return [user.id, id, ...texts, ...times, user.signedOutAt, state, 2 * generation + Number(delivered)];
   });
-  return upsert(db, rows);
+  return upsert(db, rows, spell);
 }
 
 /** The rows that are missing. They cannot be restored until `saveSessions` has filled them in. */
@@ -50,36 +56,40 @@ export function saveStubs(db: Sql, stubs: Stub[]): Promise<void> {
   const rows = stubs.map(({ userId, id, platform, ip, userAgent, createdAt: at, expiresAt }) => {
     return [userId, id, '', platform, ip, userAgent, '', at, at, expiresAt, at, at, null, -1];
   });
-  return upsert(db, rows);
+  return upsert(db, rows, NO_SPELL);
 }
 
-async function upsert(db: Sql, rows: unknown[][]): Promise<void> {
+const IS_NEWER = '(old.step, old.saved_at) <= (excluded.step, excluded.saved_at)';
+const IS_FOUND = `old.cause = 'lost' and old.ended_at <= excluded.saved_at`;
+const UPDATES = [
+  ...['policy', 'ip', 'user_agent', 'uuid_digest', 'created_at', 'refreshed_at', 'expires_at', 'saved_at', 'step'].map(
+    (column) => `${column} = case when ${IS_NEWER} then excluded.${column} else old.${column} end`,
+  ),
+  ...['ended_at', 'cause', 'told'].map(
+    (column) => `${column} = case when ${IS_FOUND} then null else old.${column} end`,
+  ),
+  `state = case when old.actor is not null then null when ${IS_NEWER} then excluded.state else old.state end`,
+  'signed_out_at = greatest(case when old.step >= 0 then old.signed_out_at end, excluded.signed_out_at)',
+  'spell = greatest(old.spell, excluded.spell)',
+].join(', ');
+
+async function upsert(db: Sql, rows: unknown[][], spell: number | undefined): Promise<void> {
   if (rows.length === 0) return;
-  const unlessFound = (column: string) =>
-    sql.raw(`case when old.cause = 'lost' and old.ended_at <= excluded.saved_at then null else old.${column} end`);
   await sql`
     insert into session_history as old (
       user_id, id, policy, platform, ip, user_agent, uuid_digest, created_at, refreshed_at, expires_at, saved_at,
       signed_out_at, state, step, spell
     )
     select e->>0, e->>1, e->>2, e->>3, e->>4, e->>5, e->>6, ${time(7)}, ${time(8)}, ${time(9)}, ${time(10)},
-      (e->>11)::bigint, e->>12, (e->>13)::bigint, (select spell from history_progress)
+      (e->>11)::bigint, e->>12, (e->>13)::bigint, coalesce(${spell ?? null}::integer, (select spell from history_progress))
     from ${fromJson(rows)}
     where (select state from users where id = e->>0) <> 'deleted'
     order by (e->>0) collate "C", (e->>1) collate "C"
-    on conflict (user_id, id) do update set
-      (policy, ip, user_agent, uuid_digest, created_at, refreshed_at, expires_at, saved_at, step, spell) = (
-        excluded.policy, excluded.ip, excluded.user_agent, excluded.uuid_digest, excluded.created_at,
-        excluded.refreshed_at, excluded.expires_at, excluded.saved_at, excluded.step, excluded.spell
-      ),
-      signed_out_at = case when old.step < 0 then excluded.signed_out_at
-        else greatest(old.signed_out_at, excluded.signed_out_at) end,
-      state = case when old.actor is null then excluded.state end,
-      ended_at = ${unlessFound('ended_at')}, cause = ${unlessFound('cause')}, told = ${unlessFound('told')}
-    where excluded.step >= 0 and (old.step, old.saved_at) <= (excluded.step, excluded.saved_at) and (
-      old.step < excluded.step or old.cause = 'lost' or old.actor is null and
-      (old.state, old.signed_out_at, old.spell) <> (excluded.state, excluded.signed_out_at, excluded.spell)
-    )`.execute(db);
+    on conflict (user_id, id) do update set ${sql.raw(UPDATES)}
+    where excluded.step >= 0 and (old.step < excluded.step or ${sql.raw(IS_FOUND)} or old.actor is null and (
+      old.spell < excluded.spell or old.signed_out_at < excluded.signed_out_at
+      or ${sql.raw(IS_NEWER)} and old.state <> excluded.state
+    ))`.execute(db);
 }
 
 /** Ends can arrive in any order. The earliest counts, except that one with an actor replaces one that was inferred. */

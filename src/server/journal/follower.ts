@@ -52,6 +52,8 @@ export class JournalFollower {
   /** The tags of the primaries that were last found to hide shards. */
   readonly #sharded = new Set<string>();
   #lossFoundAt = 0;
+  /** The Postgres to which a primary was last bound. */
+  owner: Identity | undefined;
 
   constructor(private readonly options: FollowerOptions) {}
 
@@ -126,6 +128,7 @@ export class JournalFollower {
 
     const position = await bind(primary, database.db, clock, this.#refusals.get(primary.tag) ?? progress.position);
     this.#refusals.delete(primary.tag);
+    this.owner = position;
     this.#noteLoss(position);
     // The queue goes first: a replica may have been promoted with a revocation's entry, but without its swap.
     await this.#dequeue(primary);

@@ -75,18 +75,26 @@ export class Restorer {
     }
   }
 
-  /** Walks the live sessions that the store has lost, as `SessionStore.scan` walks the others. It restores none. */
-  async scan(cursor: string): Promise<Page> {
+  /** Walks the users who have saved sessions, as `SessionStore.scan` walks the store. It restores nothing. */
+  async scan(cursor: string, which: 'all' | 'lost'): Promise<Page> {
     const { store, archive, clock } = this.options;
     const userIds = await archive.usersAfter(cursor);
     const pages = userIds.map(async (userId) => {
       const [stored, saved] = await Promise.all([store.read(userId), archive.saved(userId)]);
+      const kept = which === 'all' && saved.length > 0 ? stored?.record : undefined;
       const missing = missingFrom(stored?.record, saved, clock());
-      if (missing.length === 0) return [];
+      if (missing.length === 0) return kept ?? [];
       const known = await archive.revocations(userId, missing);
-      return { user: known.user, sessions: restorable(stored?.record, missing, known), traces: [] };
+      const sessions = [...(kept?.sessions ?? []), ...restorable(stored?.record, missing, known)];
+      return { user: known.user, sessions, traces: kept?.traces ?? [] };
     });
     return { records: (await Promise.all(pages)).flat(), cursor: userIds.at(-1) ?? '' };
+  }
+
+  /** Leaves out of a page of the store what `scan` gives in full. */
+  async unsaved({ records, cursor }: Page): Promise<Page> {
+    const saved = await Promise.all(records.map(({ user }) => this.options.archive.saved(user.id)));
+    return { records: records.filter((_, place) => saved[place]?.length === 0), cursor };
   }
 
   #takeTurn(userId: string, token: Pointer, key: string, deadline: number): Promise<void> {

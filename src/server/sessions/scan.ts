@@ -1,23 +1,36 @@
 import { tolerate } from '../../protocol/errors.js';
+import type { Restorer } from './restorer.js';
+import { applyChange, type Change } from './rules/end.js';
 import type { Sessions } from './sessions.js';
 import type { Page } from './store.js';
 
-/** Starts the cursors of the second leg. A user's id has no colon, and a store's cursor starts with a digit. */
+/** Starts the cursors of the second leg. The first leg's are ids of users, which have no colon. */
 const SECOND_LEG = 'then:';
 
-const NOTHING: Page = { records: [], cursor: '' };
-
-/**
- * Walks all live sessions in two legs: those in the store, and those that it has lost and can get back. A session can
- * be restored meanwhile. So a revocation takes the lost ones first and misses none, while a list has results at once.
- * A revocation also works without Postgres, because its journal entry covers the rows.
- */
+/** Walks all live sessions. If they are durable, it takes two legs: the users who have rows, and then the store. */
 export async function scanSessions({ store, restorer }: Sessions, cursor: string, revoking: boolean): Promise<Page> {
   if (!restorer) return store.scan(cursor);
-  const isSecond = cursor.startsWith(SECOND_LEG);
-  const from = isSecond ? cursor.slice(SECOND_LEG.length) : cursor;
-  const reading = isSecond === revoking ? store.scan(from) : restorer.scan(from);
-  const page = revoking && !isSecond ? ((await reading.catch(tolerate('UNAVAILABLE'))) ?? NOTHING) : await reading;
-  if (isSecond) return { ...page, cursor: page.cursor && SECOND_LEG + page.cursor };
-  return { ...page, cursor: page.cursor || SECOND_LEG };
+  if (!cursor.startsWith(SECOND_LEG)) {
+    const page = await (revoking ? lostIfKnown(restorer, cursor) : restorer.scan(cursor, 'all'));
+    return { ...page, cursor: page.cursor || SECOND_LEG };
+  }
+  const stored = await store.scan(cursor.slice(SECOND_LEG.length));
+  const page = revoking ? stored : await restorer.unsaved(stored);
+  return { ...page, cursor: page.cursor && SECOND_LEG + page.cursor };
+}
+
+/** A revocation works without Postgres, because its journal entry covers the rows. */
+async function lostIfKnown(restorer: Restorer, cursor: string): Promise<Page> {
+  return (await restorer.scan(cursor, 'lost').catch(tolerate('UNAVAILABLE'))) ?? { records: [], cursor: '' };
+}
+
+/**
+ * Applies a change for everyone to one page of the store, and gives the next cursor. A revocation needs this once the
+ * change is in the journal: until then, a session could be restored behind the revocation's walk (guarantee 1).
+ */
+export async function endRestored(sessions: Sessions, change: Change, cursor: string): Promise<string> {
+  const page = await sessions.store.scan(cursor);
+  const covered = page.records.filter((record) => applyChange(record, change, 0) !== record);
+  await Promise.all(covered.map(({ user }) => sessions.apply({ ...change, userId: user.id })));
+  return page.cursor;
 }

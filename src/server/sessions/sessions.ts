@@ -19,7 +19,7 @@ import { check, keepFor, type Standing } from './rules/check.js';
 import { type Change, type Ending, noticeOf } from './rules/end.js';
 import { findLive, knows, match, type Pointer, type SignedToken, type Token } from './rules/find.js';
 import { acknowledge } from './rules/generations.js';
-import { login, newSession, type Opening } from './rules/login.js';
+import { login, loginAgain, newSession, type Opening } from './rules/login.js';
 import { type Refreshed, type Renewal, refresh } from './rules/refresh.js';
 import { type Selection, select } from './rules/select.js';
 import { changing, type Outcome, type Rule, type SessionStore } from './store.js';
@@ -104,21 +104,41 @@ export class Sessions {
     if (uuid && this.#legacyKeys) {
       session.legacy = { copiedAt: 0, withdrawn: false, uuid, fingerprint: request.device.fingerprint };
     }
-    // It must replace and count the sessions that the store has lost, too.
-    const { replaced, repeated } = await this.#update(user.id, this.readAll, (record, now) => {
+    const { replaced, repeated } = await this.#admit(user, session, requester, (record, now) => {
       requester?.requireWaiting();
       return login(record, user, session, this.terms, now);
     });
-    // Journalled after the swap, unlike other revocations: a login that Redis refuses must not cost the old session.
-    if (replaced.length > 0) {
-      const actor = requester?.origin?.actor ?? `user:${user.id}`;
-      const ending: Ending = { cause: 'replaced', actor, at: session.createdAt, detail: sessionId };
-      const change: Change = { kind: 'ended', userId: user.id, sessionIds: replaced, cause: 'replaced', ending };
-      // Since the swap, the store may have lost everything, and have had them restored.
-      await this.journal.append(change, this.restorer && (() => this.apply(change)));
-    }
     await this.#history.open(user, session);
+    // If the store lost the session before it had a row, a login in between has overlooked it.
+    const own = { kind: 'access', sessionId } as const;
+    if (this.restorer && !knows(await this.store.readOne(user.id, sessionId), own, this.#clock())) {
+      const again = await this.#admit(user, session, requester, (record, now) =>
+        loginAgain(record, sessionId, this.terms, now),
+      );
+      replaced.push(...again.replaced);
+    }
     return { session, uuid, replaced, repeated };
+  }
+
+  /** Applies a rule of login to all the user's sessions, even those that the store has lost. */
+  async #admit<T extends Outcome & { replaced: string[] }>(
+    { id: userId }: Profile,
+    session: Session,
+    requester: Requester | undefined,
+    rule: Rule<T>,
+  ): Promise<T> {
+    const outcome = await this.#update(userId, this.readAll, rule);
+    if (outcome.replaced.length === 0) return outcome;
+    // Journalled after the swap, unlike other revocations: a login that Redis refuses must not cost the old session.
+    // An earlier login may have failed at this very point, and left what it replaced to be restored.
+    const earlier = this.restorer ? (outcome.record?.traces.filter(({ cause }) => cause === 'replaced') ?? []) : [];
+    const sessionIds = [...new Set([...outcome.replaced, ...earlier.map(({ id }) => id)])];
+    const actor = requester?.origin?.actor ?? `user:${userId}`;
+    const ending: Ending = { cause: 'replaced', actor, at: this.#clock(), detail: session.id };
+    const change: Change = { kind: 'ended', userId, sessionIds, cause: 'replaced', ending };
+    // Since the swap, the store may have lost everything, and have had them restored.
+    await this.journal.append(change, this.restorer && (() => this.apply(change)));
+    return outcome;
   }
 
   async refresh(renewal: Renewal, requester: Requester): Promise<Standing & Omit<Refreshed, 'record'>> {

@@ -2,7 +2,7 @@ import { unavailable } from '../../../src/protocol/errors.js';
 import { wrap } from './slips.js';
 import { USERS } from './stores.js';
 
-// Each race is the shortest story of a violation that the random runs find in the real code.
+// Each race is the shortest story that needs one of the rarer precautions.
 
 /** Runs `work` before the first such call on any server. */
 function before({ servers }, part, name, work, isDue = (..._) => true) {

@@ -1,7 +1,9 @@
 import { HufuError, tolerate, unavailable } from '../../../src/protocol/errors.js';
 import { readSettings } from '../../../src/runtime/settings/read.js';
-import { endSessions, listSessions } from '../../../src/server/grpc/admin/sessions.js';
+import { endSessions } from '../../../src/server/grpc/admin/end-sessions.js';
+import { listSessions } from '../../../src/server/grpc/admin/sessions.js';
 import { revoke } from '../../../src/server/grpc/revocation.js';
+import { NO_SPELL } from '../../../src/server/history/rows.js';
 import { Keeper } from '../../../src/server/journal/keeper.js';
 import { termsFrom } from '../../../src/server/sessions/policies.js';
 import { Restorer } from '../../../src/server/sessions/restorer.js';
@@ -78,7 +80,7 @@ export function createServer(system) {
   };
   const history = {
     open: (user, session) => onPostgres(() => postgres.save(user, session)),
-    note: (user, session) => server.sightings.set(session.id, () => postgres.save(user, session)),
+    note: (user, session) => server.sightings.set(session.id, () => postgres.save(user, session, NO_SPELL)),
     miss: (token) => server.sightings.set(token, () => postgres.markLost(token)),
   };
   const archive = {

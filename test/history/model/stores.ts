@@ -85,12 +85,12 @@ export class Postgres {
     return change;
   }
 
-  /** A row never goes back to an earlier generation, and joins the current spell whenever it is written. */
-  save(user, session) {
+  /** A row never goes back to an earlier generation or spell. */
+  save(user, session, spell = this.spell) {
     const old = this.rows.get(session.id);
-    if (old?.saved.generation > session.generation) return;
-    const saved = { ...session, signedOutAt: Math.max(user.signedOutAt, old?.saved.signedOutAt ?? 0) };
-    this.rows.set(session.id, { ...old, userId: user.id, saved, spell: this.spell });
+    const latest = old?.saved.generation > session.generation ? old.saved : session;
+    const saved = { ...latest, signedOutAt: Math.max(user.signedOutAt, old?.saved.signedOutAt ?? 0) };
+    this.rows.set(session.id, { ...old, userId: user.id, saved, spell: Math.max(spell, old?.spell ?? 0) });
   }
 
   /** The new spell, and the sweep that brings into it the sessions that Redis has. */

@@ -76,6 +76,19 @@ export function login(
   return { record: { ...record, sessions: [...record.sessions, session] }, replaced, repeated };
 }
 
+/** For a session that was restored while its login ran: ends those that the login did not get to see. */
+export function loginAgain(
+  stored: SessionRecord | undefined,
+  sessionId: string,
+  terms: Terms,
+  now: number,
+): { record: SessionRecord | undefined; replaced: string[] } {
+  const session = liveSessions(stored, now).find(({ id }) => id === sessionId);
+  if (!stored || !session) return { record: stored, replaced: [] };
+  const others = { ...stored, sessions: stored.sessions.filter((other) => other !== session) };
+  return login(others, stored.user, session, terms, now);
+}
+
 /** The error for a login whose user was signed out while it ran. */
 export function staleLogin(latest: Profile): HufuError {
   return new HufuError(latest.state === 'disabled' ? 'USER_DISABLED' : 'CREDENTIALS_INVALID');
