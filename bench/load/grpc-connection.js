@@ -41,11 +41,19 @@ function frame(type, flags, stream, payload) {
   return bytes;
 }
 
+/** A call that did not end with a message and the status OK. */
+export class Refusal extends Error {
+  constructor(path, status = 'none') {
+    super(`${path} was refused with the status ${status}`);
+    this.isUnavailable = status === '14';
+  }
+}
+
 /** Unary calls whose request and answer each fit a stream's first window, of 64 KiB. */
 export class GrpcConnection {
   #socket;
   #writeHeaders = createHeaderWriter();
-  #holdsStatusOk = createStatusReader();
+  #readStatus = createStatusReader();
   #calls = new Map();
   #nextStream = 1;
   #outbox = [];
@@ -71,7 +79,7 @@ export class GrpcConnection {
     this.#send(frame(FRAME.settings, 0, 0, []));
   }
 
-  /** Resolves to the answer's message if its status is OK, and rejects otherwise. */
+  /** Resolves to the answer's message if its status is OK, and rejects with a `Refusal` otherwise. */
   call({ path, headers }, body) {
     if (this.#failure) return Promise.reject(this.#failure);
     const stream = this.#nextStream;
@@ -122,10 +130,10 @@ export class GrpcConnection {
       this.#calls.get(stream)?.parts.push(payload);
       this.#makeRoom(payload.length);
     } else if (type === FRAME.headers) {
-      const isOk = this.#holdsStatusOk(payload);
-      if (flags & FLAG.endStream) this.#finish(stream, isOk);
+      const status = this.#readStatus(payload);
+      if (flags & FLAG.endStream) this.#finish(stream, status);
     } else if (type === FRAME.reset) {
-      this.#finish(stream, false);
+      this.#finish(stream);
     } else if (type === FRAME.windowUpdate && stream === 0) {
       this.#sendWindow += payload.readUInt32BE();
       this.#flush();
@@ -145,13 +153,13 @@ export class GrpcConnection {
     this.#socket.write(frame(FRAME.windowUpdate, 0, 0, increment));
   }
 
-  #finish(stream, isOk) {
+  #finish(stream, status) {
     const call = this.#calls.get(stream);
     if (!this.#calls.delete(stream)) return;
     const body = call.parts.length === 1 ? call.parts[0] : Buffer.concat(call.parts);
     const isWhole = body.length >= MESSAGE_PREFIX && body.readUInt32BE(1) === body.length - MESSAGE_PREFIX;
-    if (isOk && isWhole) call.resolve(body.subarray(MESSAGE_PREFIX));
-    else call.reject(new Error(`${call.path} was refused`));
+    if (status === '0' && isWhole) call.resolve(body.subarray(MESSAGE_PREFIX));
+    else call.reject(new Refusal(call.path, status));
   }
 
   #fail(error) {

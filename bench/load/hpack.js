@@ -32,7 +32,7 @@ export function createHeaderWriter() {
   };
 }
 
-/** Reads the header blocks of one connection in order, and says of each whether it holds `grpc-status: 0`. */
+/** Reads the header blocks of one connection in order, and gives the `grpc-status` of each, if it has one. */
 export function createStatusReader() {
   const table = [];
   let block;
@@ -67,11 +67,12 @@ export function createStatusReader() {
   }
 
   return (bytes) => {
-    let isOk = false;
+    let status;
     for (block = bytes, offset = 0; offset < block.length; ) {
       const entry = header();
-      if (entry?.value === '0' && GRPC_STATUS.includes(entry.name)) isOk = true;
+      // Huffman's code makes no status shorter, so a status travels as plain text.
+      if (GRPC_STATUS.includes(entry?.name)) status = entry.value;
     }
-    return isOk;
+    return status;
   };
 }
