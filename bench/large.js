@@ -8,6 +8,7 @@ import { describeMachine } from './machine.js';
 import { median } from './statistics.js';
 import { startPostgres } from './stores.js';
 import { fillCrowd, fillEvents, member, RARE_HOLDERS, RARE_ROLE } from './systems/crowd.js';
+import { whenHistoryIsIdle } from './systems/history.js';
 import { migrate, startCommand } from './systems/hufu.js';
 import { PASSWORD, ROLE } from './systems/people.js';
 import { API_KEY, range, SETTINGS } from './systems/population.js';
@@ -122,6 +123,7 @@ try {
 
   async function withServer(build, use) {
     const server = await startCommand(lab, 'serve', 'GRPC_PORT', env, { build });
+    await whenHistoryIsIdle({ server, url });
     const client = createClient({ target: `127.0.0.1:${server.port}`, apiKey: API_KEY });
     await use(client).finally(client.close);
     await server.stop();

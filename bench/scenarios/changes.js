@@ -2,7 +2,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { refresh, verify } from '../calls.js';
 import { pace, saturate } from '../load/drive.js';
-import { hufu, readMetric } from '../systems/hufu.js';
+import { hufu } from '../systems/hufu.js';
+import { readMetric } from '../systems/metrics.js';
 import { guestLogin, refreshableSessions, unseenTokens } from './supplies.js';
 
 const MODEST_RATE = 200;

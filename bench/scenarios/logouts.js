@@ -4,7 +4,9 @@ import { logout } from '../calls.js';
 import { redis } from '../lab.js';
 import { saturate } from '../load/drive.js';
 import { LOAD_CORE } from '../machine.js';
-import { deploy, readMetric } from '../systems/hufu.js';
+import { whenHistoryIsIdle } from '../systems/history.js';
+import { deploy } from '../systems/hufu.js';
+import { readMetric } from '../systems/metrics.js';
 import { PLATFORMS } from '../systems/population.js';
 import { startCaller } from './cache/callers.js';
 import { requireFullAudit } from './changes.js';
@@ -27,6 +29,7 @@ export function loggingOut(deployment) {
     async check(round) {
       rate = round.rate;
       await requireFullAudit(server);
+      await whenHistoryIsIdle(deployment);
     },
   };
 }

@@ -2,6 +2,7 @@
 import { forceLogout } from '../calls.js';
 import { redis } from '../lab.js';
 import { saturate } from '../load/drive.js';
+import { whenHistoryIsIdle } from '../systems/history.js';
 import { deploy } from '../systems/hufu.js';
 import { fillRedis, PLATFORMS, SHAPES, writeRecords } from '../systems/population.js';
 import { verifying } from './checks.js';
@@ -12,7 +13,8 @@ const STRIDE = 7919;
 
 /** `size` is the number of sessions for each token in use. */
 function scenariosAt(label, sessions, size) {
-  const deployment = async (lab) => deploy(lab, `hufu_${label}`, await redis(lab), size * lab.options.tokens);
+  const deployment = async (lab) =>
+    deploy(lab, `hufu_${label}`, await redis(lab), size * lab.options.tokens, { skipsSweep: true });
 
   const verify = {
     name: `verify-${label}`,
@@ -27,7 +29,7 @@ function scenariosAt(label, sessions, size) {
     name: `logout-${label}`,
     title: `ForceLogout, ${sessions} sessions`,
     async setUp(lab) {
-      const { server, users, redis: store } = await lab.get(deployment);
+      const { server, url, users, redis: store } = await lab.get(deployment);
       const ended = [];
       let login = 0;
       function step(connection, number) {
@@ -38,6 +40,7 @@ function scenariosAt(label, sessions, size) {
         programs: [server],
         prepare: () => writeRecords(store.client, ended.splice(0), { login: ++login }),
         run: (seconds) => saturate(server.port, step, { seconds, limit: users }),
+        check: () => whenHistoryIsIdle({ server, url }),
       };
     },
   };

@@ -7,6 +7,7 @@ import { freePort } from '../../test/support/host.js';
 import { postgres, redis } from '../lab.js';
 import { runProgram, whenUp } from '../programs.js';
 import { query } from '../stores.js';
+import { skipSweep, whenHistoryIsIdle } from './history.js';
 import { BASE_ENV, startSystem } from './node-program.js';
 import { person, ROLE } from './people.js';
 import { fillRedis, PASSWORD_HASH, PLATFORMS, range, SETTINGS, writeRecords, writeRows } from './population.js';
@@ -72,9 +73,9 @@ export async function startCommand(lab, command, portSetting, env, { build = ROO
 /**
  * A server with a database of its own, in which `sessions` are live: on the Redis given, or else in Postgres. `build`
  * is its folder, `core` where it runs, and `settings` has any that differ from the defaults. `shape` is one
- * of `SHAPES`.
+ * of `SHAPES`. It resolves once the sweep has given every session a row in the history, unless it `skipsSweep`.
  */
-export async function deploy(lab, name, store, sessions, { build = ROOT, core, settings, shape } = {}) {
+export async function deploy(lab, name, store, sessions, { build = ROOT, core, settings, shape, skipsSweep } = {}) {
   const users = sessions / PLATFORMS.length;
   const url = await createDatabase(lab, name, build);
   const filling = store ? fillRedis(store.client, users, { shape }) : writeRows(url, range(users), { shape });
@@ -82,7 +83,12 @@ export async function deploy(lab, name, store, sessions, { build = ROOT, core, s
   const rewrite = (...what) => (store ? writeRecords(store.client, ...what) : writeRows(url, ...what));
   const env = { ...SETTINGS, ...settings, DATABASE_URL: url, ...(store && { REDIS_URL: store.url }) };
   const startServer = () => startCommand(lab, 'serve', 'GRPC_PORT', env, { build, core });
-  return { users, bytesASession, redis: store, rewrite, startServer, server: await startServer() };
+  const server = await startServer();
+  const started = performance.now();
+  if (skipsSweep) await skipSweep(url);
+  await whenHistoryIsIdle({ server, url });
+  const sweptAfter = performance.now() - started;
+  return { users, bytesASession, sweptAfter, url, redis: store, rewrite, startServer, server };
 }
 
 /** The deployment that most scenarios use: a user for each token, on the same Redis as the peers. */
@@ -97,14 +103,4 @@ export function startGateway(lab, server, settings = {}) {
 
 export async function gateway(lab) {
   return startGateway(lab, (await lab.get(hufu)).server);
-}
-
-/** The server's own count of something, summed over its series, or over those that have `label`. */
-export async function readMetric({ opsPort }, name, label = '') {
-  const text = await (await fetch(`http://127.0.0.1:${opsPort}/metrics`)).text();
-  const values = [...text.matchAll(new RegExp(`^${name}(?:\\{.*\\})? (\\S+)$`, 'gm'))].filter(([line]) =>
-    line.includes(label),
-  );
-  if (values.length === 0) throw new Error(`the server has no metric ${name}`);
-  return values.reduce((sum, [, value]) => sum + Number(value), 0);
 }

@@ -1,6 +1,6 @@
 // What the server has counted. A client's own account of its hits would prove nothing.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { readMetric } from '../../systems/hufu.js';
+import { readMetric } from '../../systems/metrics.js';
 
 const CALLS = 'hufu_grpc_requests_total';
 /** Longer than a client leaves between two polls. */
