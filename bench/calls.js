@@ -20,6 +20,7 @@ export const VERIFY = method(methods.verify);
 const BATCH_VERIFY = method(methods.batchVerify);
 const REFRESH = method(methods.refresh);
 const LOGIN = method(methods.login);
+const TRUSTED_LOGIN = method(methods.login, [`x-api-key: ${API_KEY}`]);
 const LOGOUT = method(methods.logout);
 const FORCE_LOGOUT = method(methods.forceLogout, [`x-api-key: ${API_KEY}`]);
 
@@ -63,12 +64,14 @@ export async function refresh(connection, sessions) {
   return { token: tokens.accessToken, sessionId: sid };
 }
 
-export async function login(connection, index) {
-  const { id, email } = person(index);
-  const fields = { account: email, password: PASSWORD, device: device(index, PLATFORMS[1]) };
-  const { tokens } = await send(connection, LOGIN, fields);
-  if (claimsOf(tokens.accessToken).sub !== id) throw new Error('Login signed in another user');
-}
+const loginBy = (rpc, credentialsOf) => async (connection, index) => {
+  const user = person(index);
+  const { tokens } = await send(connection, rpc, { ...credentialsOf(user), device: device(index, PLATFORMS[1]) });
+  if (claimsOf(tokens.accessToken).sub !== user.id) throw new Error('Login signed in another user');
+};
+
+export const login = loginBy(LOGIN, ({ email }) => ({ account: email, password: PASSWORD }));
+export const trustedLogin = loginBy(TRUSTED_LOGIN, ({ id }) => ({ trustedUserId: id }));
 
 export async function logout(connection, { token }) {
   const { endedCount } = await send(connection, LOGOUT, { token });

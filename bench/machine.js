@@ -1,6 +1,6 @@
 // The two cores, and what Linux tells of their use.
 import { execFileSync } from 'node:child_process';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { cpus, release, totalmem } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 
@@ -38,6 +38,12 @@ export function ticksOf(path) {
 export function familyTicksOf(pid) {
   const children = proc(`${pid}/task/${pid}/children`).split(' ').filter(Boolean);
   return ticksOf(pid) + sum(children.map((child) => (existsSync(`/proc/${child}`) ? ticksOf(child) : 0)));
+}
+
+/** The microseconds that a process's threads have run. Clock ticks are too coarse for a short round. */
+export function cpuTimeOf({ pid }) {
+  const threads = readdirSync(`/proc/${pid}/task`);
+  return sum(threads.map((thread) => Number.parseInt(proc(`${pid}/task/${thread}/schedstat`), 10))) / 1000;
 }
 
 function busyTicksOf(core) {

@@ -8,6 +8,13 @@ export function median(values) {
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
+/** The 95% confidence interval of the median of independent values, whatever their distribution. */
+export function medianInterval(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  const outside = Math.max(0, Math.round((sorted.length - 1.96 * Math.sqrt(sorted.length)) / 2) - 1);
+  return [sorted[outside], sorted.at(-1 - outside)];
+}
+
 /** One round's figures, from the milliseconds that each of its calls took and that all of them took together. */
 export function summarize(latencies, elapsed) {
   if (latencies.length === 0) throw new Error('no call was answered');

@@ -5,12 +5,15 @@ import { rpcAt, withPrefix } from '../bench/load/grpc-connection.js';
 import { keepCalling } from '../bench/load/in-process.js';
 import { headlineTables } from '../bench/report/headlines.js';
 import { measureRows, ratioRows } from '../bench/report/summary.js';
+import { findRecovery } from '../bench/scenarios/history/recovery.js';
 import { SCENARIOS } from '../bench/scenarios/index.js';
+import { medianInterval } from '../bench/statistics.js';
 import { readPage, section } from './support/manual.js';
 
 const ECHO = rpcAt('/test/Echo');
 const WHOAMI = rpcAt('/test/WhoAmI', ['x-name: bench']);
 const FAIL_LATE = rpcAt('/test/FailLate');
+const FAIL_WITH = rpcAt('/test/FailWith');
 const GATHER = rpcAt('/test/Gather');
 const body = (text) => withPrefix(Buffer.from(text));
 
@@ -25,6 +28,7 @@ describe("the benchmark's gRPC load", () => {
     serve(ECHO, ({ request }, respond) =>
       `${request}` === 'refuse' ? respond({ code: status.UNAUTHENTICATED }) : respond(null, request),
     );
+    serve(FAIL_WITH, ({ request }, respond) => respond({ code: Number(`${request}`) }));
     serve(WHOAMI, ({ metadata }, respond) => respond(null, Buffer.from(metadata.get('x-name')[0])));
     serve(
       FAIL_LATE,
@@ -61,6 +65,16 @@ describe("the benchmark's gRPC load", () => {
     const step = (connection, number) => connection.call(ECHO, body(number === 70 ? 'refuse' : 'accept'));
     await expect(saturate(port, step, { limit: 200 })).rejects.toThrow('/test/Echo was refused');
     await expect(pace(port, step, { seconds: 0.1, rate: 1000 })).rejects.toThrow('/test/Echo was refused');
+  });
+
+  it('tells UNAVAILABLE from every other status', async () => {
+    async function step(connection, number) {
+      const code = 1 + (number % 16);
+      const refusal = await connection.call(FAIL_WITH, body(String(code))).catch((error) => error);
+      expect(refusal.message).toBe(`/test/FailWith was refused with the status ${code}`);
+      expect(refusal.isUnavailable).toBe(code === status.UNAVAILABLE);
+    }
+    await saturate(port, step, { limit: 200 });
   });
 
   it('fails a call whose message is followed by a status other than OK', async () => {
@@ -114,6 +128,17 @@ describe("the benchmark's report", () => {
   it('gives no credit to a server that is idle because its callers have lost their leases', () => {
     const costAt = (hitRate) => measureRows(new Map([['pollers', { systemCpu: 0.1, hitRate }]]))[0][1];
     expect([costAt(1), costAt(0.5)]).toEqual(['10%', 'leases expired']);
+  });
+
+  it('gives the 40th and the 61st of 100 values as the interval of their median', () => {
+    expect(medianInterval(Array.from({ length: 100 }, (_, number) => 100 - number))).toEqual([40, 61]);
+  });
+
+  it('dates a recovery by the first second that has 90% of the rate, and counts no refusal as an answer', () => {
+    const each = (from, until) => Array.from({ length: until - from }, (_, offset) => from + offset);
+    const timeline = { answered: [...each(-1000, 0), ...each(2000, 5000)], unavailable: each(0, 900) };
+    expect(findRecovery(timeline, 1000, 5000)).toEqual({ recoveredAfter: 1900, unavailableShare: 0.5 });
+    expect(findRecovery(timeline, 1200, 5000)).toBeUndefined();
   });
 
   it('has the same figures in docs/performance.md as in bench/results.md', () => {

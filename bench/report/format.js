@@ -2,6 +2,8 @@ export const whole = (number) => Math.round(number).toLocaleString('en-US');
 export const percent = (share) => `${Math.round(share * 100)}%`;
 export const finePercent = (share) => `${(share * 100).toFixed(1)}%`;
 export const milliseconds = (time) => `${time < 100 ? time.toFixed(time < 1 ? 2 : 1) : whole(time)} ms`;
+export const seconds = (time) => `${(time / 1000).toFixed(1)} s`;
+export const bytes = (count) => `${whole(count)} bytes`;
 export const megabytes = (bytes) => `${whole(bytes / 1e6)} MB`;
 
 /** At most three digits, rounded down. */

@@ -1,5 +1,5 @@
 // The figures that come from more than one scenario, or that are not rates.
-import { megabytes, milliseconds, percent, times, whole } from './format.js';
+import { bytes, megabytes, milliseconds, percent, times } from './format.js';
 
 /** Both generators load the same handler, and the faster counts: a slow load generator must not flatter Hufu. */
 const EMPTY = ['empty', 'h2load'];
@@ -29,7 +29,6 @@ const RATIOS = [
 
 const change = (before, after) => `${after < before ? '-' : '+'}${Math.abs((100 * after) / before - 100).toFixed(1)}%`;
 const changeOfRate = (before, after) => change(before.rate, after.rate);
-const bytes = (count) => `${whole(count)} bytes`;
 /** A server that lets the leases expire is doing less than it was asked. */
 const pollingCost = ({ systemCpu, hitRate }) => (hitRate < 0.99 ? 'leases expired' : percent(systemCpu));
 

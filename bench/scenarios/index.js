@@ -7,6 +7,9 @@ import { flood, loggingIn, refreshing } from './changes.js';
 import { batch, refreshed, rest, seen, unseen } from './checks.js';
 import { firstLogins } from './first-logins.js';
 import { ready, soak } from './footprint.js';
+import { durable } from './history/durable.js';
+import { growth } from './history/growth.js';
+import { wipe } from './history/wipe.js';
 import { logouts } from './logouts.js';
 import { argon2, betterAuth, empty, emptyByH2load, oidcProvider } from './references.js';
 import { refusals } from './refusals.js';
@@ -49,6 +52,9 @@ export const STAGES = [
   [firstLogins],
   [refusals],
   [small.verify, large.verify, small.logout, large.logout, memory],
+  [durable],
+  [wipe],
+  [growth],
   ...CACHE_STAGES,
   [ready, soak],
 ];

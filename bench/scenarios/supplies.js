@@ -56,12 +56,15 @@ export function endableSessions({ users, rewrite }) {
 }
 
 /** Signs in the next user who had no session at the start, and gives that user's index. */
-export async function guestLogin(lab) {
-  const { users } = await lab.get(hufu);
+export function guestLoginOn({ users }, signIn = login) {
   let logins = 0;
   return async (connection) => {
     const index = users + (logins++ % GUESTS);
-    await login(connection, index);
+    await signIn(connection, index);
     return index;
   };
+}
+
+export async function guestLogin(lab) {
+  return guestLoginOn(await lab.get(hufu));
 }
