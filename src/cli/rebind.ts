@@ -44,10 +44,8 @@ export async function rebindCommand(environment: Environment, options: { discard
     const topology = connectRedis(settings, () => {});
     resources.defer(() => topology.close());
     await requireSchema(database.bulk);
-    const primaries = await allPrimaries(topology);
-    // First, so that no server restores from its rows a session that is not in Redis.
+    const outcome = await rebind(await allPrimaries(topology), database.bulk, discard);
     if (discard) await beginSpell(database.bulk);
-    const outcome = await rebind(primaries, database.bulk, discard);
     if (outcome === 'discarded') await endAllRows(database.bulk);
     console.log(OUTCOMES[outcome]);
     if (discard) console.log('No session that Redis does not have now will be restored from Postgres.');

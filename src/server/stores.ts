@@ -32,7 +32,7 @@ import { trustedAccess } from './redis/trusted.js';
 import { ignoredUrlParts } from './redis/url-warnings.js';
 import type { LegacyKeys } from './sessions/legacy-keys.js';
 import { createRedisStore } from './sessions/redis-store.js';
-import { Restorer } from './sessions/restorer.js';
+import { type RestoreOutcome, Restorer } from './sessions/restorer.js';
 import type { Journal } from './sessions/sessions.js';
 import { createSqlStore } from './sessions/sql-store.js';
 import type { SessionStore } from './sessions/store.js';
@@ -104,17 +104,15 @@ export function openRedisStores(options: RedisStoresOptions): LiveStores {
   resources.defer(() => topology.close());
   const redis = trustedAccess(topology);
   const store = createRedisStore(redis, legacy);
-  const keeper = settings.HUFU_DURABLE_SESSIONS
-    ? new Keeper({
-        queues: createQueues(topology, () => follower.owner),
-        isReachable: database.isReachable,
-        insert: (entries) => insertEntries(db, entries, clock()),
-        timing,
-      })
-    : undefined;
-  const archive = keeper && createArchive(database, users, keeper, clock);
-  const restorer =
-    archive && new Restorer({ store, archive, clock, count: (outcome) => metrics.countRestore(outcome) });
+  const keeper = new Keeper({
+    queues: createQueues(topology, () => follower.owner),
+    isReachable: database.isReachable,
+    insert: (entries) => insertEntries(db, entries, clock()),
+    timing,
+  });
+  const archive = createArchive(database, users, keeper, clock);
+  const count = (outcome: RestoreOutcome) => metrics.countRestore(outcome);
+  const restorer = settings.HUFU_DURABLE_SESSIONS ? new Restorer({ store, archive, clock, count }) : undefined;
   const journal = createRedisJournal({ db, clock, isPolled: () => listeners.has('polling') }, topology, logger, keeper);
   const lostChanges = new LostChanges(db, store, journal, clock);
   const succession = new Succession(database, topology);
@@ -126,7 +124,7 @@ export function openRedisStores(options: RedisStoresOptions): LiveStores {
   metrics.watch('redis_replaced', () => succession.metReplaced);
   metrics.watch('redis_foreign', () => follower.isRefused);
   metrics.watch('postgres_lost_commits', () => follower.foundLoss);
-  metrics.watch('journal_kept', () => keeper?.length ?? 0);
+  metrics.watch('journal_kept', () => keeper.length);
   metrics.watch('journal_queued', async () => {
     const lengths = await Promise.all(trusted().map((primary) => queueLength(primary).catch(() => 0)));
     return lengths.reduce((sum, length) => sum + length, 0);
@@ -174,7 +172,7 @@ export function openRedisStores(options: RedisStoresOptions): LiveStores {
       started = true;
       resources.defer(repeat('following the journal', FOLLOW_INTERVAL, logger, round).stop);
       resources.defer(repeat('watching for a failover', FOLLOW_INTERVAL, logger, renewLeases).stop);
-      if (keeper) startKeeper(keeper, logger, resources);
+      startKeeper(keeper, restorer !== undefined, logger, resources);
     },
     // With one shard of a Cluster down, most users can still be served, and a failover will end it. Nothing ends a
     // refusal, and another server may not share it.
@@ -182,9 +180,12 @@ export function openRedisStores(options: RedisStoresOptions): LiveStores {
   };
 }
 
-function startKeeper(keeper: Keeper, logger: Logger, resources: Resources): void {
+/** A server that restores nothing keeps its revocations too, since another server may have the setting. */
+function startKeeper(keeper: Keeper, restores: boolean, logger: Logger, resources: Resources): void {
   const tasks = [
-    repeat('watching for a loss of Redis', FOLLOW_INTERVAL, logger, () => keeper.watch()),
+    repeat('watching for a loss of Redis', FOLLOW_INTERVAL, logger, async () => {
+      if (restores || keeper.length > 0) await keeper.watch();
+    }),
     repeat('handing in kept revocations', FOLLOW_INTERVAL, logger, () => keeper.deliver()),
   ];
   resources.defer(async () => {

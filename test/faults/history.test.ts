@@ -1,7 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { DURABLE, ENDINGS, endOf, expectHistory, swept, verdict } from '../history/support.js';
 import { dump, restore } from '../support/backups.js';
-import { outcome } from '../support/hufu.js';
+import { outcome, startHufu, untilTheEnd } from '../support/hufu.js';
+import { query } from '../support/postgres.js';
 import { runHufu } from '../support/processes.js';
 import { lacks } from '../support/programs.js';
 import { accessOf, createSubject, expectRevoked, FOR_REVOCATIONS } from '../support/revocations.js';
@@ -10,6 +11,7 @@ import { eventually } from '../support/waiting.js';
 import { freeze, ownPostgres, ownRedis } from './support/faults.js';
 import { metric, startFleet, targetOf, useShared } from './support/fleet.js';
 import { startRelay } from './support/relay.js';
+import { migratedDatabase, testResources } from './support/serve.js';
 
 const WITHOUT_POSTGRES = ENDINGS.filter(({ history }) => history.withoutPostgres);
 
@@ -52,6 +54,54 @@ describe.skipIf(lacks('postgres', 'redis'))('the history', () => {
       await expectHistory(fleet.second, subject, row);
       expect((await endOf(fleet.second.client, subject.user.id, subject.session.id)).at < back).toBe(true);
     }
+  });
+});
+
+describe.skipIf(lacks('postgres', 'redis'))('servers with and without the setting', () => {
+  async function start() {
+    const resources = testResources();
+    const [postgres, redis] = await Promise.all([ownPostgres(resources), ownRedis(resources)]);
+    const env = { DATABASE_URL: await migratedDatabase(postgres.url), REDIS_URL: redis.url };
+    const on = await untilTheEnd(startHufu({ env: { ...env, ...DURABLE }, demoUsers: false }));
+    const off = await untilTheEnd(on.replica({ env: { HUFU_DURABLE_SESSIONS: 'false' } }));
+    await swept(on.server);
+    const user = await on.createUser({ password: '' });
+    const [durable, plain] = [on, off].map(({ root }) => ({ client: root, ...shortcuts(root) }));
+    return { postgres, redis, env, user, clock: on.clock, durable, plain };
+  }
+
+  it('both keep a logout that they have queued', async () => {
+    const { postgres, redis, user, durable, plain } = await start();
+    const session = await durable.signIn(user);
+    await postgres.kill();
+    await plain.client.logout({ token: session.accessToken });
+    await redis.command('FLUSHALL');
+    await postgres.start();
+    expect(await verdict(() => durable.verify(session))).toBe('SESSION_ENDED');
+  });
+
+  it('wait after an outage for the refresh that keeps a row from having expired', async () => {
+    const { postgres, redis, user, clock, durable, plain } = await start();
+    const old = await durable.signIn(user, 'SLIDING');
+    clock.advance('170m');
+    await postgres.kill();
+    const session = await plain.refresh(old);
+    clock.advance('15m');
+    await redis.command('FLUSHALL');
+    const asked = verdict(() => durable.verify(session));
+    await postgres.start();
+    expect(await asked).toBe('OK');
+  });
+
+  it('differ on a read-only Postgres, where only a login that is to be durable fails', async () => {
+    const { env, user, durable, plain } = await start();
+    await query(env.DATABASE_URL, 'alter system set default_transaction_read_only = on');
+    await query(env.DATABASE_URL, 'select pg_reload_conf()');
+    await eventually(async () => (await outcome(durable.signIn(user))) === 'UNAVAILABLE', 'a row to be refused');
+    const session = await eventually(() => plain.signIn(user, 'SLIDING'), 'a login');
+    expect(await outcome(durable.signIn(user, 'SLIDING'))).toBe('UNAVAILABLE');
+    expect(await outcome(plain.verify(session))).toBe('OK');
+    expect(await verdict(() => durable.client.admin.listSessionHistory({ userId: user.id }))).toBe('OK');
   });
 });
 

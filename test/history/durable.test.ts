@@ -1,5 +1,7 @@
 import { describe, expect, it, vi } from 'vitest';
 import { LogoutScope } from '../../src/client/index.js';
+import { beginSpell, readProgress } from '../../src/server/history/progress.js';
+import { EVERYONE } from '../../src/server/sessions/rules/end.js';
 import { outcome, startHufu, untilTheEnd, useHufu } from '../support/hufu.js';
 import { scrape } from '../support/metrics.js';
 import { runHufu } from '../support/processes.js';
@@ -135,6 +137,35 @@ describe.skipIf(lacks('postgres', 'redis'))('a durable session', () => {
     for (const session of sessions) expect(await verify(session)).toBe('SESSION_FORCED_OUT');
     await lose(users[2]);
     expect((await hufu.root.logout({ token: own.accessToken, scope: LogoutScope.ALL })).endedCount).toBe(1);
+  });
+
+  it('is spared or ended by the roles that its user had at the time of the revocation', async () => {
+    const { admin } = hufu.root;
+    await admin.createRole({ key: 'boss', permissions: [{ name: 'roles:write' }] });
+    const [boss, clerk] = [await newUser({ roles: ['boss'] }), await newUser()];
+    const [spared, ended] = [await as().signIn(boss, 'PAIR', 'Till'), await as().signIn(clerk, 'PAIR', 'Till')];
+    await lose(boss, clerk);
+    hufu.clock.advance('1s');
+    const { sessions, history } = hufu.server.core;
+    const following = vi.spyOn(history.follower, 'followJournal').mockResolvedValue();
+    const selection = { platform: 'Till', before: hufu.clock(), unlessRole: ['boss'] };
+    await sessions.end(EVERYONE, { cause: 'force_logout', actor: '' }, [], selection);
+    await admin.updateUser({ userId: boss.id, revokeRoles: ['boss'] });
+    await admin.updateUser({ userId: clerk.id, grantRoles: ['boss'] });
+    await lose(boss, clerk);
+    expect([await verify(spared), await verify(ended)]).toEqual(['OK', 'SESSION_FORCED_OUT']);
+    following.mockRestore();
+    expect(await endOf(hufu.root, boss.id, spared.id)).toBeUndefined();
+  });
+
+  it('is swept although another record cannot be read', async () => {
+    const { db } = hufu.server.core.database;
+    const session = await as().signIn(await newUser());
+    await hufu.redis.command('HSET', 'user:x:sessions', 'version', '1', 'user', 'another program');
+    await beginSpell(db);
+    await expect.poll(async () => (await readProgress(db)).sweep, { timeout: 20_000 }).toBeNull();
+    await hufu.redis.command('FLUSHALL');
+    expect(await verify(session)).toBe('OK');
   });
 
   it('asks Postgres only once about a dead token, and never about a forged one', async () => {

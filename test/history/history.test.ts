@@ -91,6 +91,15 @@ describeStores('the history', (store) => {
     expect(await end(idle)).toMatchObject({ cause: 'LOST' });
   });
 
+  it('takes a login from release 0.2.0 whose audit entry was written twice', async () => {
+    const user = await newUser();
+    await sql`
+      insert into audit_log (at, kind, reason, user_id, actor, session_id, ip, platform, user_agent, request_id, detail)
+      select ${new Date(hufu.clock())}, 'login', '', ${user.id}, '', 'AAAAAAAAAAAAAAAA', '', 'Web', '', '', ''
+      from generate_series(1, 2)`.execute(db());
+    expect((await list({ userId: user.id })).entries).toMatchObject([{ session: { id: 'AAAAAAAAAAAAAAAA' } }]);
+  });
+
   it('is paged with the newest login first', async () => {
     const user = await newUser();
     const ids = [];

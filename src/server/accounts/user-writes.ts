@@ -46,7 +46,8 @@ export async function commitChange(transaction: Sql, journal: Journal, made: Use
   await changeAttributes(transaction, before, after);
   await conclude(transaction, author, at, [{ kind, userId, detail }]);
 
-  const change: Change = { kind: 'profile', userId, user: profileOf(after), ending: endingOf(made) };
+  const formerRoles = before.roles.join() === after.roles.join() ? undefined : before.roles;
+  const change: Change = { kind: 'profile', userId, user: profileOf(after), ending: endingOf(made), formerRoles };
   await journal.appendWithin(transaction, change);
   // It may have waited for the journal's lock.
   author.requester?.requireWaiting();

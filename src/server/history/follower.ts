@@ -7,8 +7,9 @@ import { entriesAfter } from '../journal/entries.js';
 import { liveSessions, type SessionRecord } from '../sessions/record.js';
 import { EVERYONE } from '../sessions/rules/end.js';
 import { match } from '../sessions/rules/find.js';
-import { endOf, inferredEnd } from '../sessions/rules/history.js';
+import { endOf, inferredEnd, sparesRoles } from '../sessions/rules/history.js';
 import type { Sessions } from '../sessions/sessions.js';
+import { readIfReadable } from '../sessions/store.js';
 import { createRevocationReader } from './archive.js';
 import { type Entry, endsIn, signOutsOf, stubsIn, takeUnread } from './earlier-release.js';
 import { advance, type Progress, readProgress } from './progress.js';
@@ -48,12 +49,17 @@ export class HistoryFollower {
 
   /** Gives rows the ends that the journal has for them. */
   async followJournal(from: Progress, signal?: AbortSignal): Promise<void> {
-    const { db } = this.options;
+    const { db, users } = this.options;
     for (let progress = from; progress.behind > 0 && !signal?.aborted; progress = await readProgress(db)) {
       const entries = await entriesAfter(db, progress.applied, PAGE);
       const userIds = new Set(entries.map(({ change }) => change.userId));
       const settling = userIds.delete(EVERYONE) ? '' : undefined;
-      await this.#settle([...userIds]);
+      // Only the roles at an entry's time need more of the journal than this page.
+      await this.#settle([...userIds], async (userId, sessions) => {
+        const own = entries.filter(({ change }) => change.userId === userId);
+        if (own.some(({ change }) => sparesRoles(change))) return this.#revocations(userId, sessions);
+        return { user: await users.byId(userId), entries: own };
+      });
       await eraseDeleted(db, [...userIds]);
       const applied = entries.at(-1)?.number ?? progress.applied + progress.behind;
       if (!(await advance(db, progress, 'applied', { applied, settling })) || entries.length < PAGE) return;
@@ -86,7 +92,7 @@ export class HistoryFollower {
   /** Before a user's history is read, so that it shows what has just happened on any server. */
   async catchUp(userId: string): Promise<void> {
     const { db, sessions, clock } = this.options;
-    await this.#readEarlierRelease();
+    await this.#readEarlierRelease().catch(tolerate('UNAVAILABLE'));
     // A session is stored before its row, so the rows come first.
     const rows = await selectUnexplained(db, [userId]).where('ended_at', 'is', null).execute();
     const at = clock();
@@ -109,11 +115,11 @@ export class HistoryFollower {
     await saveEnds(db, ends);
   }
 
-  async #settle(userIds: string[]): Promise<void> {
+  async #settle(userIds: string[], revocations = this.#revocations): Promise<void> {
     const { db } = this.options;
     const byUser = grouped(await selectUnexplained(db, userIds).execute());
     const ends = [...byUser].map(async ([userId, rows]) => {
-      const known = await this.#revocations(userId, rows.map(listedOf));
+      const known = await revocations(userId, rows.map(listedOf));
       return rows.flatMap((row) => {
         const end = endOf(listedOf(row), known);
         return end && end.at < row.expires_at.getTime() ? { ...end, userId, id: row.id } : [];
@@ -123,9 +129,7 @@ export class HistoryFollower {
   }
 
   #save(records: SessionRecord[], at: number, spell: number): Promise<void> {
-    // SCAN can give a key twice.
-    const distinct = [...new Map(records.map((record) => [record.user.id, record])).values()];
-    const sightings = distinct.flatMap((record) =>
+    const sightings = records.flatMap((record) =>
       liveSessions(record, at).map((session) => ({ user: record.user, session, at })),
     );
     return saveSessions(this.options.db, sightings, spell);
@@ -137,7 +141,7 @@ export class HistoryFollower {
       const userIds = [...new Set(entries.map((entry) => entry.user_id))];
       await saveStubs(db, stubsIn(entries, sessions.terms.maxAge));
       const [{ spell }, at] = [await readProgress(db), clock()];
-      const stored = await Promise.all(userIds.map((userId) => sessions.store.read(userId)));
+      const stored = await Promise.all(userIds.map((userId) => readIfReadable(sessions.store, userId)));
       await this.#save(
         stored.flatMap((one) => one?.record ?? []),
         at,

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { hasReason } from '../../protocol/errors.js';
+import { hasReason, unavailable } from '../../protocol/errors.js';
 import { createBatcher } from '../../runtime/batcher.js';
 import { type Clock, MINUTE } from '../../runtime/clock.js';
 import type { Database } from '../database/database.js';
@@ -20,6 +20,7 @@ export class HistoryQueue implements History {
   readonly #misses = new Map<string, { token: Token; at: number }>();
   /** A client may go on sending a dead token. */
   readonly #missed = new LRUCache<string, true>({ max: 20_000, ttl: 10 * MINUTE });
+  #wasRefused = false;
   #flushing: Promise<void> = Promise.resolve();
 
   constructor(
@@ -36,8 +37,18 @@ export class HistoryQueue implements History {
     return sightings;
   });
 
+  /** Once a row has been refused, as by a standby, a login asks first. Otherwise it would end sessions for nothing. */
+  async requireWritable(): Promise<void> {
+    if (this.#wasRefused && !(await this.database.isWritable()))
+      throw unavailable('Postgres', new Error('it takes no writes'));
+    this.#wasRefused = false;
+  }
+
   async open(user: Profile, session: Session): Promise<void> {
-    await this.#insert({ user, session, at: this.clock() });
+    await this.#insert({ user, session, at: this.clock() }).catch((error) => {
+      this.#wasRefused = true;
+      throw error;
+    });
   }
 
   note({ id, signedOutAt }: Profile, session: Session): void {

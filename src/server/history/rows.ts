@@ -37,7 +37,7 @@ const fromJson = (rows: unknown[]) => sql`jsonb_array_elements(${JSON.stringify(
 export const NO_SPELL = 0;
 
 /**
- * Each session must come only once. One that was taken for lost is live again. `spell` is one that had begun before the
+ * A session that was taken for lost is live again. `spell` is one that had begun before the
  * sessions were seen; only a new login may leave it out.
  */
 export function saveSessions(db: Sql, sightings: readonly Sighting[], spell?: number): Promise<void> {
@@ -75,6 +75,8 @@ const UPDATES = [
 
 async function upsert(db: Sql, rows: unknown[][], spell: number | undefined): Promise<void> {
   if (rows.length === 0) return;
+  // SCAN can give a key twice, and release 0.2.0 can write an audit entry twice.
+  const distinct = [...new Map(rows.map((row) => [`${row[0]} ${row[1]}`, row])).values()];
   await sql`
     insert into session_history as old (
       user_id, id, policy, platform, ip, user_agent, uuid_digest, created_at, refreshed_at, expires_at, saved_at,
@@ -82,7 +84,7 @@ async function upsert(db: Sql, rows: unknown[][], spell: number | undefined): Pr
     )
     select e->>0, e->>1, e->>2, e->>3, e->>4, e->>5, e->>6, ${time(7)}, ${time(8)}, ${time(9)}, ${time(10)},
       (e->>11)::bigint, e->>12, (e->>13)::bigint, coalesce(${spell ?? null}::integer, (select spell from history_progress))
-    from ${fromJson(rows)}
+    from ${fromJson(distinct)}
     where (select state from users where id = e->>0) <> 'deleted'
     order by (e->>0) collate "C", (e->>1) collate "C"
     on conflict (user_id, id) do update set ${sql.raw(UPDATES)}

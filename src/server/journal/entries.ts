@@ -1,4 +1,5 @@
 import { sql } from 'kysely';
+import { HOUR } from '../../runtime/clock.js';
 import type { Sql } from '../database/schema.js';
 import { type Change, EVERYONE } from '../sessions/rules/end.js';
 import { digest } from '../sessions/rules/find.js';
@@ -6,6 +7,8 @@ import type { Listed, Revocations } from '../sessions/rules/history.js';
 
 /** Release 0.1.0 stops at another format or kind, and ignores fields that it does not know. */
 const FORMAT = 1;
+/** How much older than a session an entry about it can look, if a clock was set back. */
+const CLOCK_MARGIN = HOUR;
 
 export function encodeEntry(change: Change): string {
   return JSON.stringify({ format: FORMAT, ...change });
@@ -62,35 +65,43 @@ export async function entriesAfter(
   db: Sql,
   after: number,
   limit: number,
-): Promise<{ number: number; change: Change }[]> {
+): Promise<{ number: number; at: number; change: Change }[]> {
   const rows = await db
     .selectFrom('journal')
-    .select(['number', 'entry'])
+    .select(['number', 'at', 'entry'])
     .where('number', '>', after)
     .orderBy('number')
     .limit(limit)
     .execute();
-  return rows.map((row) => ({ number: Number(row.number), change: decodeEntry(row.entry) }));
+  return rows.map((row) => ({ number: Number(row.number), at: row.at.getTime(), change: decodeEntry(row.entry) }));
 }
 
 /**
  * For each user, the entries that can cover these of their sessions. A user may have very many, so Postgres leaves out
- * those that name none of the sessions, have no cutoff and sign nobody out.
+ * the older ones, and those that name none of the sessions, have no cutoff, sign nobody out and change no role.
  */
 export async function entriesAbout(
   db: Sql,
   wanted: readonly { userId: string; sessions: Listed[] }[],
 ): Promise<Revocations['entries'][]> {
   const given = wanted.map(({ userId, sessions }, place) => {
-    const words = ['"before":', '"signOut":', ...sessions.flatMap(({ id, uuidDigest }) => [id, uuidDigest || id])];
-    return { place, owners: [userId, EVERYONE], patterns: [...new Set(words)].map((word) => `%${word}%`) };
+    const words = [
+      '"before":',
+      '"signOut":',
+      '"formerRoles":',
+      ...sessions.flatMap(({ id, uuidDigest }) => [id, uuidDigest || id]),
+    ];
+    const since = new Date(Math.min(...sessions.map(({ createdAt }) => createdAt)) - CLOCK_MARGIN);
+    return { place, since, owners: [userId, EVERYONE], patterns: [...new Set(words)].map((word) => `%${word}%`) };
   });
   const { rows } = await sql<{ place: number; at: Date; entry: string }>`
     select place, at, entry
-    from json_to_recordset(${JSON.stringify(given)}::text::json) as given (place integer, owners text[], patterns text[]),
+    from json_to_recordset(${JSON.stringify(given)}::text::json)
+      as given (place integer, since timestamptz, owners text[], patterns text[]),
     lateral (
       select at, entry, number from journal
-      where substring(entry from '"userId":"([^"]*)"') collate "C" = any(owners) and entry like any(patterns) offset 0
+      where substring(entry from '"userId":"([^"]*)"') collate "C" = any(owners) and at >= since
+        and entry like any(patterns) offset 0
     ) as found
     order by number`.execute(db);
   const entries = wanted.map((): Revocations['entries'] => []);

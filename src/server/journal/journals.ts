@@ -38,7 +38,7 @@ export function createRedisJournal(
   { db, clock, isPolled }: JournalOptions,
   topology: Topology,
   logger: Logger,
-  keeper: Keeper | undefined,
+  keeper: Keeper,
 ): Journal {
   const insert = createInserter(db, clock);
 
@@ -53,7 +53,7 @@ export function createRedisJournal(
       // Better to end the session without a journal than to leave the user signed in.
       if (!(await enqueue(primary, entry)))
         logger.error('the journal queue is full: a failover could undo this revocation');
-      if (change.ending) keeper?.keep(change.userId, entry);
+      if (change.ending) keeper.keep(change.userId, entry);
     }
   }
 
@@ -80,9 +80,8 @@ export function createSqlJournal({ db, clock, isPolled }: JournalOptions): Journ
   async function appendWithin(transaction: Sql, change: Change): Promise<void> {
     await update(createSqlStore(transaction), clock, change.userId, changing(change));
     // A profile would keep a deleted user's details for months.
-    const entry = encodeEntry(
-      change.kind === 'profile' ? { ...noticeOf(change.userId), ending: change.ending } : change,
-    );
+    const { userId, ending, formerRoles } = change;
+    const entry = encodeEntry(change.kind === 'profile' ? { ...noticeOf(userId), ending, formerRoles } : change);
     await insertEntries(transaction, [entry], clock());
   }
 

@@ -1,8 +1,7 @@
-import { hasReason } from '../../protocol/errors.js';
-import { rootMessage } from '../../runtime/logger.js';
 import type { Primary } from '../redis/primary.js';
 import type { SessionRecord } from '../sessions/record.js';
 import { createRedisStore, RECORD_PATTERN, userIdOf } from '../sessions/redis-store.js';
+import { readIfReadable } from '../sessions/store.js';
 
 // Walks over one primary, trusted or not.
 
@@ -23,14 +22,8 @@ export async function* userIdsOn(primary: Primary): AsyncGenerator<string[]> {
 /** Leaves out the records that cannot be read. */
 export async function* recordsOn(primary: Primary): AsyncGenerator<SessionRecord[], undefined> {
   const store = createRedisStore(primary);
-  const read = (id: string) =>
-    store.read(id).catch((error) => (isUnreadable(error) ? undefined : Promise.reject(error)));
+  const read = (id: string) => readIfReadable(store, id);
   for await (const ids of userIdsOn(primary)) {
     yield (await Promise.all(ids.map(read))).flatMap((stored) => stored?.record ?? []);
   }
-}
-
-/** Whether a failure is the fault of one record, which verifies no token and must not hold up all the others. */
-export function isUnreadable(error: unknown): boolean {
-  return !hasReason(error, 'UNAVAILABLE') || rootMessage(error).startsWith('WRONGTYPE');
 }

@@ -4,8 +4,8 @@ import type { Primary, Topology } from '../redis/primary.js';
 import type { LegacyKeys } from '../sessions/legacy-keys.js';
 import { createRedisStore, recordKey } from '../sessions/redis-store.js';
 import { applyChange, type Change, EVERYONE } from '../sessions/rules/end.js';
-import { update } from '../sessions/store.js';
-import { isUnreadable, userIdsOn } from './records.js';
+import { isUnreadable, update } from '../sessions/store.js';
+import { userIdsOn } from './records.js';
 
 export interface ReplayOptions {
   topology: Topology;

@@ -3,7 +3,7 @@ import type { RedisAccess } from '../redis/primary.js';
 import type { LegacyKeys } from './legacy-keys.js';
 import { recordExpiry } from './record.js';
 import { decodeFields, decodePart, encodeRecord } from './record-format.js';
-import type { SessionStore } from './store.js';
+import { readIfReadable, type SessionStore } from './store.js';
 
 export const RECORD_PATTERN = 'user:*:sessions';
 
@@ -96,7 +96,7 @@ export function createRedisStore(redis: RedisAccess, legacy?: LegacyKeys): Sessi
       const [next, keys] = await redis.run(shardKey, (client) =>
         client.scan(position, 'MATCH', RECORD_PATTERN, 'COUNT', 200, 'TYPE', 'hash'),
       );
-      const found = await Promise.all(keys.map((key) => readKey(userIdOf(key))));
+      const found = await Promise.all(keys.map((key) => readIfReadable({ read: readKey }, userIdOf(key))));
       const nextShard = Number(shard) + (next === '0' ? 1 : 0);
       return {
         records: found.flatMap((stored) => stored?.record ?? []),

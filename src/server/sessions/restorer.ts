@@ -6,7 +6,7 @@ import type { Trace } from './record.js';
 import { knows, type Pointer } from './rules/find.js';
 import type { Revocations } from './rules/history.js';
 import { missingFrom, refusing, restorable, restore, type Saved } from './rules/restore.js';
-import { newVersion, type Page, type SessionStore, type Stored, UPDATE_TIMEOUT } from './store.js';
+import { newVersion, type Page, readIfReadable, type SessionStore, type Stored, UPDATE_TIMEOUT } from './store.js';
 
 /** The sessions that Postgres keeps. Every read sees all that was committed before it was called. */
 export interface Archive {
@@ -80,7 +80,7 @@ export class Restorer {
     const { store, archive, clock } = this.options;
     const userIds = await archive.usersAfter(cursor);
     const pages = userIds.map(async (userId) => {
-      const [stored, saved] = await Promise.all([store.read(userId), archive.saved(userId)]);
+      const [stored, saved] = await Promise.all([readIfReadable(store, userId), archive.saved(userId)]);
       const kept = which === 'all' && saved.length > 0 ? stored?.record : undefined;
       const missing = missingFrom(stored?.record, saved, clock());
       if (missing.length === 0) return kept ?? [];
@@ -99,7 +99,13 @@ export class Restorer {
 
   #takeTurn(userId: string, token: Pointer, key: string, deadline: number): Promise<void> {
     const { archive, clock, count } = this.options;
-    const turn = this.#restore(userId, deadline, TIMEOUT)
+    const search = async () => {
+      this.#requirePostgres();
+      // The answer is final, and after an outage the token's row may still be waiting for its latest refresh.
+      await archive.delivered(userId, deadline - performance.now());
+      return this.#restore(userId, deadline, TIMEOUT);
+    };
+    const turn = search()
       .then(async (stored) => {
         if (knows(stored?.record, token, clock())) return;
         this.#ended.set(key, { trace: await archive.traceOf(userId, token) });
@@ -114,13 +120,18 @@ export class Restorer {
     return turn;
   }
 
+  #requirePostgres(): void {
+    if (this.options.archive.isReachable()) return;
+    throw unavailable('Postgres', new Error('it may have sessions that Redis has lost'));
+  }
+
   /** In each round the record is read first and Postgres after it, which is what `restore` relies on. */
   async #restore(userId: string, deadline: number, patience: number): Promise<Stored | undefined> {
     const { store, archive, clock, count } = this.options;
     const ask = <T>(read: Promise<T>) => withDeadline(read, patience, 'Postgres');
     let stored = await store.read(userId);
     while (performance.now() < deadline) {
-      if (!archive.isReachable()) throw unavailable('Postgres', new Error('it may have sessions that Redis has lost'));
+      this.#requirePostgres();
       const missing = missingFrom(stored?.record, await ask(archive.saved(userId)), clock());
       if (missing.length === 0) return stored;
       await archive.delivered(userId, deadline - performance.now());

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { tolerate } from '../../protocol/errors.js';
+import { hasReason, tolerate } from '../../protocol/errors.js';
 import type { Clock } from '../../runtime/clock.js';
 import type { Sql } from '../database/schema.js';
 import type { Uuids } from '../tokens/uuids.js';
@@ -37,6 +37,7 @@ export interface Journal {
 
 /** Keeps a row in Postgres for each session. How one ends reaches it through the journal. */
 export interface History {
+  requireWritable(): Promise<void>;
   /** Resolves once the row is committed. */
   open(user: Profile, session: Session): Promise<void>;
   /** The row follows in a batch. */
@@ -100,19 +101,25 @@ export class Sessions {
   async open(user: Profile, request: Omit<Opening, 'sessionId' | 'uuid'>, requester?: Requester) {
     const sessionId = randomBytes(12).toString('base64url');
     const uuid = this.terms.policies[request.policy].refreshWith === 'uuid' ? this.uuids.issue(user.id) : '';
-    const session = newSession({ ...request, sessionId, uuid }, this.terms, this.#clock());
-    if (uuid && this.#legacyKeys) {
-      session.legacy = { copiedAt: 0, withdrawn: false, uuid, fingerprint: request.device.fingerprint };
-    }
-    const { replaced, repeated } = await this.#admit(user, session, requester, (record, now) => {
+    if (this.restorer) await this.#history.requireWritable();
+    const { session, replaced, repeated } = await this.#admit(user, sessionId, requester, (record, now) => {
       requester?.requireWaiting();
-      return login(record, user, session, this.terms, now);
+      // It is dated only now, after any wait for a restore, or a revocation from before would cover it.
+      const session = newSession({ ...request, sessionId, uuid }, this.terms, now);
+      if (uuid && this.#legacyKeys) {
+        session.legacy = { copiedAt: 0, withdrawn: false, uuid, fingerprint: request.device.fingerprint };
+      }
+      return { ...login(record, user, session, this.terms, now), session };
     });
-    await this.#history.open(user, session);
+    await this.#history.open(user, session).catch((error) => {
+      // A session that need not be durable can be opened while Postgres takes no writes.
+      if (this.restorer || !hasReason(error, 'UNAVAILABLE')) throw error;
+      this.#history.note(user, session);
+    });
     // If the store lost the session before it had a row, a login in between has overlooked it.
     const own = { kind: 'access', sessionId } as const;
     if (this.restorer && !knows(await this.store.readOne(user.id, sessionId), own, this.#clock())) {
-      const again = await this.#admit(user, session, requester, (record, now) =>
+      const again = await this.#admit(user, sessionId, requester, (record, now) =>
         loginAgain(record, sessionId, this.terms, now),
       );
       replaced.push(...again.replaced);
@@ -123,7 +130,7 @@ export class Sessions {
   /** Applies a rule of login to all the user's sessions, even those that the store has lost. */
   async #admit<T extends Outcome & { replaced: string[] }>(
     { id: userId }: Profile,
-    session: Session,
+    sessionId: string,
     requester: Requester | undefined,
     rule: Rule<T>,
   ): Promise<T> {
@@ -134,7 +141,7 @@ export class Sessions {
     const earlier = this.restorer ? (outcome.record?.traces.filter(({ cause }) => cause === 'replaced') ?? []) : [];
     const sessionIds = [...new Set([...outcome.replaced, ...earlier.map(({ id }) => id)])];
     const actor = requester?.origin?.actor ?? `user:${userId}`;
-    const ending: Ending = { cause: 'replaced', actor, at: this.#clock(), detail: session.id };
+    const ending: Ending = { cause: 'replaced', actor, at: this.#clock(), detail: sessionId };
     const change: Change = { kind: 'ended', userId, sessionIds, cause: 'replaced', ending };
     // Since the swap, the store may have lost everything, and have had them restored.
     await this.journal.append(change, this.restorer && (() => this.apply(change)));

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { HufuError } from '../../protocol/errors.js';
+import { HufuError, hasReason } from '../../protocol/errors.js';
 import type { Clock } from '../../runtime/clock.js';
+import { rootMessage } from '../../runtime/logger.js';
 import type { Session, SessionRecord } from './record.js';
 import { applyChange, type Change, prune } from './rules/end.js';
 
@@ -66,4 +67,13 @@ export async function update<T extends Outcome>(
 /** The rule that applies a change. It never creates a record. */
 export function changing(change: Change): Rule<Outcome> {
   return (record, now) => ({ record: record && applyChange(record, change, now) });
+}
+
+/** Whether a failure is the fault of one record, which verifies no token and must not hold up all the others. */
+export function isUnreadable(error: unknown): boolean {
+  return !hasReason(error, 'UNAVAILABLE') || rootMessage(error).startsWith('WRONGTYPE');
+}
+
+export function readIfReadable(store: Pick<SessionStore, 'read'>, userId: string): Promise<Stored | undefined> {
+  return store.read(userId).catch((error) => (isUnreadable(error) ? undefined : Promise.reject(error)));
 }

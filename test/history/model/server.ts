@@ -79,6 +79,7 @@ export function createServer(system) {
     async publish() {},
   };
   const history = {
+    async requireWritable() {},
     open: (user, session) => onPostgres(() => postgres.save(user, session)),
     note: (user, session) => server.sightings.set(session.id, () => postgres.save(user, session, NO_SPELL)),
     miss: (token) => server.sightings.set(token, () => postgres.markLost(token)),

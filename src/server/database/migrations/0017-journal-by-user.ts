@@ -6,7 +6,7 @@ const index = indexMigration([
   {
     name: 'journal_by_user',
     table: 'journal',
-    definition: `((substring(entry from '"userId":"([^"]*)"') collate "C"))`,
+    definition: `((substring(entry from '"userId":"([^"]*)"') collate "C"), at)`,
   },
 ]);
 

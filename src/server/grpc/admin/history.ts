@@ -25,8 +25,10 @@ export async function listSessionHistory(
     throw invalid('session_id', 'malformed', 'is not the id of a session');
   if ((await users.byId(userId)).state === 'deleted') throw new HufuError('USER_NOT_FOUND');
 
-  const catchingUp = history.queue.flush().then(() => history.follower.catchUp(userId));
-  await withDeadline(catchingUp, CATCH_UP_TIMEOUT, 'Postgres');
+  if (await database.isWritable()) {
+    const catchingUp = history.queue.flush().then(() => history.follower.catchUp(userId));
+    await withDeadline(catchingUp, CATCH_UP_TIMEOUT, 'Postgres');
+  }
   const before = at && id ? { createdAt: new Date(Number(at)), id } : undefined;
   const found = await searchHistory(database.db, { userId, sessionId, before, limit: size + 1 });
   const { rows, nextPageToken } = toPage(found, size, (row) => `${row.created_at.getTime()} ${row.id}`);

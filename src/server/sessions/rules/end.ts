@@ -37,7 +37,11 @@ export type SignOut = Pick<Profile, 'signedOutAt' | 'sparedSession'>;
 export type Change = (
   | { kind: 'ended'; userId: string; sessionIds: string[]; cause: EndCause; selection?: Selection }
   | { kind: 'profile'; userId: string; user: Profile }
-) & { ending?: Ending };
+) & {
+  ending?: Ending;
+  /** With a change of roles. A selection spares a user by the roles that they had at its time. */
+  formerRoles?: string[];
+};
 
 /** Changes nothing, but makes callers drop what they have kept of the user. Release 0.1.0 can read it. */
 export function noticeOf(userId: string): Change {

@@ -32,8 +32,9 @@ export const inferredEnd = (told: EndCause, at: number): End => ({ at, cause: LI
 
 /** The first revocation that covers a session, whether or not a session record has ever heard of it. */
 export function endOf(session: Listed, { user, entries }: Revocations): End | undefined {
-  const ends = entries.flatMap(({ at, change }): End[] => {
-    const told = verdictOf(change, session, user);
+  const ends = entries.flatMap(({ at, change }, place): End[] => {
+    const then = sparesRoles(change) ? { ...user, roles: rolesAt(entries, place) ?? user.roles } : user;
+    const told = verdictOf(change, session, then);
     if (!told) return [];
     const { ending } = change;
     if (!ending) return [inferredEnd(told, at)];
@@ -44,6 +45,16 @@ export function endOf(session: Listed, { user, entries }: Revocations): End | un
     ends.push(inferredEnd(toldOf(user), user.signedOutAt));
   }
   return ends.sort((a, b) => a.at - b.at)[0];
+}
+
+export const sparesRoles = (change: Change) => change.kind === 'ended' && change.selection?.unlessRole !== undefined;
+
+/** Undefined if they have not changed since. An entry that was queued can follow changes that were made after it. */
+function rolesAt(entries: Revocations['entries'], place: number): string[] | undefined {
+  const change = entries[place]?.change;
+  const madeAt = (change?.kind === 'ended' && change.selection?.before) || Number.POSITIVE_INFINITY;
+  return entries.find((other, own) => other.change.formerRoles && (own > place || other.at > madeAt))?.change
+    .formerRoles;
 }
 
 /** What the client is told if this change ends its session. */
