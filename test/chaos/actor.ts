@@ -26,6 +26,8 @@ const EVERYDAY = {
 };
 /** Revocations then wait for the leases, and there would be far fewer if as many other steps lay between them. */
 const WITH_CACHES = { verifyMany: 60 };
+/** One step of `verifyMany` makes about 25 checks, so even with `changes` most operations are token checks. */
+export const MIXES = { checks: {}, changes: { verifyMany: 25 } };
 /** Only restless actors take these, so that the others have sessions old enough to live through several faults. */
 const DRASTIC = {
   logout: 3,
@@ -51,6 +53,7 @@ export class Actor {
   constructor(
     private readonly name: string,
     private readonly restless: boolean,
+    private readonly mix: keyof typeof MIXES,
     private readonly fleet,
     private readonly cached,
     private readonly checker,
@@ -71,7 +74,8 @@ export class Actor {
 
     const before = user.sessions;
     const eager = before.length < MAX_SESSIONS / 2 && { login: 60 };
-    const weights = { ...EVERYDAY, ...(this.cached.areMade && WITH_CACHES), ...(this.restless && DRASTIC), ...eager };
+    const usual = { ...EVERYDAY, ...(this.cached.areMade && WITH_CACHES), ...MIXES[this.mix] };
+    const weights = { ...usual, ...(this.restless && DRASTIC), ...eager };
     await this[this.random.weighted(weights)](user);
     const revoked = before.filter(({ state }) => state === 'revoked');
     this.#revoked = [...this.#revoked, ...revoked].slice(-REMEMBERED);

@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { Checker } from './checker.js';
+import { FAULTS, faultsFor } from './faults.js';
 import { schedule } from './schedule.js';
 import { WINDOWS } from './tally.js';
 
@@ -7,8 +8,8 @@ const everything = () => true;
 const happened = (counts) => Object.fromEntries(Object.entries(counts).filter(([, count]) => count > 0));
 
 /** A checker that knows Ann, who is an editor and has one session. Each call takes 10 ms of a clock of its own. */
-function start(policy = 'PAIR') {
-  const checker = new Checker();
+function start(policy = 'PAIR', { durable = false } = {}) {
+  const checker = new Checker({ durable });
   const ann = { id: '1', name: 'ann', password: 'first', roles: { editor: true } };
   const story = {
     checker,
@@ -36,9 +37,15 @@ function start(policy = 'PAIR') {
       checker.presented(story.session, story.call('refresh', reason), { user: { id: '1', account: 'ann' } }),
     forceOut: (reason = 'OK') => checker.changed(user, story.call('force logout', reason), { covers: everything }),
     set: (register, value, reason = 'OK') => checker.changed(user, story.call('update', reason), { register, value }),
-    redisLoses: (from) => checker.losses.redis.push({ from, to: story.now }),
+    redisLoses: (from, holds = everything) => checker.losses.redis.push({ from, to: story.now, holds }),
     postgresLoses: (from, ids = ['1']) =>
-      checker.losses.postgres.push({ from, to: story.now, noticedBy: story.now + 1000, survivors: new Set(ids) }),
+      checker.losses.postgres.push({
+        from,
+        to: story.now,
+        noticedBy: story.now + 1000,
+        recopiedBy: story.now + 2000,
+        survivors: new Set(ids),
+      }),
     findings: () => happened({ ...checker.tally.violations, ...checker.tally.windows }),
   };
   const user = checker.created(story.call('user creation'), ann);
@@ -222,6 +229,65 @@ describe('signed out', () => {
   });
 });
 
+describe('a shard', () => {
+  it.each([
+    ['1', WINDOWS.lostLogin],
+    ['2', 'signed out'],
+  ])('that held user %s excuses only their lost login', (held, finding) => {
+    const story = start();
+    story.redisLoses(0, (id) => id === held);
+    story.verify('SESSION_ENDED');
+    expect(story.findings()).toEqual({ [finding]: 1 });
+  });
+});
+
+describe('a durable session', () => {
+  const durable = { durable: true };
+
+  it.each(['redisLoses', 'postgresLoses'])('must not be refused after %s alone', (loses) => {
+    const story = start('PAIR', durable);
+    story[loses](0);
+    story.verify('UNAVAILABLE');
+    expect(story.findings()).toEqual({});
+    story.verify('SESSION_ENDED');
+    expect(story.findings()).toEqual({ 'signed out': 1 });
+  });
+
+  it.each([
+    ['before it was copied back', 0, 1000, WINDOWS.lostTwice],
+    ['after it was copied back', 0, 3000, 'signed out'],
+    ['while Postgres lost only later commits', 40, 1000, 'signed out'],
+  ])('is judged when Redis lost it %s', (_, from, delay, finding) => {
+    const story = start('PAIR', durable);
+    story.postgresLoses(from);
+    story.now += delay;
+    story.redisLoses(0);
+    story.verify('SESSION_ENDED');
+    expect(story.findings()).toEqual({ [finding]: 1 });
+  });
+
+  it.each([
+    [true, false, { revived: 1 }],
+    [true, true, {}],
+    [false, false, {}],
+  ])('is replaced by a login after Redis lost it (durable: %s, row lost: %s)', (durable, rowLost, findings) => {
+    const story = start('SLIDING', { durable });
+    if (rowLost) story.postgresLoses(0);
+    story.redisLoses(0);
+    story.login();
+    story.verify();
+    expect(story.findings()).toEqual(findings);
+  });
+
+  it('has to be restored at least once in a run', () => {
+    const { tally } = start('PAIR', durable).checker;
+    tally.restores = 0;
+    expect(tally.shortfalls([])).toContain('no session was restored');
+    tally.restores = 1;
+    expect(tally.shortfalls([])).not.toContain('no session was restored');
+  });
+});
+
 describe('a cache', () => {
   it('may accept a token in a check that began before its revocation had responded, and in no later one', () => {
     const story = start();
@@ -318,9 +384,25 @@ describe('a run', () => {
     ]);
   });
 
+  it('counts the answered operations that are not token checks', () => {
+    const story = start();
+    story.verify();
+    story.atCache(true);
+    story.refresh('UNAVAILABLE');
+    story.forceOut();
+    story.refresh('SESSION_FORCED_OUT');
+    expect(story.checker.tally.others).toEqual({ ok: 3, refused: 1 });
+  });
+
+  it('has only the faults that suit its servers and its Redis', () => {
+    expect(faultsFor({})).not.toContain('flush-without-postgres');
+    expect(faultsFor({ durable: true })).toEqual(Object.keys(FAULTS));
+    expect(faultsFor({ cluster: true })).not.toContain('redis-split');
+  });
+
   it('has the schedule that its seed decides', () => {
     const rounds = (seed) => {
-      const endless = schedule(seed);
+      const endless = schedule({ seed });
       return Array.from({ length: 30 }, () => endless.next().value);
     };
     expect(rounds('7')).toEqual(rounds('7'));

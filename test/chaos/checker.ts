@@ -41,6 +41,9 @@ export class Checker {
   /** Changes to users of whom Redis had no record, so that Postgres held their only copy. */
   readonly #singleCopies = new WeakSet<Call>();
 
+  /** With `durable` sessions, a loss of Redis alone excuses no lost login. */
+  constructor(private readonly options = { durable: false }) {}
+
   /** Whether its role still has this permission. A change is written here before it is sent. */
   permission(name: string): Register<boolean> {
     if (!this.#permissions.has(name))
@@ -86,7 +89,7 @@ export class Checker {
   /** A call that writes a value to one of the user's registers, or revokes the sessions that it `covers`, or both. */
   changed(user, call: Call, { register = undefined, value = undefined, covers = undefined, bearer = undefined }): void {
     remember(user, call);
-    if (!this.losses.redisKept(user.seenAt, call)) this.#singleCopies.add(call);
+    if (!this.losses.redisKept(user, call)) this.#singleCopies.add(call);
     if (bearer && REFUSAL.test(call.reason)) this.presented(bearer, call);
     else this.#expect(call, this.#explains(user, call) || (bearer && OWN_FAILURES.includes(call.reason)), user);
     if (call.reason !== 'OK' && !isUnanswered(call)) return;
@@ -100,8 +103,8 @@ export class Checker {
     const wrongPassword = password !== undefined && call.reason === 'CREDENTIALS_INVALID';
     this.#expect(call, wrongPassword || this.#explains(user, call), user);
     if (call.reason === 'OK' || isUnanswered(call)) {
-      // A login replaces only the sessions that it finds.
-      const found = (session) => session.state === 'live' && !this.losses.byRedis(session.login, session.seenAt);
+      // A login replaces only the sessions that it finds. It must find a durable one that Redis has lost.
+      const found = (session) => session.state === 'live' && !this.#lossOf(session);
       this.#revoke(user, call, (session) => replaces(terms, session), found);
     }
     if (isUnanswered(call)) remember(user, call);
@@ -215,7 +218,7 @@ export class Checker {
     const { user, revocation, onlyInRedis } = session;
     if (!this.#checkIdentity(session, call, principal?.userId ?? shown.id, (principal ?? shown).account)) return false;
     const revive = (since) => this.#flag('revived', `was accepted after ${since}`, session, call);
-    if (revocation?.ended < call.started && !(onlyInRedis && this.losses.byRedis(revocation, 0)))
+    if (revocation?.ended < call.started && !(onlyInRedis && this.losses.byRedis(user, revocation, 0)))
       revive(`its revocation (${revocation.kind})`);
     else if (this.losses.ofUser(user)?.noticedBy < call.started)
       revive('the loss of its user should have been noticed');
@@ -245,10 +248,17 @@ export class Checker {
     session.state = 'doubtful';
   }
 
-  #windowOf({ user, policy, login, unanswered, seenAt }, call) {
+  #windowOf(session, call) {
+    const { user, policy, unanswered } = session;
     if (this.losses.ofUser(user)) return WINDOWS.lostUser;
-    if (MISSING.includes(call.reason) && this.losses.byRedis(login, seenAt)) return WINDOWS.lostLogin;
+    if (MISSING.includes(call.reason)) return this.#lossOf(session);
     return RETIRED.includes(call.reason) && policy === 'STRICT_PAIR' && unanswered ? WINDOWS.lostResponse : undefined;
+  }
+
+  /** The window in which the stores may have lost this session, if there is one. */
+  #lossOf({ user, login, seenAt }) {
+    if (this.options.durable) return this.losses.byBoth(user, login, seenAt) ? WINDOWS.lostTwice : undefined;
+    return this.losses.byRedis(user, login, seenAt) ? WINDOWS.lostLogin : undefined;
   }
 
   #revoke(user, call, covers, isCertain = (_session) => true) {

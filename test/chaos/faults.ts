@@ -1,13 +1,12 @@
 import { DAY, formatDuration, HOUR, MINUTE, SECOND } from '../../src/runtime/clock.js';
 import { CALL_TIMEOUT } from './calls.js';
+import { NOT_YET } from './losses.js';
+import { HARMLESS, REDIS_FAULTS } from './redis-faults.js';
 import { GRACE } from './server.js';
 
-/** Servers are to notice a replaced primary within about a second. The rest is for a busy machine. */
-const NOTICE = 2000;
-/** They wait 2 s for the old Postgres to fall silent, and then compare the stores. */
+/** Servers wait 2 s for the old Postgres to fall silent, and then compare the stores. */
 const RECONCILED = 5000;
 const SKEWS = [5 * SECOND, 45 * SECOND, 20 * MINUTE, 3 * HOUR, 2 * DAY, 100 * DAY];
-const NOT_YET = Number.POSITIVE_INFINITY;
 
 const now = () => performance.now();
 
@@ -22,26 +21,11 @@ const partition = (...stores) => ({
   },
 });
 
-/** Kills the primary, and starts it again with what it held at `from`. Its replica then copies that. */
-async function restartRedis({ redis, losses, wait }, ms, from, snapshot = undefined) {
-  const loss = { from, to: NOT_YET };
-  losses.redis.push(loss);
-  await redis.primary.kill();
-  loss.to = now();
-  await wait(ms);
-  await redis.start(redis.primary, snapshot);
-}
-
-async function takeSnapshot(world) {
-  world.snapshot = { at: now(), bytes: await world.redis.save() };
-}
-
-const HARMLESS = ['pause', 'kill', 'skew'];
-
 /**
  * `plan` draws a fault's details, and `run` causes it and repairs it. A fault of one server may run `beside` it.
  *
- * No server is cut off from Postgres while Redis loses writes: a revocation that it queued would lose its only copy.
+ * Unless sessions are durable, no server is cut off from Postgres while Redis loses writes: a revocation that it queued
+ * would lose its only copy.
  */
 export const FAULTS = {
   'cut-postgres': { ...partition('postgres'), beside: [...HARMLESS, 'cut-redis'] },
@@ -85,66 +69,7 @@ export const FAULTS = {
     },
   },
 
-  /** The replica misses the last writes of a primary that then dies. */
-  'redis-failover': {
-    beside: [...HARMLESS, 'cut-redis'],
-    plan: (random) => ({ ms: random.between(1000, 3000) }),
-    async run({ redis, losses, wait }, { ms }) {
-      const loss = { from: now(), to: NOT_YET };
-      await redis.cutReplication();
-      await wait(ms);
-      losses.redis.push(loss);
-      await redis.primary.kill();
-      loss.to = now();
-      await redis.failOver();
-      await wait(0);
-      await redis.start(redis.replica);
-      await redis.rejoin();
-    },
-  },
-
-  /** The same, but the old primary lives on, and one server cannot hear from Sentinel that it was replaced. */
-  'redis-split': {
-    beside: [],
-    plan: (random, server) => ({ server, ms: random.between(500, 2000) }),
-    async run({ redis, servers, losses, wait }, { server, ms }) {
-      const { sentinels } = servers[server].links;
-      const from = now();
-      await redis.cutReplication();
-      await redis.shieldPrimary();
-      for (const relay of sentinels) relay.partition();
-      await wait(ms);
-      const loss = { from, to: NOT_YET };
-      losses.redis.push(loss);
-      await redis.failOver();
-      loss.to = now() + NOTICE;
-      await wait(NOTICE + 2000);
-      for (const relay of sentinels) relay.heal();
-      await redis.rejoin();
-    },
-  },
-
-  /** A snapshot is taken first, so that a later fault can bring back sessions that were revoked while they were gone. */
-  'redis-empty': {
-    beside: [...HARMLESS, 'cut-redis'],
-    plan: (random) => ({ ms: random.between(100, 1500) }),
-    async run(world, { ms }) {
-      await takeSnapshot(world);
-      await restartRedis(world, ms, 0);
-    },
-  },
-
-  'redis-snapshot': {
-    beside: [...HARMLESS, 'cut-redis'],
-    plan: (random) => ({ ms: random.between(100, 1500) }),
-    async run(world, { ms }) {
-      if (!world.snapshot) {
-        await takeSnapshot(world);
-        await world.wait(2000);
-      }
-      await restartRedis(world, ms, world.snapshot.at, world.snapshot.bytes);
-    },
-  },
+  ...REDIS_FAULTS,
 
   'postgres-restart': {
     beside: [...HARMLESS, 'cut-redis'],
@@ -160,20 +85,22 @@ export const FAULTS = {
   'postgres-failover': {
     beside: [...HARMLESS, 'cut-postgres', 'cut-redis'],
     plan: (random) => ({ ms: random.between(1500, 3500) }),
-    async run(world, { ms }) {
-      const { postgres, servers, losses, wait } = world;
+    async run({ postgres, redis, servers, losses, wait }, { ms }) {
       const from = now();
       await postgres.cutReplication();
       await wait(ms);
       await postgres.primary.stop();
-      const loss = { from, to: now(), noticedBy: NOT_YET, survivors: await postgres.promote() };
+      const loss = { from, to: now(), noticedBy: NOT_YET, recopiedBy: NOT_YET, survivors: await postgres.promote() };
       losses.postgres.push(loss);
       for (const { links } of servers) links.postgres[0].to = postgres.primary.port;
       loss.noticedBy = now() + RECONCILED;
       // An older snapshot lacks the revocations whose other copy has just been lost.
-      world.snapshot = undefined;
+      for (const shard of redis.shards) shard.snapshot = undefined;
       await wait(RECONCILED);
       await postgres.buildStandby();
     },
   },
 };
+
+/** The names of the faults that suit a run with these options. */
+export const faultsFor = (options) => Object.keys(FAULTS).filter((name) => FAULTS[name].suits?.(options) ?? true);

@@ -5,8 +5,8 @@ import type { Tally } from './tally.js';
 /** Seconds since the process began, as in every line of the output. */
 export const stamp = (time = performance.now()) => (time / 1000).toFixed(3).padStart(8);
 
-const row = (name, ...cells) =>
-  `  ${name.padEnd(24)}${cells.map((cell) => cell.toLocaleString('en').padStart(12)).join('')}`;
+const number = (count) => count.toLocaleString('en');
+const row = (name, ...cells) => `  ${name.padEnd(24)}${cells.map((cell) => number(cell).padStart(12)).join('')}`;
 const counts = (table) => Object.entries(table).map(([name, count]) => `  ${String(count).padStart(7)}  ${name}`);
 
 function describeCall({ started, ended, server, kind, note, reason, message }: Call & Record<string, string>) {
@@ -26,11 +26,14 @@ export function describeLosses(losses: Losses): string {
 export function describeCounts(tally: Tally): string {
   const operations = Object.entries(tally.operations).sort(([, a], [, b]) => b.ok - a.ok);
   const caches = Object.entries(tally.caches).sort();
+  const { others, restores } = tally;
   return [
-    `${tally.checked.toLocaleString('en')} checked operations`,
+    `${number(tally.checked)} checked operations`,
+    `${number(others.ok + others.refused)} of them are not token checks, and ${number(others.ok)} of those succeeded`,
     row('', 'succeeded', 'refused', 'no response'),
     ...operations.map(([kind, { ok, refused, unanswered }]) => row(kind, ok, refused, unanswered)),
-    `${tally.revoked.toLocaleString('en')} sessions were revoked`,
+    `${number(tally.revoked)} sessions were revoked`,
+    ...(restores === undefined ? [] : [`${number(restores)} restores from Postgres`]),
     ...(caches.length > 0 ? [row('', 'checks', 'from memory')] : []),
     ...caches.map(([name, { checks, fromMemory }]) => row(name, checks, fromMemory)),
     'Sessions signed out within a documented window',

@@ -1,13 +1,18 @@
 import { CACHE_FAULTS } from './cache-faults.js';
-import { FAULTS } from './faults.js';
+import { FAULTS, faultsFor } from './faults.js';
 import { createRandom } from './random.js';
 
 export const SERVERS = ['A', 'B', 'C'];
+const SHARDS = 3;
 
-/** Endless rounds, which the seed alone decides. Each of `names` leads one round before any leads another. */
-export function* schedule(seed, names = Object.keys(FAULTS)) {
+/** Endless rounds, which the options alone decide. Each fault leads one round before any leads another. */
+export function* schedule(options) {
+  const { seed, cluster, faults: names = faultsFor(options) } = options;
   const random = createRandom(seed, 'schedule');
-  const plan = (name, after) => ({ name, after, ...FAULTS[name].plan(random, random.between(0, SERVERS.length - 1)) });
+  function plan(name, after) {
+    const server = random.between(0, SERVERS.length - 1);
+    return { name, after, ...FAULTS[name].plan(random, server, cluster ? random.between(0, SHARDS - 1) : undefined) };
+  }
   for (;;) {
     for (const name of random.shuffle(names)) {
       const beside = FAULTS[name].beside.filter((other) => names.includes(other));
@@ -28,6 +33,7 @@ export function* cacheSchedule(seed) {
   }
 }
 
-export function describeFault({ name, server, note, ms, after }) {
-  return [name, SERVERS[server], note, `${ms} ms`, after > 0 && `after ${after} ms`].filter(Boolean).join(' ');
+export function describeFault({ name, server, shard, note, ms, after }) {
+  const where = [SERVERS[server], shard !== undefined && `shard ${shard + 1}`];
+  return [name, ...where, note, `${ms} ms`, after > 0 && `after ${after} ms`].filter(Boolean).join(' ');
 }

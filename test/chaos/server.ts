@@ -3,10 +3,11 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { createClient } from '../../src/client/index.js';
-import { metric, probe } from '../faults/support/fleet.js';
+import { probe } from '../faults/support/fleet.js';
 import { openRelay } from '../faults/support/relay.js';
 import { API_KEY, TEST_ENV } from '../support/credentials.js';
 import { freePort } from '../support/host.js';
+import { scrape } from '../support/metrics.js';
 import { spawnHufu } from '../support/processes.js';
 import { CALL_TIMEOUT } from './calls.js';
 
@@ -30,12 +31,16 @@ const SETTINGS = {
   HUFU_THROTTLE_USER: '100000',
 };
 
+/** Each is 0 once Postgres has all that Redis and the server's memory hold. */
+const BACKLOGS = ['hufu_journal_queued'];
+const DURABLE_BACKLOGS = [...BACKLOGS, 'hufu_journal_kept', 'hufu_history_sweeping'];
+
 /** One `hufu serve` process, with its own relay to each store, its own clock, and a client that calls only it. */
-export async function startServer(name, { own, postgres, redis, onLog, onCrash }) {
+export async function startServer(name, { own, postgres, redis, durable, onLog, onCrash }) {
   const relaysTo = (...stores) => Promise.all(stores.map(({ port }) => own(() => openRelay(port))));
   const links = {
     postgres: await relaysTo(postgres.primary),
-    redis: await relaysTo(redis.primary, redis.replica),
+    redis: await relaysTo(...redis.shards.flatMap(({ primary, replica }) => [primary, replica])),
     sentinels: await relaysTo(...redis.sentinels),
   };
   const [port, opsPort] = [await freePort(), await freePort()];
@@ -45,7 +50,8 @@ export async function startServer(name, { own, postgres, redis, onLog, onCrash }
     GRPC_PORT: port,
     OPS_PORT: opsPort,
     DATABASE_URL: `postgres://hufu@127.0.0.1:${links.postgres[0].port}/postgres`,
-    REDIS_SENTINELS: redis.sentinels.map((sentinel) => `127.0.0.1:${sentinel.port}`).join(),
+    ...redis.env,
+    HUFU_DURABLE_SESSIONS: String(durable),
     CHAOS_ROUTES: JSON.stringify(
       Object.fromEntries([...links.redis, ...links.sentinels].map((relay) => [relay.to, relay.port])),
     ),
@@ -54,6 +60,8 @@ export async function startServer(name, { own, postgres, redis, onLog, onCrash }
 
   let run: ReturnType<typeof spawnHufu>;
   let killed = false;
+  let earlierRestores = 0;
+  const metrics = () => scrape({ opsPort });
   const server = {
     name,
     port,
@@ -69,7 +77,8 @@ export async function startServer(name, { own, postgres, redis, onLog, onCrash }
         if (!killed) onCrash(`server ${name} exited with ${signal ?? code}: ${run.stderr.slice(-2000)}`);
       });
     },
-    kill() {
+    async kill() {
+      if (durable) earlierRestores = await server.restores();
       killed = true;
       return run.stop();
     },
@@ -78,9 +87,16 @@ export async function startServer(name, { own, postgres, redis, onLog, onCrash }
       writeFileSync(`${skewFile}.new`, String(milliseconds));
       renameSync(`${skewFile}.new`, skewFile);
     },
-    /** Whether it is ready, and no revocation waits in Redis for Postgres. */
-    isHealthy: async () =>
-      (await probe(opsPort, '/readyz')).status === 200 && (await metric({ opsPort }, 'journal_queued')) === 0,
+    metrics,
+    /** Including those of its processes that were killed. */
+    restores: async () =>
+      earlierRestores + (await metrics()).sum('hufu_session_restores_total', { outcome: 'restored' }),
+    /** Whether it is ready, and nothing waits for Postgres. */
+    async isHealthy() {
+      if ((await probe(opsPort, '/readyz')).status !== 200) return false;
+      const { matching } = await metrics();
+      return (durable ? DURABLE_BACKLOGS : BACKLOGS).every((gauge) => matching(gauge)[0]?.value === 0);
+    },
   };
   server.skew(0);
   await server.start();

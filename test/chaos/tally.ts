@@ -13,11 +13,13 @@ export const VIOLATIONS = [
 /** What docs/failures.md says that a fault can cost. */
 export const WINDOWS = {
   lostLogin: 'Redis lost the login',
+  lostTwice: 'both stores lost the login',
   lostResponse: 'a STRICT_PAIR refresh got no response',
   lostUser: 'Postgres lost the user',
 };
 
 const KEPT_OF_EACH = 4;
+const TOKEN_CHECKS = ['verify', 'check at a cache'];
 
 /** The counts of a run, and the first violations of each kind with their history. */
 export class Tally {
@@ -29,6 +31,8 @@ export class Tally {
   readonly caches: Record<string, { checks: number; fromMemory: number }> = {};
   /** Sessions whose revocation was answered. */
   revoked = 0;
+  /** How often the servers restored sessions from Postgres. Only a durable run counts it. */
+  restores: number | undefined;
   /** Names the part of the schedule that is running. */
   during = 'the start';
   readonly #seen = new Set<string>();
@@ -64,6 +68,13 @@ export class Tally {
     return Object.values(this.operations).reduce((sum, { ok, refused }) => sum + ok + refused, 0);
   }
 
+  /** The checked operations that are not token checks. */
+  get others(): { ok: number; refused: number } {
+    const others = Object.entries(this.operations).filter(([kind]) => !TOKEN_CHECKS.includes(kind));
+    const sum = (outcome) => others.reduce((total, [, counts]) => total + counts[outcome], 0);
+    return { ok: sum('ok'), refused: sum('refused') };
+  }
+
   /** Why the run shows too little to pass, given the kinds of operation that it was to make, and its caches. */
   shortfalls(kinds: string[], caches: string[] = []): string[] {
     const unanswered = Object.values(this.operations).reduce((sum, counts) => sum + counts.unanswered, 0);
@@ -71,6 +82,7 @@ export class Tally {
       ...kinds.filter((kind) => !this.operations[kind]?.ok).map((kind) => `no ${kind} succeeded`),
       ...caches.filter((name) => !this.caches[name]?.fromMemory).map((name) => `${name} never answered from memory`),
       ...(this.operations.verify?.refused ? [] : ['no revoked token was presented']),
+      ...(this.restores === 0 ? ['no session was restored'] : []),
       ...(unanswered > this.checked ? ['most operations got no response'] : []),
     ];
   }

@@ -32,7 +32,7 @@ const PERMISSIONS = [1, 2, 3, 4].flatMap((number) => ROLES.map((role) => ({ role
 const PERMISSION_PAUSE = { withCaches: 2500, without: 500 };
 
 /** Starts the actors, and an administrator who changes the roles' permissions. `onError` gets a fault of the harness. */
-export async function startTraffic({ fleet, caches, checker, seed, users, onError }) {
+export async function startTraffic({ fleet, caches, checker, seed, users, mix, onError }) {
   const { admin } = fleet.servers[0].client;
   for (const key of ROLES) {
     const permissions = PERMISSIONS.filter(({ role }) => role === key).map(({ name }) => ({ name }));
@@ -63,7 +63,8 @@ export async function startTraffic({ fleet, caches, checker, seed, users, onErro
   }
   async function act(place) {
     const cached = new CacheChecks(caches, checker);
-    const actor = new Actor(String(place), place % 3 > 0, fleet, cached, checker, createRandom(seed, `actor ${place}`));
+    const choices = createRandom(seed, `actor ${place}`);
+    const actor = new Actor(String(place), place % 3 > 0, mix, fleet, cached, checker, choices);
     // Each actor has its own beat, or a cache would get all its checks at one moment.
     const checkAt = (cache) => repeat(() => actor.checkAt(cache), CACHE_PAUSE + place);
     await Promise.all([repeat(() => actor.step(), STEP_PAUSE), ...caches.servers.map(checkAt)]);
