@@ -26,8 +26,8 @@ const EVERYDAY = {
 };
 /** Revocations then wait for the leases, and there would be far fewer if as many other steps lay between them. */
 const WITH_CACHES = { verifyMany: 60 };
-/** One step of `verifyMany` makes about 25 checks, so even with `changes` most operations are token checks. */
-export const MIXES = { checks: {}, changes: { verifyMany: 25 } };
+/** About one operation in 30 is not a token check with `checks`, and one in 10 with `changes`. */
+export const MIXES = { checks: {}, changes: { verifyMany: 160, verifyOne: 5, refresh: 100 } };
 /** Only restless actors take these, so that the others have sessions old enough to live through several faults. */
 const DRASTIC = {
   logout: 3,
@@ -74,7 +74,7 @@ export class Actor {
 
     const before = user.sessions;
     const eager = before.length < MAX_SESSIONS / 2 && { login: 60 };
-    const usual = { ...EVERYDAY, ...(this.cached.areMade && WITH_CACHES), ...MIXES[this.mix] };
+    const usual = { ...EVERYDAY, ...MIXES[this.mix], ...(this.cached.areMade && WITH_CACHES) };
     const weights = { ...usual, ...(this.restless && DRASTIC), ...eager };
     await this[this.random.weighted(weights)](user);
     const revoked = before.filter(({ state }) => state === 'revoked');
