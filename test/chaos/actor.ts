@@ -1,6 +1,7 @@
 import pLimit from 'p-limit';
 import { LogoutScope, Policy } from '../../src/client/index.js';
 import { deviceOf, isUnanswered } from './calls.js';
+import type { Mix } from './mixes.js';
 import { GRACE } from './server.js';
 
 export const ROLES = ['editor', 'viewer'];
@@ -26,8 +27,6 @@ const EVERYDAY = {
 };
 /** Revocations then wait for the leases, and there would be far fewer if as many other steps lay between them. */
 const WITH_CACHES = { verifyMany: 60 };
-/** About one operation in 30 is not a token check with `checks`, and one in 10 with `changes`. */
-export const MIXES = { checks: {}, changes: { verifyMany: 160, verifyOne: 5, refresh: 100 } };
 /** Only restless actors take these, so that the others have sessions old enough to live through several faults. */
 const DRASTIC = {
   logout: 3,
@@ -53,7 +52,7 @@ export class Actor {
   constructor(
     private readonly name: string,
     private readonly restless: boolean,
-    private readonly mix: keyof typeof MIXES,
+    private readonly mix: Mix,
     private readonly fleet,
     private readonly cached,
     private readonly checker,
@@ -74,7 +73,7 @@ export class Actor {
 
     const before = user.sessions;
     const eager = before.length < MAX_SESSIONS / 2 && { login: 60 };
-    const usual = { ...EVERYDAY, ...MIXES[this.mix], ...(this.cached.areMade && WITH_CACHES) };
+    const usual = { ...EVERYDAY, ...this.mix.weights, ...(this.cached.areMade && WITH_CACHES) };
     const weights = { ...usual, ...(this.restless && DRASTIC), ...eager };
     await this[this.random.weighted(weights)](user);
     const revoked = before.filter(({ state }) => state === 'revoked');
@@ -89,10 +88,10 @@ export class Actor {
 
   /** On every server at once. The client library sends each server one batch. */
   verifyMany(user) {
-    const revoked = [...this.#revoked.slice(-2), this.random.pick(this.#revoked)].filter(Boolean);
+    const revoked = [...this.#revoked.slice(-this.mix.revoked), this.random.pick(this.#revoked)].filter(Boolean);
     const sessions = [...new Set([...verifiable(user), ...revoked])];
     const checkOn = (server) => sessions.map((session) => verify(this.fleet, this.checker, server, session));
-    return Promise.all(this.fleet.willing(this.random).flatMap(checkOn));
+    return Promise.all(this.fleet.verifying(this.random, this.mix.patience).flatMap(checkOn));
   }
 
   async verifyOne(user) {

@@ -13,17 +13,22 @@ export class Fleet {
     for (const server of servers) this.#waiting.set(server, new Set());
   }
 
-  /** One that hangs or fails keeps only a share of its calls, or every client would wait for it and none test the rest. */
-  willing(random, share = 0.03) {
-    return this.servers.filter((server) => {
-      const [oldest] = this.#waiting.get(server);
-      const ailing = this.#failing.has(server) || (oldest && performance.now() - oldest.started > 250);
-      return !ailing || random.chance(share);
-    });
+  /** The servers to verify on. Among many users some write is always slow, so only a slow Verify counts here. */
+  verifying(random, patience) {
+    return this.#willing(random, 0.03, patience, ({ kind }) => kind === 'verify');
   }
 
-  choose(random, share = undefined) {
-    return random.pick(this.willing(random, share)) ?? random.pick(this.servers);
+  choose(random, share = 0.03) {
+    return random.pick(this.#willing(random, share)) ?? random.pick(this.servers);
+  }
+
+  /** One that hangs or fails keeps only a share of its calls, or every client would wait for it and none test the rest. */
+  #willing(random, share, patience = 250, counts = (_call) => true) {
+    return this.servers.filter((server) => {
+      const oldest = find(this.#waiting.get(server), counts);
+      const ailing = this.#failing.has(server) || (oldest && performance.now() - oldest.started > patience);
+      return !ailing || random.chance(share);
+    });
   }
 
   /** Returns the call, and its response if it succeeded. */
@@ -48,6 +53,10 @@ export class Fleet {
   servesSince(time, kinds) {
     return this.servers.every(({ name }) => kinds.every((kind) => this.#succeeded.get(`${name} ${kind}`) > time));
   }
+}
+
+function find(calls, matches) {
+  for (const call of calls) if (matches(call)) return call;
 }
 
 /** A call that starts now, and has no response yet. */

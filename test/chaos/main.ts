@@ -6,10 +6,10 @@ import { inspect } from 'node:util';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { Resources } from '../../src/runtime/lifecycle.js';
 import { lacks } from '../support/programs.js';
-import { MIXES } from './actor.js';
 import { CACHES } from './caches.js';
 import { Checker } from './checker.js';
 import { FAULTS, faultsFor } from './faults.js';
+import { MIXES } from './mixes.js';
 import { describeCounts, describeLosses, describeViolation, stamp } from './report.js';
 import { run } from './run.js';
 import { ESSENTIAL } from './traffic.js';
@@ -24,10 +24,15 @@ const command = new Command('npm run test:chaos --')
   .option('--seed <n>', 'decides the faults and their order; the timing of calls still varies', '1')
   .option('--minutes <m>', 'how long to go on starting faults', positive, 1)
   .option('--users <n>', 'how many users call at once', positive, 18)
+  .option('--calm <s>', 'seconds of undisturbed traffic between two rounds', positive, 1)
   .option('--no-cache', 'without the caching callers and gateway, so that revocations do not wait')
   .option('--durable', 'with HUFU_DURABLE_SESSIONS=true, so that a loss of Redis must sign nobody out', false)
   .option('--cluster', 'on a Redis Cluster of three shards instead of Sentinel; each fault hits one shard', false)
-  .addOption(new Option('--mix <name>', 'what the users mostly do').choices(Object.keys(MIXES)).default('checks'))
+  .addOption(
+    new Option('--mix <name>', 'how the users behave; bulk checks the most operations')
+      .choices(Object.keys(MIXES))
+      .default('quick'),
+  )
   .addOption(new Option('--faults <names...>', 'only these faults').choices(Object.keys(FAULTS)))
   .parse();
 const options = command.opts();
@@ -61,7 +66,7 @@ function own(start) {
 }
 
 const setUp = `${options.cluster ? 'Cluster' : 'Sentinel'}${options.durable ? ', durable sessions' : ''}`;
-console.log(`Seed ${options.seed}, ${options.minutes} min, ${options.users} users, mostly ${options.mix}, ${setUp}`);
+console.log(`Seed ${options.seed}, ${options.minutes} min, ${options.users} users, ${options.mix} mix, ${setUp}`);
 const onLog = (server, line) => log.push(`${stamp()}  ${server}  ${line}\n`);
 await Promise.race([run(options, { checker, own, signal, onLog, onError }).catch(onError), once(signal, 'abort')]);
 const stopped = signal.aborted ? [typeof signal.reason === 'string' ? signal.reason : inspect(signal.reason)] : [];

@@ -5,6 +5,7 @@ import { CACHES, startCache } from './caches.js';
 import { startRedisCluster } from './cluster.js';
 import { FAULTS } from './faults.js';
 import { Fleet } from './fleet.js';
+import { MIXES } from './mixes.js';
 import { startPostgresPair } from './postgres.js';
 import { startRedisGroup } from './redis.js';
 import { stamp } from './report.js';
@@ -12,8 +13,6 @@ import { cacheSchedule, describeFault, SERVERS, schedule } from './schedule.js';
 import { startServer } from './server.js';
 import { startTraffic } from './traffic.js';
 
-/** Undisturbed traffic between two rounds. */
-const CALM = 1000;
 const RECOVERY_TIMEOUT = 60_000;
 const EVERY_FAULT = { ...FAULTS, ...CACHE_FAULTS };
 
@@ -21,7 +20,8 @@ const sum = (counts) => counts.reduce((total, count) => total + count);
 
 /** Starts everything, and runs rounds of faults until the time is up. `own` starts what has to be stopped afterwards. */
 export async function run(options, { checker, own, signal, onLog, onError }) {
-  const { seed, minutes, users, mix, cache, durable, cluster } = options;
+  const { seed, minutes, users, calm, cache, durable, cluster } = options;
+  const mix = MIXES[options.mix];
   const { tally, losses } = checker;
   const wait = (ms) => sleep(ms, undefined, { signal });
   function onCrash(what) {
@@ -58,7 +58,7 @@ export async function run(options, { checker, own, signal, onLog, onError }) {
       'every server to serve again',
       RECOVERY_TIMEOUT,
     );
-    await wait(CALM);
+    await wait(calm * 1000);
     for (const server of servers)
       await eventually(server.isHealthy, `server ${server.name} to recover`, RECOVERY_TIMEOUT);
     for (const loss of losses.postgres) loss.recopiedBy = Math.min(loss.recopiedBy, performance.now());

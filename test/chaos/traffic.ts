@@ -23,8 +23,6 @@ export const ESSENTIAL = [
   'permission removal',
 ];
 
-/** With it, each actor takes at most 50 steps a second. */
-const STEP_PAUSE = 20;
 const CACHE_PAUSE = 400;
 /** Each permission is held for 4 s or more and then withheld as long, which is well over the delay that is allowed. */
 const PERMISSIONS = [1, 2, 3, 4].flatMap((number) => ROLES.map((role) => ({ role, name: `${role}:task${number}` })));
@@ -67,7 +65,7 @@ export async function startTraffic({ fleet, caches, checker, seed, users, mix, o
     const actor = new Actor(String(place), place % 3 > 0, mix, fleet, cached, checker, choices);
     // Each actor has its own beat, or a cache would get all its checks at one moment.
     const checkAt = (cache) => repeat(() => actor.checkAt(cache), CACHE_PAUSE + place);
-    await Promise.all([repeat(() => actor.step(), STEP_PAUSE), ...caches.servers.map(checkAt)]);
+    await Promise.all([repeat(() => actor.step(), mix.beat), ...caches.servers.map(checkAt)]);
     await cached.finish();
   }
   const pause = PERMISSION_PAUSE[caches.servers.length > 0 ? 'withCaches' : 'without'];
