@@ -42,10 +42,10 @@ export async function startRedisGroup(own) {
       await agreeOn(shard.replica);
       shard.swap();
     },
-    /** Makes the replaced primary a replica of the new one. */
+    /** Makes the replaced primary a replica of the new one. Sentinel may do so too, and then closes its connections. */
     async rejoin() {
-      await shard.replica.command('ACL', 'SETUSER', 'default', '+@all');
-      await shard.replica.command('REPLICAOF', '127.0.0.1', shard.primary.port);
+      await eventually(() => shard.replica.command('ACL', 'SETUSER', 'default', '+@all'), 'the shield to be lifted');
+      await eventually(() => shard.replica.command('REPLICAOF', '127.0.0.1', shard.primary.port), 'a new replica');
     },
     /** After both nodes were killed. The empty primary has another address, and has never heard of the old one. */
     async replace() {
