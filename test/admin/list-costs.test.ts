@@ -4,6 +4,7 @@ import { namePrefixes } from '../../src/server/accounts/name-prefix.js';
 import { listUsersAfter } from '../../src/server/accounts/user-list.js';
 import { searchAuditEntries, userOfLogin } from '../../src/server/audit/entries.js';
 import { entriesAfter } from '../../src/server/journal/entries.js';
+import { swept } from '../history/support.js';
 import { outcome, useHufu } from '../support/hufu.js';
 import { createPerson, listAll } from '../support/people.js';
 import { lacks } from '../support/programs.js';
@@ -132,6 +133,7 @@ describe.skipIf(lacks('postgres', 'redis'))('a session that is named without its
 
   /** Gives how often the store has been scanned since, and whom the journal's new entries are for. */
   async function watch() {
+    await swept(hufu.server);
     const scan = vi.spyOn(hufu.server.core.sessions.store, 'scan');
     onTestFinished(() => scan.mockRestore());
     const { length } = await journal();

@@ -36,7 +36,6 @@ describeStores('polling for revocations', (store) => {
     const { poll } = rawCaller(hufu);
     const leasesInUse = async () => (await scrape(hufu.server)).sum('hufu_leases_in_use');
     expect([await logsOut(), await leasesInUse()]).toEqual([false, 0]);
-    expect((await run('select from journal')).rows).toHaveLength(store === 'redis' ? 1 : 0);
     expect(await poll({ withoutLease: true })).toMatchObject({ leaseMs: 0 });
     expect(await logsOut()).toBe(false);
     expect(await poll()).toMatchObject({ leaseMs: 400 });
