@@ -7,7 +7,7 @@ import { entriesAfter } from '../journal/entries.js';
 import { liveSessions, type SessionRecord } from '../sessions/record.js';
 import { EVERYONE } from '../sessions/rules/end.js';
 import { match } from '../sessions/rules/find.js';
-import { endOf, inferredEnd, sparesRoles } from '../sessions/rules/history.js';
+import { endOf, inferredEnd, lostEnd, sparesRoles } from '../sessions/rules/history.js';
 import type { Sessions } from '../sessions/sessions.js';
 import { readIfReadable } from '../sessions/store.js';
 import { createRevocationReader } from './archive.js';
@@ -106,11 +106,7 @@ export class HistoryFollower {
     );
     const ends = gone.map(({ id }): Ended => {
       const trace = match(read.record?.traces, { kind: 'access', sessionId: id });
-      return {
-        userId,
-        id,
-        ...(trace ? inferredEnd(trace.cause, trace.endedAt) : { at, cause: 'lost', told: 'ended' }),
-      };
+      return { userId, id, ...(trace ? inferredEnd(trace.cause, trace.endedAt) : lostEnd(at)) };
     });
     await saveEnds(db, ends);
   }

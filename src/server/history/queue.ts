@@ -4,7 +4,8 @@ import { createBatcher } from '../../runtime/batcher.js';
 import { type Clock, MINUTE } from '../../runtime/clock.js';
 import type { Database } from '../database/database.js';
 import type { Profile, Session } from '../sessions/record.js';
-import { match, type Token } from '../sessions/rules/find.js';
+import { keyOf, match, type Token } from '../sessions/rules/find.js';
+import { lostEnd } from '../sessions/rules/history.js';
 import type { History } from '../sessions/sessions.js';
 import { grouped, listedOf, NO_SPELL, type Sighting, saveEnds, saveSessions, selectUnexplained } from './rows.js';
 
@@ -59,7 +60,7 @@ export class HistoryQueue implements History {
 
   miss(token: Token): void {
     if (token.kind === 'uuid' && !token.marked) return;
-    const key = `${token.userId} ${token.kind === 'uuid' ? token.digest : token.sessionId}`;
+    const key = keyOf(token.userId, token);
     if (this.#missed.has(key) || this.#misses.size >= BATCH) return;
     this.#missed.set(key, true);
     this.#misses.set(key, { token, at: this.clock() });
@@ -83,7 +84,7 @@ export class HistoryQueue implements History {
     const ends = misses.flatMap(({ token, at }) => {
       const rows = open.get(token.userId)?.filter((row) => at < row.expires_at.getTime());
       const id = match(rows?.map(listedOf), token)?.id;
-      return id ? { userId: token.userId, id, at, cause: 'lost' as const, told: 'ended' as const } : [];
+      return id ? { userId: token.userId, id, ...lostEnd(at) } : [];
     });
     await saveEnds(bulk, ends);
   }

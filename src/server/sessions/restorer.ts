@@ -3,7 +3,7 @@ import { HufuError, unavailable } from '../../protocol/errors.js';
 import type { Clock } from '../../runtime/clock.js';
 import { withDeadline } from '../../runtime/deadline.js';
 import type { Trace } from './record.js';
-import { knows, type Pointer } from './rules/find.js';
+import { keyOf, knows, type Pointer } from './rules/find.js';
 import type { Revocations } from './rules/history.js';
 import { missingFrom, refusing, restorable, restore, type Saved } from './rules/restore.js';
 import { newVersion, type Page, readIfReadable, type SessionStore, type Stored, UPDATE_TIMEOUT } from './store.js';
@@ -55,7 +55,7 @@ export class Restorer {
   /** A record that can answer for this token. It throws UNAVAILABLE rather than let a live session be refused. */
   async readFor(userId: string, token: Pointer): Promise<Stored | undefined> {
     const { store, clock, count, limit = 1000 } = this.options;
-    const key = `${userId} ${token.kind === 'uuid' ? token.digest : token.sessionId}`;
+    const key = keyOf(userId, token);
     const deadline = performance.now() + TIMEOUT;
     for (;;) {
       const stored = await store.read(userId);

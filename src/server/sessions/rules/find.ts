@@ -60,6 +60,11 @@ export function match<T extends { id: string; uuidDigest: string }>(
     : among?.find(({ id }) => id === token.sessionId);
 }
 
+/** The same for every signed token of one session, and unique among all users. */
+export function keyOf(userId: string, token: Pointer): string {
+  return `${userId} ${token.kind === 'uuid' ? token.digest : token.sessionId}`;
+}
+
 /** Whether the record can answer for the token: it has its live session, or knows that it was revoked. */
 export function knows(record: SessionRecord | undefined, token: Pointer, now: number): boolean {
   const session = match(record?.sessions, token);

@@ -30,6 +30,9 @@ const LIKELIEST = { ended: 'logout', replaced: 'replaced', 'forced-out': 'force_
 
 export const inferredEnd = (told: EndCause, at: number): End => ({ at, cause: LIKELIEST[told], told });
 
+/** For a session that the store no longer has, although nothing revoked it. */
+export const lostEnd = (at: number): End => ({ at, cause: 'lost', told: 'ended' });
+
 /** The first revocation that covers a session, whether or not a session record has ever heard of it. */
 export function endOf(session: Listed, { user, entries }: Revocations): End | undefined {
   const ends = entries.flatMap(({ at, change }, place): End[] => {
